@@ -1,0 +1,29 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow lint
+
+demo: $(VENV)/installed
+	$(BIN)/specfin price cev call --r 0.1 --beta -4 --sigma 0.25 --spot 100 --strike 100 \
+		--maturity 1/12 --lower 90 --upper 120 --digits 100
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n auto
+
+test-slow: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n auto -m slow
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/installed-dev: $(VENV)/installed
+	$(BIN)/pip install -q -e ".[dev]"
+	touch $@

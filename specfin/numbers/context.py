@@ -1,0 +1,91 @@
+"""Working precision, the time budget and progress, safe under threads."""
+
+from __future__ import annotations
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from flint import ctx
+
+from specfin.numbers.errors import PrecisionError
+
+Observer = Callable[[str, int, int], None]
+
+# flint.ctx is one global for all threads, so they take turns with it.
+_lock = threading.RLock()
+_deadline: ContextVar[tuple[float, float] | None] = ContextVar("deadline", default=None)
+_observer: ContextVar[Observer | None] = ContextVar("observer", default=None)
+
+
+def _unlock_in_child() -> None:
+    global _lock
+    _lock = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_unlock_in_child)
+
+
+class OutOfTime(PrecisionError):
+    """The time budget is spent."""
+
+
+class precision:
+    """Work at `bits` bits, and with power series of length `cap`, then put `flint.ctx` back."""
+
+    __slots__ = ("bits", "cap", "lock", "saved")
+
+    def __init__(self, bits: int, cap: int | None = None) -> None:
+        self.bits, self.cap = bits, cap
+
+    def __enter__(self) -> None:
+        self.lock = _lock
+        self.lock.acquire()
+        self.saved = ctx.prec, ctx.cap
+        ctx.prec = max(self.bits, 2)
+        if self.cap is not None:
+            ctx.cap = self.cap
+
+    def __exit__(self, *error: object) -> None:
+        ctx.prec, ctx.cap = self.saved
+        self.lock.release()
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Let `tick` end the work after `seconds`. An enclosing limit that ends sooner still holds."""
+    with _lock:  # time spent waiting for another thread is not charged
+        limit = time.monotonic() + seconds, seconds
+        token = _deadline.set(min(limit, _deadline.get() or limit))
+        try:
+            yield
+        finally:
+            _deadline.reset(token)
+
+
+def time_left() -> float:
+    limit = _deadline.get()
+    return float("inf") if limit is None else limit[0] - time.monotonic()
+
+
+@contextmanager
+def observing(observer: Observer) -> Iterator[None]:
+    """Send `observer(stage, done, total)` the progress of the work inside."""
+    token = _observer.set(observer)
+    try:
+        yield
+    finally:
+        _observer.reset(token)
+
+
+def tick(stage: str = "", done: int = 0, total: int = 0) -> None:
+    """Call this in every long loop: it enforces the budget and reports progress."""
+    limit = _deadline.get()
+    if limit is not None and time.monotonic() > limit[0]:
+        raise OutOfTime(f"the time budget of {limit[1]:g} s ran out")
+    if stage and (observer := _observer.get()) is not None:
+        observer(stage, done, total)

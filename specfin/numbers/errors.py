@@ -1,0 +1,46 @@
+"""The errors that specfin raises."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from specfin.numbers.result import Result
+
+
+class SpecfinError(Exception):
+    """Base of every error that specfin raises on purpose."""
+
+
+class InputError(SpecfinError, ValueError):
+    """An input is not valid. `term` names it, where one term is at fault."""
+
+    def __init__(self, message: str, term: str | None = None) -> None:
+        super().__init__(message)
+        self.term = term
+
+
+class PrecisionError(SpecfinError, ArithmeticError):
+    """The digits asked for were not reached. `best` is the tightest result found, if there is one."""
+
+    def __init__(self, message: str, best: Result | None = None) -> None:
+        super().__init__(message)
+        self.best = best
+
+
+def unknown(kind: str, name: object, known: Iterable[str], term: str | None = None) -> InputError:
+    """The error for a name that is not one of `known`, with the nearest spelling."""
+    names = list(known)
+    near = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(names)}"
+    return InputError(f"unknown {kind} {shorten(name)}: {hint}", term or kind)
+
+
+def shorten(value: object) -> str:
+    """A value as a message quotes it."""
+    if isinstance(value, int) and value.bit_length() > 200:
+        return f"an integer of {value.bit_length()} bits"
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."

@@ -1,0 +1,181 @@
+"""Exact inputs: every number that a user gives becomes a sympy number of the same value."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import mpmath
+import sympy as sp
+from flint import acb, arb, fmpq, fmpz
+
+from specfin.numbers.errors import InputError, shorten
+
+Exact: TypeAlias = sp.Expr
+Number: TypeAlias = Any  # whatever `exact` accepts
+
+MAX_DIGITS = 10_000
+MAX_TEXT = 12_000
+MAX_EXPONENT = 1_000
+_MAX_BITS = 4 * (MAX_TEXT + MAX_EXPONENT)
+
+_DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e([+-]?\d+))?", re.ASCII)
+_INFINITIES = {"inf": sp.oo, "infinity": sp.oo, "oo": sp.oo, "∞": sp.oo}
+
+
+def exact(value: Number, name: str, *, infinite: bool = False) -> Exact:
+    """The real number that `value` stands for. A float means its shortest decimal.
+
+    >>> exact("5%", "r"), exact(0.1, "r"), exact("1/12", "maturity"), exact(sp.pi / 2, "upper")
+    (1/20, 1/10, 1/12, pi/2)
+    """
+    number = _convert(value, name)
+    if number.is_Rational:
+        _check_size(number, name)
+    elif number in (sp.oo, -sp.oo):
+        if not infinite:
+            raise InputError(f"{name} must be finite", name)
+    elif not (number.is_number and number.is_real):
+        raise InputError(f"{name} must be a real number, not {shorten(value)}", name)
+    elif not _constant(number, name).is_finite():
+        raise InputError(f"{name} is too large: {shorten(value)}", name)
+    return number
+
+
+def exact_complex(value: Number, name: str) -> Exact:
+    """As `exact`, for a number that may be complex, such as `1+2j` or `"1/2-3i"`."""
+    if isinstance(value, str) and value.strip().endswith(("j", "i")) and len(value) <= MAX_TEXT:
+        text = value.replace(" ", "")[:-1]
+        signs = [m.start() for m in re.finditer(r"(?<![eE/])[+-]", text)]
+        cut = signs[-1] if signs else 0
+        imaginary = text[cut:] + "1" * (text[cut:] in ("", "+", "-"))
+        return exact(text[:cut] or 0, name) + sp.I * exact(imaginary, name)
+    if isinstance(value, sp.Expr) and value.is_number and not value.is_real and value.is_finite:
+        real, imag = value.as_real_imag()
+        return exact(real, name) + sp.I * exact(imag, name)
+    if isinstance(value, numbers.Complex | mpmath.mpc | acb) and not isinstance(value, numbers.Real):
+        return exact(value.real, name) + sp.I * exact(value.imag, name)
+    return exact(value, name)
+
+
+def whole(value: Number, name: str, low: int, high: int) -> int:
+    """A count between `low` and `high`."""
+    number = exact(value, name)
+    if not (number.is_Integer and low <= number <= high):
+        raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {shorten(value)}", name)
+    return int(number)
+
+
+def scalar(number: Exact) -> fmpq | acb:
+    """An exact number for Arb: a rational stays exact, any other is a ball at the working precision."""
+    return fmpq(int(number.p), int(number.q)) if number.is_Rational else _constant(number, "a number")
+
+
+def ball(number: Exact) -> arb:
+    """An exact real number as a ball at the working precision."""
+    return acb(scalar(number)).real
+
+
+def rational(point: arb) -> sp.Rational:
+    """The midpoint of a ball, exactly."""
+    mantissa, exponent = (int(part) for part in point.mid().man_exp())
+    return sp.Integer(mantissa << exponent) if exponent >= 0 else sp.Rational(mantissa, 1 << -exponent)
+
+
+def _convert(value: Number, name: str) -> Exact:
+    if isinstance(value, sp.Expr):
+        floats = value.atoms(sp.Float)
+        return value.xreplace({f: _from_sympy_float(f, name) for f in floats}) if floats else value
+    if isinstance(value, str):
+        return _from_text(value, name)
+    if isinstance(value, bool):
+        raise InputError(f"{name} must be a number, not {value}", name)
+    if isinstance(value, numbers.Integral | fmpz):
+        return sp.Integer(int(value))
+    if isinstance(value, numbers.Rational):
+        return sp.Rational(int(value.numerator), int(value.denominator))
+    if isinstance(value, fmpq):
+        return sp.Rational(int(value.p), int(value.q))
+    if isinstance(value, mpmath.mpf):
+        return _from_binary(value._mpf_, name) if mpmath.isfinite(value) else _from_text(str(value), name)
+    if isinstance(value, arb) and value.is_exact() and value.is_finite():
+        return _from_binary(value._mpf_, name)
+    if isinstance(value, mpmath.ctx_mp_python._constant):
+        constants = {"pi": sp.pi, "e = exp(1)": sp.E}
+        if value.name in constants:
+            return constants[value.name]
+    elif isinstance(value, numbers.Real | Decimal):
+        return _from_text(str(value), name)
+    raise InputError(f"{name} must be an exact number, not {shorten(value)}", name)
+
+
+def _from_sympy_float(value: sp.Float, name: str) -> Exact:
+    return _from_text(repr(float(value)) if value._prec == 53 and float(value) == value else str(value), name)
+
+
+def _from_binary(parts: tuple[int, int, int, int], name: str) -> Exact:
+    sign, mantissa, exponent, _ = parts
+    if abs(exponent) > _MAX_BITS:
+        raise _too_large(name)
+    return (-1) ** sign * sp.Integer(int(mantissa)) * sp.Integer(2) ** int(exponent)
+
+
+def _from_text(text: str, name: str) -> Exact:
+    if len(text) > MAX_TEXT:
+        raise InputError(f"{name} is longer than {MAX_TEXT:,} characters", name)
+    body = text.strip().lower().replace("\N{MINUS SIGN}", "-")
+    if body.lstrip("+-") in _INFINITIES:
+        return -sp.oo if body.startswith("-") else sp.oo
+    parts = [part.strip() for part in body.removesuffix("%").split("/")]
+    matches = [_DECIMAL.fullmatch(part) for part in parts]
+    if len(parts) > 2 or not all(matches):
+        raise InputError(f"{name} must be a number such as 0.25, 1/12 or 5%, not {shorten(text)}", name)
+    if any(
+        match and match[1] and (len(match[1]) > 8 or abs(int(match[1])) > MAX_EXPONENT) for match in matches
+    ):
+        raise _too_large(name)
+    top, bottom = (Fraction(Decimal(part)) for part in (*parts, "1")[:2])
+    if bottom == 0:
+        raise InputError(f"{name} divides by zero: {shorten(text)}", name)
+    value = top / bottom / (100 if body.endswith("%") else 1)
+    return sp.Rational(value.numerator, value.denominator)
+
+
+def _check_size(number: sp.Rational, name: str) -> None:
+    top, bottom = int(number.p).bit_length(), int(number.q).bit_length()
+    if max(top, bottom) > _MAX_BITS or abs(top - bottom) > 3.33 * MAX_EXPONENT + 2:
+        raise _too_large(name)
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(
+        f"{name} is past the limits: {MAX_TEXT:,} digits, and a size from 1e-{MAX_EXPONENT} to 1e{MAX_EXPONENT}",
+        name,
+    )
+
+
+_CONSTANTS = {
+    sp.pi: arb.pi,
+    sp.E: arb.const_e,
+    sp.EulerGamma: arb.const_euler,
+    sp.Catalan: arb.const_catalan,
+    sp.GoldenRatio: lambda: (1 + arb(5).sqrt()) / 2,
+    sp.I: lambda: acb(0, 1),
+}
+_FUNCTIONS = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.gamma, sp.erf)
+
+
+def _constant(number: Exact, name: str) -> acb:
+    if number.is_Rational:
+        return acb(scalar(number))
+    if number in _CONSTANTS:
+        return acb(_CONSTANTS[number]())
+    if not (number.is_Add or number.is_Mul or number.is_Pow or isinstance(number, _FUNCTIONS)):
+        raise InputError(f"{name} holds {shorten(number)}, which specfin cannot evaluate", name)
+    value, *others = (_constant(arg, name) for arg in number.args)
+    for other in others:
+        value = value + other if number.is_Add else value * other if number.is_Mul else value**other
+    return value if others else getattr(value, type(number).__name__)()

@@ -1,0 +1,142 @@
+"""The one precision loop, and the guard that every public function runs under."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+from flint import acb, arb, ctx
+
+from specfin.numbers.context import OutOfTime, precision, tick, time_limit
+from specfin.numbers.errors import InputError, PrecisionError
+from specfin.numbers.exact import MAX_DIGITS, Number, exact, whole
+from specfin.numbers.result import BITS_PER_DIGIT, Result, rounds_one_way
+
+T = TypeVar("T")
+
+MAX_BITS = 1 << 18
+GUARD_BITS = 20
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    """A ball on its way to becoming a `Result`."""
+
+    ball: arb | acb
+    terms: int = 0
+    certified: bool = True
+
+
+def default_budget(digits: int) -> float:
+    """Seconds: a minute, and more in proportion past 200 digits."""
+    return 60.0 * max(1.0, digits / 200)
+
+
+@contextmanager
+def job(digits: Number, budget: Number | None = None) -> Iterator[int]:
+    """Check `digits` and `budget`, then hold the clock and a known precision. Yields the digits."""
+    count = whole(digits, "digits", 1, MAX_DIGITS)
+    seconds = default_budget(count) if budget is None else float(exact(budget, "budget", infinite=True))
+    if seconds <= 0:
+        raise InputError("budget must be a positive number of seconds", "budget")
+    with time_limit(seconds), precision(64):
+        yield count
+
+
+def bits_for(digits: int) -> int:
+    """The relative accuracy that proves `digits` digits, with one to spare."""
+    return math.ceil((digits + 1) * BITS_PER_DIGIT)
+
+
+def log2(x: arb | acb) -> float:
+    """About log2 of the largest modulus in a ball. It steers precision, and is part of no bound."""
+    if not x.is_finite():
+        return math.inf
+    mantissa, exponent = x.abs_upper().man_exp()
+    return math.log2(int(mantissa)) + float(max(-1e300, min(1e300, int(exponent)))) if mantissa else -math.inf
+
+
+def shortfall(x: arb | acb, bits: float) -> float:
+    """The bits of relative accuracy that `x` lacks: inf if it holds 0 without being 0."""
+    if x.is_zero():
+        return 0
+    if not x.is_finite() or x.contains(0):
+        return math.inf
+    return bits - x.rel_accuracy_bits()
+
+
+def escalate(compute: Callable[[], T], lacks: Callable[[T], float], start: int) -> T:
+    """Run `compute` at rising working precision, from `start` bits, until its value `lacks` no bits."""
+    bits, stalls = start, 0
+    while bits <= MAX_BITS:
+        tick()
+        with precision(bits):
+            value = compute()
+            missing = lacks(value)
+        if missing <= 0:
+            return value
+        # Blind, or with a loss that has kept growing: double, so that the number of rounds stays small.
+        step = bits if math.isinf(missing) else math.ceil(missing) + GUARD_BITS + stalls * bits // 4
+        bits, stalls = bits + min(step, 8 * bits), stalls + 1
+    raise PrecisionError(f"{MAX_BITS:,} bits of working precision were not enough")
+
+
+def sharp(compute: Callable[[], T], bits: int | None = None) -> T:
+    """A ball that is not zero, to `bits` of relative accuracy: by default, nearly the working precision."""
+    target = ctx.prec - GUARD_BITS // 2 if bits is None else bits
+    return escalate(compute, lambda x: shortfall(x, target), target + GUARD_BITS)
+
+
+def refine_all(
+    compute: Callable[[], Sequence[Enclosure]], digits: int, method: str = "", advice: str = ""
+) -> list[Result]:
+    """Results to `digits` digits. `compute` aims at the working precision, `flint.ctx.prec`."""
+    target = bits_for(digits)
+    best: list[Result] = []
+    tie_breaks = 0
+
+    def lacks(found: Sequence[Enclosure]) -> float:
+        nonlocal tie_breaks
+        best[:] = [Result(e.ball, digits, e.certified, method, e.terms) for e in found if e.ball.is_finite()]
+        missing = max((shortfall(e.ball, target) for e in found), default=0)
+        # A value next to a rounding boundary gets two more tries; one exactly on it never settles.
+        if missing <= 0 and tie_breaks < 2 and not all(rounds_one_way(e.ball, digits) for e in found):
+            tie_breaks += 1
+            return GUARD_BITS
+        return missing
+
+    try:
+        escalate(compute, lacks, target + GUARD_BITS)
+    except PrecisionError as error:
+        worst = max(best, key=lambda r: shortfall(r.ball, target), default=error.best)
+        raise _explain(error, digits, worst, advice) from None
+    return best
+
+
+def refine(
+    compute: Callable[[], Enclosure | arb | acb], digits: int, method: str = "", advice: str = ""
+) -> Result:
+    """One result to `digits` digits."""
+
+    def one() -> list[Enclosure]:
+        found = compute()
+        return [found if isinstance(found, Enclosure) else Enclosure(found)]
+
+    return refine_all(one, digits, method, advice)[0]
+
+
+def _explain(error: PrecisionError, digits: int, best: Result | None, advice: str) -> PrecisionError:
+    message = f"could not reach {digits} digits: {error}."
+    if best is not None:
+        proved = best.ball.rel_accuracy_bits() / BITS_PER_DIGIT
+        best = Result(
+            best.ball, max(1, min(digits, int(proved) - 1)), best.certified, best.method, best.terms
+        )
+        message += f" The best ball is {best.value} +/- {best.radius}."
+        if best.ball.contains(0):
+            message += " The value may be exactly zero."
+    tries = ["a larger budget"] * isinstance(error, OutOfTime) + ["fewer digits"] + [advice] * bool(advice)
+    return PrecisionError(f"{message} Try {', or '.join(tries)}.", best)

@@ -1,0 +1,1 @@
+"""Whittaker, Kummer and Bessel functions on balls."""
