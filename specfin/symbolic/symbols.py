@@ -1,0 +1,5 @@
+"""The symbols that formulas are written in."""
+
+import sympy as sp
+
+x = sp.Symbol("x", real=True)
