@@ -13,16 +13,24 @@ from typing import Any
 import sympy as sp
 
 from specfin.numbers.exact import scalar
-from specfin.symbolic.operations import operation, power
+from specfin.symbolic.operations import Operation, operation
 
 # What a subexpression depends on, as bits: the parameters alone, the point, the node, or both.
 _FIXED, _POINT, _NODE, _BOTH = range(4)
+
+Table = Callable[[sp.Basic, frozenset[sp.Symbol]], Operation]
 
 
 class _Listing:
     """Straight-line code for some expressions, with each subexpression computed once."""
 
-    def __init__(self, inputs: dict[sp.Symbol, tuple[str, int]]) -> None:
+    def __init__(
+        self,
+        inputs: dict[sp.Symbol, tuple[str, int]],
+        table: Table = operation,
+        analytic_in: frozenset[sp.Symbol] = frozenset(),
+    ) -> None:
+        self.table, self.analytic_in = table, analytic_in
         self.known: dict[sp.Basic, tuple[str, int]] = dict(inputs)
         self.lines: list[tuple[str, int, str, tuple[str, ...]]] = []
         self.namespace: dict[str, Any] = {}
@@ -39,7 +47,7 @@ class _Listing:
             return self._line(f"{self._constant(scalar)}({self._constant(expr)})", [])
         if expr.is_Add or expr.is_Mul:
             return self._chain(" + " if expr.is_Add else " * ", [self.emit(arg) for arg in expr.args])
-        function, args = (power, expr.args) if expr.is_Pow else operation(expr)
+        function, args = self.table(expr, self.analytic_in)
         operands = [self.emit(arg) for arg in args]
         return self._line(f"{self._constant(function)}({', '.join(name for name, _ in operands)})", operands)
 
@@ -84,8 +92,17 @@ class _Listing:
 
 
 @lru_cache(maxsize=512)
-def compile_function(expr: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Callable[..., Any]:
+def compile_function(
+    expr: sp.Expr,
+    symbols: tuple[sp.Symbol, ...],
+    analytic: bool | frozenset[sp.Symbol] = False,
+    table: Table = operation,
+) -> Callable[..., Any]:
     """A function of one value for each symbol, which gives `expr` at the working precision.
+
+    Values are `fmpq` or `acb`. Elementary functions also take series, and give an `acb_series`, or a
+    number where they are constant. With `analytic` (true, or a set of symbols), a finite value proves that
+    `expr` is analytic on the balls; there a function with kinks is continued from the real line.
 
     >>> from flint import fmpq
     >>> x = sp.Symbol("x")
@@ -93,7 +110,8 @@ def compile_function(expr: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Callable[
     5/4
     """
     names = [f"a{i}" for i in range(len(symbols))]
-    listing = _Listing({symbol: (name, _FIXED) for symbol, name in zip(symbols, names, strict=True)})
+    inputs = {symbol: (name, _FIXED) for symbol, name in zip(symbols, names, strict=True)}
+    listing = _Listing(inputs, table, frozenset(symbols if analytic is True else analytic or ()))
     result, _ = listing.emit(sp.sympify(expr, strict=True))
     return listing.define(
         [f"def compiled({', '.join(names)}):", *listing.body(_FIXED, [result], 1), f"    return {result}"]

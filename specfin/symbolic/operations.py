@@ -1,55 +1,314 @@
-"""The Arb routine behind each sympy function that the compiler knows."""
+"""The Arb routine behind each sympy function that the compiler knows, and where it is analytic."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import sympy as sp
-from flint import acb, fmpq
+from flint import acb, acb_series, fmpq
 
 from specfin.numbers.errors import InputError, shorten
 from specfin.special import kernels
+from specfin.symbolic import classical, elementary, piecewise
+from specfin.symbolic.elementary import (
+    SERIES,
+    Routine,
+    analytic_power,
+    is_whole,
+    lead,
+    meets_left,
+    meets_outside,
+    meets_right,
+    method,
+    power,
+    reciprocal,
+    undefined,
+)
 from specfin.symbolic.functions import KummerM, KummerU, WhittakerM, WhittakerW
 
-_LARGEST_EXACT_POWER = 64
+Operation = tuple[Routine, Sequence[sp.Basic]]
+Cut = Callable[..., bool]  # whether the arguments may touch a branch cut; a pole is not finite by itself
 
 
-def power(base: Any, exponent: Any) -> Any:
-    """The principal power. Small whole powers of a rational stay exact."""
-    if isinstance(exponent, fmpq):
-        if exponent.q == 1:
-            exact = isinstance(base, fmpq) and base != 0 and abs(exponent) <= _LARGEST_EXACT_POWER
-            return (base if exact else acb(base)) ** int(exponent.p)
-        if exponent.q == 2:
-            return acb(base).sqrt() ** int(exponent.p)
-    return acb(base) ** acb(exponent)
+def _last(name: str) -> Routine:
+    """Arb's method of the last argument, with the others as its parameters."""
+    return lambda *args: getattr(acb(args[-1]), name)(*args[:-1])
 
 
-def _method(name: str) -> Callable[..., Any]:
-    return lambda z: getattr(acb(z), name)()
+def _inverted(routine: Routine) -> Routine:
+    return lambda z: routine(reciprocal(z))
 
 
-_ROUTINES: dict[type, Callable[..., Any]] = {
-    sp.exp: _method("exp"),
-    sp.log: _method("log"),
-    sp.sin: _method("sin"),
-    sp.cos: _method("cos"),
-    sp.gamma: _method("gamma"),
-    sp.Abs: lambda z: abs(z) if isinstance(z, fmpq) else acb(abs(z)),
-    sp.besseli: kernels.bessel_i,
-    sp.besselk: kernels.bessel_k,
-    KummerM: kernels.kummer_m,
-    KummerU: kernels.kummer_u,
-    WhittakerM: kernels.whittaker_m,
-    WhittakerW: kernels.whittaker_w,
+def _no_cut(*args: Any) -> bool:
+    return False
+
+
+def _left(end: int) -> Cut:
+    return lambda *args: meets_left(lead(args[-1]), end)
+
+
+def _right(*args: Any) -> bool:
+    return meets_right(lead(args[-1]))
+
+
+def _real_rays(*args: Any) -> bool:
+    return meets_outside(lead(args[-1]))
+
+
+def _imaginary_rays(z: Any) -> bool:
+    return meets_outside(lead(z) * acb(0, 1))
+
+
+def _of_reciprocal(cut: Cut) -> Cut:
+    return lambda z: lead(z).contains(0) or cut(1 / lead(z))
+
+
+def _unless_whole(cut: Cut) -> Cut:
+    """A whole order or degree takes the cut away."""
+    return lambda order, *args: not is_whole(order) and cut(*args)
+
+
+_NEGATIVE = _left(0)
+
+# Functions of one argument, which may be a power series.
+_EXPANDABLE: dict[type, tuple[Routine, Cut]] = {
+    sp.exp: (elementary.exp, _no_cut),
+    sp.log: (elementary.log, _NEGATIVE),
+    sp.sin: (elementary.sin, _no_cut),
+    sp.cos: (elementary.cos, _no_cut),
+    sp.tan: (elementary.tan, _no_cut),
+    sp.cot: (elementary.cot, _no_cut),
+    sp.sec: (elementary.sec, _no_cut),
+    sp.csc: (elementary.csc, _no_cut),
+    sp.sinc: (elementary.sinc, _no_cut),
+    sp.sinh: (elementary.sinh, _no_cut),
+    sp.cosh: (elementary.cosh, _no_cut),
+    sp.tanh: (elementary.tanh, _no_cut),
+    sp.coth: (elementary.coth, _no_cut),
+    sp.sech: (elementary.sech, _no_cut),
+    sp.csch: (elementary.csch, _no_cut),
+    sp.asin: (elementary.asin, _real_rays),
+    sp.acos: (elementary.acos, _real_rays),
+    sp.atan: (elementary.atan, _imaginary_rays),
+    sp.acot: (elementary.acot, _of_reciprocal(_imaginary_rays)),
+    sp.asec: (_inverted(elementary.acos), _of_reciprocal(_real_rays)),
+    sp.acsc: (_inverted(elementary.asin), _of_reciprocal(_real_rays)),
+    sp.asinh: (elementary.asinh, _imaginary_rays),
+    sp.acosh: (elementary.acosh, _left(1)),
+    sp.atanh: (elementary.atanh, _real_rays),
+    sp.acoth: (elementary.acoth, _of_reciprocal(_real_rays)),
+    sp.asech: (_inverted(elementary.acosh), _of_reciprocal(_left(1))),
+    sp.acsch: (_inverted(elementary.asinh), _of_reciprocal(_imaginary_rays)),
+    sp.gamma: (method("gamma"), _no_cut),
+    sp.loggamma: (method("lgamma"), _NEGATIVE),
+    sp.erf: (method("erf"), _no_cut),
+    sp.erfc: (method("erfc"), _no_cut),
+    sp.erfi: (method("erfi"), _no_cut),
+    sp.fresnels: (method("fresnel_s"), _no_cut),
+    sp.fresnelc: (method("fresnel_c"), _no_cut),
+    sp.Ei: (method("ei"), _NEGATIVE),
+    sp.Si: (method("si"), _no_cut),
+    sp.Ci: (method("ci"), _NEGATIVE),
+    sp.Shi: (method("shi"), _no_cut),
+    sp.Chi: (method("chi"), _NEGATIVE),
+    sp.li: (method("li"), _left(1)),
+    sp.airyai: (method("airy_ai"), _no_cut),
+    sp.airybi: (method("airy_bi"), _no_cut),
+}
+
+# Functions of balls and rationals.
+_ROUTINES: dict[type, tuple[Routine, Cut]] = {
+    KummerM: (kernels.kummer_m, _no_cut),
+    KummerU: (kernels.kummer_u, _NEGATIVE),
+    WhittakerM: (kernels.whittaker_m, _NEGATIVE),
+    WhittakerW: (kernels.whittaker_w, _NEGATIVE),
+    sp.besseli: (kernels.bessel_i, _unless_whole(_NEGATIVE)),
+    sp.besselk: (kernels.bessel_k, _NEGATIVE),
+    sp.besselj: (_last("bessel_j"), _unless_whole(_NEGATIVE)),
+    sp.bessely: (_last("bessel_y"), _NEGATIVE),
+    sp.hankel1: (partial(classical.hankel, 1), _NEGATIVE),
+    sp.hankel2: (partial(classical.hankel, -1), _NEGATIVE),
+    sp.jn: (partial(classical.spherical, "j"), _NEGATIVE),
+    sp.yn: (partial(classical.spherical, "y"), _NEGATIVE),
+    sp.airyaiprime: (lambda z: acb(z).airy_ai(derivative=1), _no_cut),
+    sp.airybiprime: (lambda z: acb(z).airy_bi(derivative=1), _no_cut),
+    sp.factorial: (classical.factorial, _no_cut),
+    sp.factorial2: (classical.double_factorial, _no_cut),
+    sp.binomial: (classical.binomial, _no_cut),
+    sp.RisingFactorial: (classical.rising, _no_cut),
+    sp.FallingFactorial: (lambda z, n: classical.rising(z - n + 1, n), _no_cut),
+    sp.beta: (classical.beta, _no_cut),
+    sp.polygamma: (classical.polygamma, _no_cut),
+    sp.harmonic: (classical.harmonic, lambda n, order=1: meets_left(lead(n), -1)),
+    sp.lowergamma: (_last("gamma_lower"), _NEGATIVE),
+    sp.uppergamma: (_last("gamma_upper"), _NEGATIVE),
+    sp.expint: (_last("expint"), _NEGATIVE),
+    sp.erf2: (lambda a, b: acb(b).erf() - acb(a).erf(), _no_cut),
+    sp.zeta: (lambda s, a=1: acb(s).zeta(acb(a)), lambda s, a=1: meets_left(lead(a))),
+    sp.polylog: (_last("polylog"), _right),
+    sp.LambertW: (classical.lambert_w, lambda z, branch=0: meets_left(lead(z) + (branch == 0) * fmpq(1, 3))),
+    sp.elliptic_k: (_last("elliptic_k"), _right),
+    sp.legendre: (_last("legendre_p"), _unless_whole(_left(-1))),
+    sp.assoc_legendre: (_last("legendre_p"), _real_rays),
+    sp.chebyshevt: (_last("chebyshev_t"), _unless_whole(_left(-1))),
+    sp.chebyshevu: (_last("chebyshev_u"), _unless_whole(_left(-1))),
+    sp.gegenbauer: (_last("gegenbauer_c"), _unless_whole(_left(-1))),
+    sp.jacobi: (_last("jacobi_p"), _unless_whole(_left(-1))),
+    sp.hermite: (_last("hermite_h"), _no_cut),
+    sp.hermite_prob: (classical.probabilists_hermite, _no_cut),
+    sp.laguerre: (lambda n, z: acb(z).hypgeom_1f1(-n, 1), _no_cut),
+    sp.assoc_laguerre: (_last("laguerre_l"), _no_cut),
 }
 
 
-def operation(expr: sp.Basic) -> tuple[Callable[..., Any], Sequence[sp.Basic]]:
-    """The routine that evaluates the head of `expr`, and the expressions that it takes."""
+def _modulo(floor: Routine) -> Routine:
+    return lambda a, b: a - b * floor(a * reciprocal(b))
+
+
+# Functions that are not analytic: each with its value, and its continuation from the real line.
+_KINKS: dict[type, tuple[Routine, Routine]] = {
+    sp.Abs: (piecewise.modulus, piecewise.continued_modulus),
+    sp.sign: (piecewise.sign, piecewise.continued_sign),
+    sp.Heaviside: (piecewise.step, piecewise.continued_step),
+    sp.Max: (piecewise.maximum, piecewise.continued_maximum),
+    sp.Min: (piecewise.minimum, piecewise.continued_minimum),
+    sp.floor: (piecewise.floor, piecewise.continued_floor),
+    sp.ceiling: (piecewise.ceiling, piecewise.continued_ceiling),
+    sp.frac: (lambda z: z - piecewise.floor(z), lambda z: z - piecewise.continued_floor(z)),
+    sp.Mod: (_modulo(piecewise.floor), _modulo(piecewise.continued_floor)),
+    sp.re: (lambda z: z if isinstance(z, fmpq) else acb(acb(z).real), lambda z: z),
+    sp.im: (lambda z: acb(acb(z).imag), lambda z: z * 0),
+    sp.conjugate: (lambda z: z if isinstance(z, fmpq) else acb(z).conjugate(), lambda z: z),
+    sp.arg: (piecewise.argument, lambda z: (1 - piecewise.continued_sign(z)) * acb.pi() / 2),
+    sp.atan2: (piecewise.atan2, undefined),
+    sp.KroneckerDelta: (
+        lambda i, j: piecewise.pieces(fmpq(1), piecewise.equal(i, j), fmpq(0), True),
+        undefined,
+    ),
+    sp.Lt: (piecewise.ordering(-1), piecewise.continued_ordering(-1)),
+    sp.Le: (piecewise.ordering(-1, 0), piecewise.continued_ordering(-1)),
+    sp.Gt: (piecewise.ordering(1), piecewise.continued_ordering(1)),
+    sp.Ge: (piecewise.ordering(1, 0), piecewise.continued_ordering(1)),
+    sp.Eq: (piecewise.equal, piecewise.continued_ordering()),
+    sp.Ne: (lambda a, b: piecewise.negation(piecewise.equal(a, b)), piecewise.continued_ordering(-1, 1)),
+}
+
+_LOGIC: dict[type, Routine] = {
+    sp.And: piecewise.conjunction,
+    sp.Or: piecewise.disjunction,
+    sp.Not: piecewise.negation,
+    sp.ITE: lambda condition, yes, no: (
+        (yes if condition else no) if isinstance(condition, bool) else condition
+    ),
+    type(sp.true): lambda: True,
+    type(sp.false): lambda: False,
+}
+
+
+def operation(expr: sp.Basic, analytic_in: frozenset[sp.Symbol] = frozenset()) -> Operation:
+    """The routine that evaluates the head of `expr`, and the expressions that it takes.
+
+    The routine's value is not finite where it may not be analytic in the symbols `analytic_in`.
+    """
+    head, args = type(expr), expr.args
+    strict = bool(analytic_in) and not analytic_in.isdisjoint(expr.free_symbols)
+    if expr.is_Pow:
+        return analytic_power if strict else power, args
+    if head in _EXPANDABLE and len(args) == 1:
+        return _guarded(*_EXPANDABLE[head]) if strict else _guarded_on_series(*_EXPANDABLE[head]), args
+    if head in _ROUTINES:
+        routine, cut = _ROUTINES[head]
+        routine = _on_balls(routine, head)
+        return _guarded(routine, cut) if strict else routine, args
+    if head is sp.hyper:
+        return _hypergeometric(len(expr.ap), len(expr.bq), strict), (*expr.ap, *expr.bq, expr.argument)
+    if head in _KINKS:
+        plain, continued = _KINKS[head]
+        if strict:
+            return _on_real_line(continued, len(args)), (*args, *_fixed_parts(expr, analytic_in))
+        return _by_kind(plain, continued), args
+    if head is sp.Piecewise:
+        flat = [part for piece in args for part in piece.args]
+        return piecewise.pieces, flat
+    if head in _LOGIC:
+        return _LOGIC[head], args
+    if expr is sp.nan:
+        return undefined, args
     if expr.is_Symbol:
         raise InputError(f"the symbol {expr} has no value", str(expr))
-    if type(expr) not in _ROUTINES:
-        raise InputError(f"specfin cannot evaluate {shorten(expr)}", type(expr).__name__)
-    return _ROUTINES[type(expr)], expr.args
+    raise InputError(f"specfin cannot evaluate {shorten(expr)}", head.__name__)
+
+
+def _guarded(routine: Routine, cut: Cut) -> Routine:
+    def guarded(*args: Any) -> Any:
+        analytic = all(lead(arg).is_finite() for arg in args) and not cut(*args)
+        return routine(*args) if analytic else undefined(*args)
+
+    return guarded
+
+
+def _guarded_on_series(routine: Routine, cut: Cut) -> Routine:
+    """A series has a meaning only where the function is analytic."""
+    guarded = _guarded(routine, cut)
+    return lambda z: guarded(z) if isinstance(z, SERIES) else routine(z)
+
+
+def _on_balls(routine: Routine, head: type) -> Routine:
+    def on_balls(*args: Any) -> Any:
+        try:
+            return routine(*args)
+        except TypeError:
+            if not any(isinstance(arg, SERIES) for arg in args):
+                raise
+        raise InputError(f"specfin cannot expand {head.__name__} as a power series", head.__name__)
+
+    return on_balls
+
+
+def _by_kind(plain: Routine, continued: Routine) -> Routine:
+    def routine(*args: Any) -> Any:
+        if not any(isinstance(arg, SERIES) for arg in args):
+            return plain(*args)
+        terms = [term for arg in args for term in (arg.coeffs() if isinstance(arg, SERIES) else [arg])]
+        return continued(*args) if all(acb(term).imag.is_zero() for term in terms) else undefined(*args)
+
+    return routine
+
+
+def _on_real_line(continued: Routine, count: int) -> Routine:
+    """Off their cuts the functions here are real on real arguments, so real constants make real pieces."""
+
+    def routine(*args: Any) -> Any:
+        real = all(lead(constant).imag.is_zero() for constant in args[count:])
+        return continued(*args[:count]) if real else undefined(*args)
+
+    return routine
+
+
+def _fixed_parts(expr: sp.Basic, varying: frozenset[sp.Symbol]) -> Iterator[sp.Expr]:
+    """The constants in `expr`, and i for each part that may be complex whatever they are."""
+    if isinstance(expr, sp.Expr) and varying.isdisjoint(expr.free_symbols):
+        yield expr
+    elif isinstance(
+        expr, sp.hankel1 | sp.hankel2 | sp.LambertW | sp.Integral | sp.Sum | sp.Product | sp.Subs
+    ):
+        yield sp.I
+    else:
+        for arg in expr.args:
+            yield from _fixed_parts(arg, varying)
+
+
+def _hypergeometric(p: int, q: int, strict: bool) -> Routine:
+    def routine(*args: Any) -> Any:
+        if any(isinstance(arg, SERIES) for arg in args):
+            series = [acb_series(arg if isinstance(arg, SERIES) else [acb(arg)]) for arg in args]
+            return acb_series.hypgeom(series[:p], series[p:-1], series[-1])
+        return classical.hypergeometric(args[:p], args[p:-1], args[-1])
+
+    def cut(*args: Any) -> bool:
+        ends = any(is_whole(a) and a <= 0 for a in args[:p])
+        return not (p <= q or ends or (p == q + 1 and not _right(*args)))
+
+    return _guarded(routine, cut) if strict else routine

@@ -1,0 +1,144 @@
+"""Powers and elementary functions of balls and power series, and the cuts where functions are not analytic."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from flint import acb, acb_series, arb, arb_series, fmpq
+
+Routine = Callable[..., Any]
+
+SERIES = (acb_series, arb_series)
+NAN = acb(arb("nan"), arb("nan"))
+
+_I = acb(0, 1)
+_LARGEST_EXACT_POWER = 64
+_LARGEST_EXACT_BITS = 1 << 20
+
+
+def lead(value: Any) -> acb:
+    """A value as a ball: for a series, its constant term."""
+    return acb(value[0] if isinstance(value, SERIES) else value)
+
+
+def undefined(*values: Any) -> Any:
+    """The non-finite result, which is a series if any of `values` is."""
+    for value in values:
+        if isinstance(value, SERIES):
+            return acb_series([NAN] * value.prec, prec=value.prec)
+    return NAN
+
+
+def is_whole(value: Any) -> bool:
+    return isinstance(value, int) or (isinstance(value, fmpq) and value.q == 1)
+
+
+def meets_left(z: acb, end: int = 0) -> bool:
+    """Whether a ball may meet the real ray up to `end`."""
+    return z.imag.contains(0) and not z.real > end
+
+
+def meets_right(z: acb, start: int = 1) -> bool:
+    return z.imag.contains(0) and not z.real < start
+
+
+def meets_outside(z: acb) -> bool:
+    """Whether a ball may meet the real line outside (-1, 1)."""
+    return meets_left(z, -1) or meets_right(z, 1)
+
+
+def power(base: Any, exponent: Any) -> Any:
+    """The principal power. Small whole powers of a rational stay exact."""
+    if isinstance(base, SERIES) or isinstance(exponent, SERIES):
+        return analytic_power(base, exponent)
+    if isinstance(exponent, fmpq):
+        if exponent.q == 1:
+            exact = isinstance(base, fmpq) and base != 0 and abs(exponent) <= _LARGEST_EXACT_POWER
+            exact = exact and base.height_bits() <= _LARGEST_EXACT_BITS
+            return (base if exact else acb(base)) ** int(exponent.p)
+        if exponent.q == 2:
+            return acb(base).sqrt() ** int(exponent.p)
+    base, exponent = acb(base), acb(exponent)
+    value = base**exponent
+    if value.is_finite() or not (exponent.real > 0 and base.is_finite() and base.contains(0)):
+        return value
+    # Round 0, |z^w| <= |z|^Re(w) exp(pi |Im w|).
+    size = base.abs_upper() ** exponent.real * (arb.pi() * abs(exponent.imag)).exp()
+    return acb(arb(0, size.abs_upper()), arb(0, size.abs_upper()))
+
+
+def analytic_power(base: Any, exponent: Any) -> Any:
+    """As `power`, but not finite where the base meets the cut or the pole."""
+    start, whole = lead(base), is_whole(exponent)
+    singular = exponent < 0 and start.contains(0) if whole else meets_left(start)
+    if singular or not (start.is_finite() and lead(exponent).is_finite()):
+        return undefined(base, exponent)
+    if isinstance(exponent, SERIES):
+        return (acb_series(exponent) * (acb_series(base) if isinstance(base, SERIES) else start).log()).exp()
+    if not isinstance(base, SERIES):
+        return power(base, exponent)
+    series = acb_series(base)
+    if whole:
+        return _whole_power(series.inv() if exponent < 0 else series, abs(int(exponent)))
+    if isinstance(exponent, fmpq) and exponent.q == 2:
+        return _whole_power(series.rsqrt() if exponent < 0 else series.sqrt(), abs(int(exponent.p)))
+    return (series.log() * acb(exponent)).exp()
+
+
+def _whole_power(series: acb_series, count: int) -> acb_series:
+    if count <= 1:
+        return series if count else series * 0 + 1
+    half = _whole_power(series, count // 2)
+    return half * half * series if count % 2 else half * half
+
+
+def method(name: str, expand: Routine | None = None) -> Routine:
+    """Arb's method of a ball. On a series it is `expand`, or else the series' method of that name."""
+    on_ball, on_series = getattr(acb, name), expand or getattr(acb_series, name)
+    return lambda z: on_series(acb_series(z)) if isinstance(z, SERIES) else on_ball(acb(z))
+
+
+def primitive(name: str, slope: Routine) -> Routine:
+    """Arb's method of a ball, carried to a series by the function's derivative."""
+
+    def expand(z: acb_series) -> acb_series:
+        start = getattr(lead(z), name)()
+        rest = (slope(z) * z.derivative()).integral() if z.prec > 1 else z * 0
+        return acb_series([start, *rest.coeffs()[1:]], prec=z.prec)
+
+    return method(name, expand)
+
+
+def reciprocal(z: Any) -> Any:
+    return power(z, fmpq(-1))
+
+
+def _rsqrt(z: acb_series) -> acb_series:
+    return power(z, fmpq(-1, 2))
+
+
+exp, log, sin, cos, tan, atan = (method(name) for name in ("exp", "log", "sin", "cos", "tan", "atan"))
+cot = method("cot", lambda z: z.cos() * reciprocal(z.sin()))
+sec = method("sec", lambda z: reciprocal(z.cos()))
+csc = method("csc", lambda z: reciprocal(z.sin()))
+sinh = method("sinh", lambda z: -(z * _I).sin() * _I)
+cosh = method("cosh", lambda z: (z * _I).cos())
+tanh = method("tanh", lambda z: -(z * _I).tan() * _I)
+coth = method("coth", lambda z: reciprocal(tanh(z)))
+sech = method("sech", lambda z: reciprocal(cosh(z)))
+csch = method("csch", lambda z: reciprocal(sinh(z)))
+sinc = method("sinc", lambda z: acb_series.hypgeom([], [fmpq(3, 2)], -z * z / 4))
+asin = primitive("asin", lambda z: _rsqrt(1 - z) * _rsqrt(1 + z))
+acos = primitive("acos", lambda z: -_rsqrt(1 - z) * _rsqrt(1 + z))
+asinh = primitive("asinh", lambda z: _rsqrt(1 + z * z))
+acosh = primitive("acosh", lambda z: _rsqrt(z - 1) * _rsqrt(z + 1))
+atanh = primitive("atanh", lambda z: reciprocal(1 - z * z))
+
+
+def acot(z: Any) -> Any:
+    return acb.pi() / 2 if not isinstance(z, SERIES) and acb(z).is_zero() else atan(reciprocal(z))
+
+
+def acoth(z: Any) -> Any:
+    return acb.pi() * _I / 2 if not isinstance(z, SERIES) and acb(z).is_zero() else atanh(reciprocal(z))
