@@ -1,0 +1,146 @@
+"""Steps that cover an interval, each short enough for its nearest singularity and its growth."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from itertools import pairwise
+
+from flint import acb, acb_mat, acb_poly, arb
+
+from specfin.numbers.context import precision, tick
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import Exact, ball, rational
+from specfin.numbers.loop import log2, sharp
+from specfin.spectral.taylor.equation import Equation, Form
+from specfin.spectral.taylor.series import Frame, Local, Series, fixed_point_bits
+
+_MAX_SPREAD = 0.6  # keeps the zeros of the leading coefficient away, and makes the recurrence contract
+_PLANNING_BITS = 40
+_MAX_PARTS = 4
+_NARROWEST_BITS = 200  # a step this much shorter than its neighbourhood means a singular point
+
+
+class Step:
+    """The solutions on [left, right], started from the step's centre."""
+
+    def __init__(self, mesh: Mesh, left: Exact, right: Exact) -> None:
+        self.mesh, self.left, self.right = mesh, left, right
+        start, end = mesh.form.variable(ball(left)), mesh.form.variable(ball(right))
+        self.centre, self.half = (start + end) / 2, (end - start) / 2
+        self._series: Series | None = None
+        self._frames: dict[Exact, Sample] = {}
+
+    def local(self, bits: int) -> Local | None:
+        return self.mesh.form.local(self.centre, self.half, self.mesh.radius, bits)
+
+    def at(self, point: Exact) -> Sample:
+        if point not in self._frames:
+            mesh = self.mesh
+            with precision(mesh.working_bits):
+                if self._series is None:
+                    local = self.local(mesh.coefficient_bits) or self.local(_PLANNING_BITS)
+                    assert local is not None
+                    self._series = Series(local, mesh.bits)
+                where = ball(point)
+                y = mesh.form.variable(where)
+                ends = {self.left: arb(-1), self.right: arb(1)}
+                t = ends[point] if point in ends else (y - self.centre) / self.half
+                self._frames[point] = Sample(self._series.at(t, mesh.form.slope(where, y) / self.half))
+        return self._frames[point]
+
+
+class Sample:
+    """A frame, ready to be evaluated at many z."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.size = len(frame.entries[0])
+        self.real = [
+            p + arb(0, error)
+            for row, errors in zip(frame.entries, frame.errors, strict=True)
+            for p, error in zip(row, errors, strict=True)
+        ]
+        errors = [acb(0, arb(0, error)) for row in frame.errors for error in row]
+        self.complex = [acb_poly(p) + error for p, error in zip(self.real, errors, strict=True)]
+        first, second = self.real[:2], self.real[self.size :]
+        # The Wronskian does not depend on s, and at s = 0 the least cancels.
+        self.wronskian = first[0][0] * second[1][0] - first[1][0] * second[0][0]
+
+    def matrix(self, z: arb | acb) -> acb_mat:
+        polynomials = self.real if isinstance(z, arb) else self.complex
+        if z.is_exact():
+            entries = [p(z) for p in polynomials]
+        else:  # the mean value form, since the terms of an oscillating solution cancel
+            mid = z.mid()
+            entries = [p(mid) + p.derivative()(z) * (z - mid) for p in polynomials]
+        return acb_mat(self.size, self.size, entries if self.size == 2 else [*entries, 0, 0, 1])
+
+    def inverse(self, matrix: acb_mat) -> acb_mat:
+        w = 1 / self.wronskian
+        if self.size == 2:
+            a, b, c, d = matrix.entries()
+            return acb_mat(2, 2, [d, -b, -c, a]) * w
+        a, b, p, c, d, q, *_ = matrix.entries()
+        rows = [d, -b, b * q - d * p, -c, a, c * p - a * q]
+        return acb_mat(3, 3, [*(entry * w for entry in rows), 0, 0, 1])
+
+
+class Mesh:
+    """Steps across [lower, upper] that give about `bits` bits for |s| <= radius."""
+
+    def __init__(self, equation: Equation, lower: Exact, upper: Exact, radius: arb, bits: int) -> None:
+        self.radius, self.bits = radius, bits
+        with precision(64):
+            width = sharp(lambda: ball(upper - lower))
+            narrowness = math.ceil(max(0, log2(ball(upper) / width), log2(ball(lower) / width)))
+        self.coefficient_bits = sum(fixed_point_bits(bits, _largest_rate(bits, dense=False)))
+        self.working_bits = self.coefficient_bits + narrowness + 64
+        self.steps: list[Step] = []
+        with precision(self.working_bits):
+            self.form = Form(equation, positive=bool(lower > 0))
+            self.largest_rate = _largest_rate(bits, dense=self.form.polynomials is None)
+            self.coefficient_bits = sum(fixed_point_bits(bits, self.largest_rate))
+            pending = [(lower, upper)]
+            while pending:
+                tick()
+                step = Step(self, *pending.pop())
+                if (parts := self._parts(step)) == 1:
+                    self.steps.append(step)
+                else:
+                    pending += reversed(list(pairwise(self._knots(step, parts, width))))
+        self._rights = [step.right for step in self.steps]
+
+    def _parts(self, step: Step) -> int:
+        local = step.local(_PLANNING_BITS)
+        if local is None or not local.spread <= _MAX_SPREAD or not local.rate.is_finite():
+            return 2
+        excess = float(local.rate) / self.largest_rate
+        return math.ceil(excess) if excess <= _MAX_PARTS else 2
+
+    def _knots(self, step: Step, parts: int, width: arb) -> list[Exact]:
+        """Exact points that cut a step into nearly equal parts."""
+        left, right = ball(step.left), ball(step.right)
+        size = min(abs(left).upper(), abs(right).upper(), width.upper()) or width * arb(2) ** -4000
+        if not right - left > size * arb(2) ** -_NARROWEST_BITS:
+            raise InputError(f"a coefficient is singular, or vol vanishes, at x = {float(left.mid()):g}")
+        knots = [step.left]
+        for i in range(1, parts):
+            knot = self.form.point(step.centre + step.half * (2 * i - parts) / parts)
+            room = min((knot - left).abs_lower(), (right - knot).abs_lower())
+            if not left < knot < right:
+                raise InputError(f"the coefficients change too fast at x = {float(left.mid()):g}")
+            with precision(12 + math.ceil(max(0, log2(knot / room)))):
+                knots.append(rational(+knot))
+        return [*knots, step.right]
+
+    def index(self, point: Exact) -> int:
+        """The first step that holds `point`."""
+        index = bisect_left(self._rights, point)
+        if index == len(self.steps) or point < self.steps[0].left:
+            raise ValueError(f"{point} is outside the interval that the steps cover")
+        return index
+
+
+def _largest_rate(bits: int, dense: bool) -> float:
+    """How many e-folds a half-step may hold. Long steps are fewer, but need more terms and more bits."""
+    return 4 + bits / 24 if dense else 12 + bits / 6

@@ -1,0 +1,117 @@
+"""Transfer matrices between points, from steps that all values of s share."""
+
+from __future__ import annotations
+
+import math
+
+from flint import acb, acb_mat, arb, ctx
+
+from specfin.numbers.context import precision, tick
+from specfin.numbers.errors import PrecisionError
+from specfin.numbers.exact import Exact
+from specfin.numbers.loop import log2
+from specfin.spectral.taylor.equation import Equation
+from specfin.spectral.taylor.mesh import Mesh
+
+_KEPT_MESHES = 4
+_BITS_GRAIN = 16
+
+
+class Taylor:
+    """The solutions of an `Equation` on [lower, upper], for any complex s, at the working precision.
+
+    The work that does not depend on s is kept, and done again only for a larger |s| or more bits.
+
+    >>> import sympy as sp
+    >>> zero, one = sp.Integer(0), sp.Integer(1)
+    >>> taylor = Taylor(Equation(drift=zero, vol=sp.sqrt(2), source=one), zero, one)
+    >>> matrix = taylor.at(acb(-1)).transfer(zero, one)  # cos 1, sin 1 and cos 1 - 1
+    >>> [matrix[0, column].real.str(6, radius=False) for column in range(3)]
+    ['0.540302', '0.841471', '-0.459698']
+    """
+
+    def __init__(self, equation: Equation, lower: Exact, upper: Exact) -> None:
+        self.equation, self.lower, self.upper = equation, lower, upper
+        self._meshes: list[Mesh] = []
+
+    def prepare(self, largest: arb | acb, slack: int = 1) -> Mesh:
+        """Steps for every |s| up to |largest|. Call it before a batch of s, so that they are built once."""
+        size, bits = largest.abs_upper(), ctx.prec
+        if not size.is_finite():
+            raise PrecisionError("the transform was asked for at a point that is not finite")
+        fitting = [mesh for mesh in self._meshes if size <= mesh.radius and bits <= mesh.bits]
+        if fitting:
+            return min(fitting, key=lambda mesh: mesh.bits)
+        # A power of two keeps s/radius exact.
+        radius = arb(2) ** math.ceil(max(log2(size * slack), -20) + 1e-6)
+        mesh = Mesh(self.equation, self.lower, self.upper, radius, -(-bits // _BITS_GRAIN) * _BITS_GRAIN)
+        self._meshes = [mesh, *self._meshes[: _KEPT_MESHES - 1]]
+        return mesh
+
+    def at(self, s: arb | acb) -> Flow:
+        return Flow(self.prepare(s, slack=2), s)
+
+    def scale(self, start: Exact, end: Exact) -> arb:
+        """exp(-int 2 drift / vol^2) from `start` to `end`: by Abel's formula, a ratio of Wronskians."""
+        if end < start:
+            return 1 / self.scale(end, start)
+        mesh, ratio = self.prepare(arb(0)), arb(1)
+        for step in mesh.steps[mesh.index(start) : mesh.index(end) + 1]:
+            tick()
+            ratio *= step.at(min(end, step.right)).wronskian / step.at(max(start, step.left)).wronskian
+        return ratio
+
+
+class Flow:
+    """The transfer matrices at one s."""
+
+    def __init__(self, mesh: Mesh, s: arb | acb) -> None:
+        self.mesh = mesh
+        with precision(mesh.working_bits):
+            self.z = (s.real if s.imag.is_zero() else s) / mesh.radius
+        self._frames: dict[tuple[int, Exact], acb_mat] = {}
+        self._blocks: dict[tuple[int, int], acb_mat] = {}
+
+    def transfer(self, start: Exact, end: Exact) -> acb_mat:
+        """The matrix that takes (u, u') at `start` to (u, u') at `end`, in either direction.
+
+        With a source f it is 3 by 3 and acts on (u, u', 1). Its last column then holds P(end) and P'(end),
+        where (s - G) P = f and P(start) = P'(start) = 0. With the speed density m = 2 / (vol^2 scale), any
+        solution u of G u = s u has int f u m from `start` to `end` = ((P u' - P' u) / scale)(end).
+        """
+        mesh = self.mesh
+        if start == end:
+            size = 2 if mesh.form.equation.source is None else 3
+            return acb_mat(size, size, [int(i == j) for i in range(size) for j in range(size)])
+        first, last = mesh.index(start), mesh.index(end)
+        with precision(mesh.coefficient_bits):
+            matrix = self._back(first, start)
+            while first != last:
+                # The longest aligned block that fits: a product of n steps is then only log n deep.
+                length = 1 << abs(last - first).bit_length() - 1
+                length = min(length, first & -first or length)
+                stop = first + length if last > first else first - length
+                matrix, first = self._block(first, stop) * matrix, stop
+            return self._frame(last, end) * matrix
+
+    def _frame(self, index: int, point: Exact) -> acb_mat:
+        """From the centre of a step to a point of it."""
+        if (index, point) not in self._frames:
+            tick()
+            self._frames[index, point] = self.mesh.steps[index].at(point).matrix(self.z)
+        return self._frames[index, point]
+
+    def _back(self, index: int, point: Exact) -> acb_mat:
+        return self.mesh.steps[index].at(point).inverse(self._frame(index, point))
+
+    def _block(self, first: int, last: int) -> acb_mat:
+        """From the centre of one step to the centre of another."""
+        if (first, last) not in self._blocks:
+            if abs(last - first) == 1:
+                knot = self.mesh.steps[min(first, last)].right
+                matrix = self._back(last, knot) * self._frame(first, knot)
+            else:
+                middle = (first + last) // 2
+                matrix = self._block(middle, last) * self._block(first, middle)
+            self._blocks[first, last] = matrix
+        return self._blocks[first, last]
