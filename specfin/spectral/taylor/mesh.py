@@ -9,7 +9,7 @@ from itertools import pairwise
 from flint import acb, acb_mat, acb_poly, arb
 
 from specfin.numbers.context import precision, tick
-from specfin.numbers.errors import InputError
+from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2, sharp
 from specfin.spectral.taylor.equation import Equation, Form
@@ -28,6 +28,7 @@ class Step:
         self.mesh, self.left, self.right = mesh, left, right
         start, end = mesh.form.variable(ball(left)), mesh.form.variable(ball(right))
         self.centre, self.half = (start + end) / 2, (end - start) / 2
+        self.rate = math.inf
         self._series: Series | None = None
         self._frames: dict[Exact, Sample] = {}
 
@@ -39,8 +40,9 @@ class Step:
             mesh = self.mesh
             with precision(mesh.working_bits):
                 if self._series is None:
-                    local = self.local(mesh.coefficient_bits) or self.local(_PLANNING_BITS)
-                    assert local is not None
+                    local = self.local(sum(fixed_point_bits(mesh.bits, self.rate, self.rate)))
+                    if local is None:
+                        raise PrecisionError(f"the coefficients have no Taylor series near x = {self.left}")
                     self._series = Series(local, mesh.bits)
                 where = ball(point)
                 y = mesh.form.variable(where)
@@ -66,13 +68,13 @@ class Sample:
         # The Wronskian does not depend on s, and at s = 0 the least cancels.
         self.wronskian = first[0][0] * second[1][0] - first[1][0] * second[0][0]
 
-    def matrix(self, z: arb | acb) -> acb_mat:
+    def matrix(self, z: arb | acb, wide: bool) -> acb_mat:
         polynomials = self.real if isinstance(z, arb) else self.complex
-        if z.is_exact():
-            entries = [p(z) for p in polynomials]
-        else:  # the mean value form, since the terms of an oscillating solution cancel
+        if wide:  # the mean value form, since the terms of an oscillating solution cancel
             mid = z.mid()
             entries = [p(mid) + p.derivative()(z) * (z - mid) for p in polynomials]
+        else:
+            entries = [p(z) for p in polynomials]
         return acb_mat(self.size, self.size, entries if self.size == 2 else [*entries, 0, 0, 1])
 
     def inverse(self, matrix: acb_mat) -> acb_mat:
@@ -93,13 +95,12 @@ class Mesh:
         with precision(64):
             width = sharp(lambda: ball(upper - lower))
             narrowness = math.ceil(max(0, log2(ball(upper) / width), log2(ball(lower) / width)))
-        self.coefficient_bits = sum(fixed_point_bits(bits, _largest_rate(bits, dense=False)))
-        self.working_bits = self.coefficient_bits + narrowness + 64
+        rate = largest_rate(bits, dense=False)
+        self.working_bits = sum(fixed_point_bits(bits, rate, rate)) + narrowness + 64
         self.steps: list[Step] = []
         with precision(self.working_bits):
             self.form = Form(equation, positive=bool(lower > 0))
-            self.largest_rate = _largest_rate(bits, dense=self.form.polynomials is None)
-            self.coefficient_bits = sum(fixed_point_bits(bits, self.largest_rate))
+            self.largest_rate = largest_rate(bits, dense=self.form.polynomials is None)
             pending = [(lower, upper)]
             while pending:
                 tick()
@@ -109,12 +110,14 @@ class Mesh:
                 else:
                     pending += reversed(list(pairwise(self._knots(step, parts, width))))
         self._rights = [step.right for step in self.steps]
+        self._places: dict[Exact, int] = {}
 
     def _parts(self, step: Step) -> int:
         local = step.local(_PLANNING_BITS)
         if local is None or not local.spread <= _MAX_SPREAD or not local.rate.is_finite():
             return 2
-        excess = float(local.rate) / self.largest_rate
+        step.rate = float(local.rate)
+        excess = step.rate / self.largest_rate
         return math.ceil(excess) if excess <= _MAX_PARTS else 2
 
     def _knots(self, step: Step, parts: int, width: arb) -> list[Exact]:
@@ -135,12 +138,13 @@ class Mesh:
 
     def index(self, point: Exact) -> int:
         """The first step that holds `point`."""
-        index = bisect_left(self._rights, point)
-        if index == len(self.steps) or point < self.steps[0].left:
-            raise ValueError(f"{point} is outside the interval that the steps cover")
-        return index
+        if point not in self._places:
+            if not self.steps[0].left <= point <= self.steps[-1].right:
+                raise InputError(f"{point} is not between {self.steps[0].left} and {self.steps[-1].right}")
+            self._places[point] = bisect_left(self._rights, point)
+        return self._places[point]
 
 
-def _largest_rate(bits: int, dense: bool) -> float:
+def largest_rate(bits: int, dense: bool) -> float:
     """How many e-folds a half-step may hold. Long steps are fewer, but need more terms and more bits."""
-    return 4 + bits / 24 if dense else 12 + bits / 6
+    return 10 + bits / 64 if dense else 20 + bits / 32

@@ -53,10 +53,12 @@ class Local:
             return rate.upper()
 
 
-def fixed_point_bits(bits: int, rate: float) -> tuple[int, int]:
-    """The bits after and before the point that give `bits` bits, where solutions grow at `rate`."""
-    growth = math.ceil(rate / math.log(2))
-    return bits + growth + _ROUNDING_BITS, growth + 8
+def fixed_point_bits(bits: int, rate: float, drift: float) -> tuple[int, int]:
+    """The bits after and before the point that give `bits` bits, where solutions grow at `rate`.
+
+    The Wronskian, by which a frame is inverted, may be as small as exp(-drift).
+    """
+    return bits + math.ceil((rate + drift) / math.log(2)) + _ROUNDING_BITS, math.ceil(rate / math.log(2)) + 8
 
 
 class _Slots:
@@ -121,7 +123,8 @@ class Series:
     def __init__(self, local: Local, bits: int, terms: int | None = None) -> None:
         self.local = local
         self.columns = 2 if local.f is None else 3
-        self.point, whole = fixed_point_bits(bits, float(local.rate))
+        rate = float(local.rate)
+        self.point, whole = fixed_point_bits(bits, rate, min(rate, float(local.b(UNIT).abs_upper())))
         self.source_size = arb(1)
         if local.f is not None and (size := local.f(UNIT).abs_upper()) > 0:
             self.source_size = size

@@ -15,6 +15,7 @@ from specfin.spectral.taylor.mesh import Mesh
 
 _KEPT_MESHES = 4
 _BITS_GRAIN = 16
+_ROUNDED = 4  # a ball within this many bits of the working precision is as good as a point
 
 
 class Taylor:
@@ -41,7 +42,7 @@ class Taylor:
             raise PrecisionError("the transform was asked for at a point that is not finite")
         fitting = [mesh for mesh in self._meshes if size <= mesh.radius and bits <= mesh.bits]
         if fitting:
-            return min(fitting, key=lambda mesh: mesh.bits)
+            return min(fitting, key=lambda mesh: mesh.bits * len(mesh.steps))
         # A power of two keeps s/radius exact.
         radius = arb(2) ** math.ceil(max(log2(size * slack), -20) + 1e-6)
         mesh = Mesh(self.equation, self.lower, self.upper, radius, -(-bits // _BITS_GRAIN) * _BITS_GRAIN)
@@ -69,6 +70,9 @@ class Flow:
         self.mesh = mesh
         with precision(mesh.working_bits):
             self.z = (s.real if s.imag.is_zero() else s) / mesh.radius
+        self.wide = log2(self.z.rad()) > _ROUNDED - ctx.prec
+        # A polynomial's terms may be exp(rate sqrt|z|) times its value.
+        self.bits = ctx.prec + 16 + math.ceil(2 * mesh.largest_rate * math.sqrt(float(abs(self.z))))
         self._frames: dict[tuple[int, Exact], acb_mat] = {}
         self._blocks: dict[tuple[int, int], acb_mat] = {}
 
@@ -84,7 +88,7 @@ class Flow:
             size = 2 if mesh.form.equation.source is None else 3
             return acb_mat(size, size, [int(i == j) for i in range(size) for j in range(size)])
         first, last = mesh.index(start), mesh.index(end)
-        with precision(mesh.coefficient_bits):
+        with precision(self.bits):
             matrix = self._back(first, start)
             while first != last:
                 # The longest aligned block that fits: a product of n steps is then only log n deep.
@@ -98,7 +102,7 @@ class Flow:
         """From the centre of a step to a point of it."""
         if (index, point) not in self._frames:
             tick()
-            self._frames[index, point] = self.mesh.steps[index].at(point).matrix(self.z)
+            self._frames[index, point] = self.mesh.steps[index].at(point).matrix(self.z, self.wide)
         return self._frames[index, point]
 
     def _back(self, index: int, point: Exact) -> acb_mat:
