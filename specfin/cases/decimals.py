@@ -1,0 +1,67 @@
+"""Decimal commas and thousands separators."""
+
+from __future__ import annotations
+
+import re
+
+from specfin.cases.records import Typed
+from specfin.numbers.errors import InputError, unknown
+
+MARKS = {"point": ".", "comma": ","}
+
+_NUMBER = re.compile(
+    r"([+\-\N{MINUS SIGN}]?)([\d.,'\N{RIGHT SINGLE QUOTATION MARK}\s]+?)([eE][+-]?\d+)?(\s*%)?"
+)
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = r"[1-9]\d{{0,2}}({separator})\d{{3}}(?:\1\d{{3}})*(?:{mark}\d*)?"
+_FORMS = {
+    mark: re.compile(
+        rf"\d*{re.escape(mark)}?\d*|"
+        + _GROUPED.format(separator=rf"[{other}'\N{{RIGHT SINGLE QUOTATION MARK}}\s]", mark=re.escape(mark))
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+class Decimals:
+    """Rewrites a file's numbers with a decimal point. `1,250` is read only where the file settles it."""
+
+    def __init__(self, stated: str | None) -> None:
+        if stated is not None and stated not in MARKS:
+            raise unknown("decimal", stated, MARKS)
+        self.stated = MARKS.get(stated or "")
+        self.seen: set[str] = set()
+
+    def observe(self, cell: str) -> None:
+        """Learn from a cell that can be read in one way only."""
+        if number := _match(cell):
+            marks = _readings(number[2])
+            if len(marks) == 1:
+                self.seen.update(marks)
+
+    def standard(self, cell: str, term: str) -> str:
+        """The cell with a decimal point and no separators. What is no number is left as it is."""
+        if not (number := _match(cell)) or not (marks := _readings(number[2])):
+            return cell
+        mark = marks[0]
+        if either := _EITHER_WAY.fullmatch(number[2]):
+            mark = self.stated or either[1]
+            if not self.stated and (self.seen != {","} if mark == "," else "," in self.seen):
+                raise InputError(
+                    f"{cell!r} may be {number[2].replace(mark, '.')} or {number[2].replace(mark, '')}, as "
+                    f"{mark!r} may mark decimals or thousands: pass --decimal point or --decimal comma",
+                    term,
+                )
+        digits = re.sub(rf"[^\d{mark}]", "", number[2]).replace(mark, ".")
+        return f"{number[1]}{digits}{number[3] or ''}{'%' if number[4] else ''}"
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    return None if isinstance(cell, Typed) or cell.isdigit() else _NUMBER.fullmatch(cell)
+
+
+def _readings(digits: str) -> list[str]:
+    """The decimal marks under which the digits are a number."""
+    if not any(map(str.isdigit, digits)):
+        return []
+    return [mark for mark, form in _FORMS.items() if form.fullmatch(digits)]

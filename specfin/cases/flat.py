@@ -1,0 +1,162 @@
+"""Flat cases: one mapping of terms that names a model, a claim and a spot."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import MISSING, dataclass, fields
+from functools import cache
+from typing import Any
+
+from specfin.models import MODELS, Model
+from specfin.numbers.errors import InputError, shorten, unknown
+from specfin.numbers.exact import Number, exact
+from specfin.numbers.result import Result
+from specfin.pricing.claims import CLAIMS, Claim
+from specfin.pricing.price import price
+
+COMMON_TERMS = ("model", "claim", "spot", "digits")
+WORD_TERMS = ("model", "claim", "knock", "origin")
+TEXT_TERMS = (*WORD_TERMS, "drift", "vol", "rate", "payoff")
+
+# A file with many models often fills these down a whole column, so any case may state them.
+DEFAULTS: dict[str, object] = {"q": 0, "time": 0, "weight": 0, "knock": "out"}
+
+
+@dataclass(frozen=True)
+class Case:
+    """The arguments of `price`. `digits` is None unless the case has its own."""
+
+    model: Model
+    claim: Claim
+    spot: Number
+    digits: Number
+
+
+def evaluate(
+    case: Mapping[str, object], digits: Number = 30, method: str = "auto", budget: Number | None = None
+) -> Result:
+    """Price a flat case. An empty term is not given, and a `digits` term overrides the argument.
+
+    >>> print(evaluate({"model": "gbm", "claim": "call", "r": "10%", "sigma": 0.25, "spot": 100,
+    ...                 "strike": 100, "maturity": "1/12", "lower": 90, "upper": 120}, digits=20))
+    3.0153885455010440810
+    """
+    parsed = parse(case)
+    digits = digits if parsed.digits is None else parsed.digits
+    return price(parsed.model, parsed.claim, parsed.spot, digits=digits, method=method, budget=budget)
+
+
+def parse(case: Mapping[str, object]) -> Case:
+    """The model, the claim and the spot of a flat case."""
+    terms = given(case)
+    model, claim = _choose("model", MODELS, terms), _choose("claim", CLAIMS, terms)
+    _refuse_others(terms, [*COMMON_TERMS, *terms_of(model), *terms_of(claim)], f"{model.name} {claim.name}")
+    if "spot" not in terms:
+        raise InputError("spot is missing", "spot")
+    return Case(_build_model(model, terms), _build(claim, terms), terms["spot"], terms.get("digits"))
+
+
+def parse_model(case: Mapping[str, object]) -> Model:
+    """The model of a flat case that has no claim."""
+    terms = given(case)
+    model = _choose("model", MODELS, terms)
+    _refuse_others(terms, ["model", "spot", *terms_of(model)], model.name)
+    return _build_model(model, terms)
+
+
+def given(case: Mapping[str, object]) -> dict[str, Any]:
+    """The terms that have a value, whatever their letter case and spaces."""
+    if not hasattr(case, "items"):
+        raise InputError(f"a case is a mapping of terms to values, not {shorten(case)}", "case")
+    terms: dict[str, Any] = {}
+    for key, value in case.items():
+        name = str(key).strip().lower()
+        if isinstance(value, str):
+            value = (word(value) if name in WORD_TERMS else value.strip()) or None
+        if value is None:
+            continue
+        if name in terms:
+            raise InputError(f"{name} is given twice", name)
+        terms[name] = value
+    return terms
+
+
+def word(text: str) -> str:
+    """A name as the registries spell it: `Asian Call` is `asian-call`."""
+    return re.sub(r"[\s_\N{EN DASH}-]+", "-", text.strip().lower())
+
+
+@cache
+def terms_of(kind: Any) -> dict[str, bool]:
+    """The terms of a model or claim class, each with whether a flat case must give it."""
+    return {
+        field.name: field.default is MISSING
+        and field.default_factory is MISSING
+        and field.name not in DEFAULTS
+        for field in fields(kind)
+        if field.init
+    }
+
+
+def terms_of_all(kinds: Iterable[type]) -> list[str]:
+    return list(dict.fromkeys(term for kind in kinds for term in terms_of(kind)))
+
+
+def vocabulary() -> list[str]:
+    """Every term of every model and claim."""
+    return [*COMMON_TERMS, *terms_of_all([*MODELS.values(), *CLAIMS.values()])]
+
+
+def terms_for(case: Mapping[str, str]) -> list[str]:
+    """The terms that this case's model and claim take, as far as it names them."""
+    kinds = MODELS.get(word(case.get("model", ""))), CLAIMS.get(word(case.get("claim", "")))
+    return [*COMMON_TERMS, *terms_of_all(kind for kind in kinds if kind)]
+
+
+def _choose(term: str, registry: Mapping[str, Any], terms: Mapping[str, Any]) -> Any:
+    if term not in terms:
+        _refuse_others(terms, vocabulary(), "")
+        raise InputError(f"{term} is missing: choose from {', '.join(registry)}", term)
+    if not isinstance(terms[term], str) or terms[term] not in registry:
+        raise unknown(term, terms[term], registry)
+    return registry[terms[term]]
+
+
+def _refuse_others(terms: Mapping[str, Any], known: list[str], owner: str) -> None:
+    for name, value in terms.items():
+        if name in known or _is_default(name, value):
+            continue
+        if name not in vocabulary():
+            raise unknown("term", name, known, name)
+        takes = ", ".join(term for term in known if term not in COMMON_TERMS)
+        raise InputError(f"{name} is not a term of {owner}, which takes {takes}", name)
+
+
+def _is_default(name: str, value: object) -> bool:
+    if name in DEFAULTS:
+        with suppress(InputError):
+            return bool((value if name in TEXT_TERMS else exact(value, name)) == DEFAULTS[name])
+    return False
+
+
+def _build_model(model: Any, terms: Mapping[str, Any]) -> Model:
+    if "at" in terms_of(model) and "sigma" in terms and "at" not in terms:
+        if "spot" not in terms:
+            raise InputError("sigma is the volatility at one price: give that price as at or spot", "at")
+        try:
+            return _build(model, {**terms, "at": exact(terms["spot"], "spot")})
+        except InputError as error:
+            if error.term != "at":
+                raise
+            raise InputError(re.sub(r"^at\b", "spot", str(error)), "spot") from None
+    return _build(model, terms)
+
+
+def _build(kind: Any, terms: Mapping[str, Any]) -> Any:
+    for name, required in terms_of(kind).items():
+        if required and name not in terms:
+            raise InputError(f"{name} is missing: {kind.name} needs it", name)
+    stated = {**DEFAULTS, **terms}
+    return kind(**{name: stated[name] for name in terms_of(kind) if name in stated})

@@ -1,0 +1,106 @@
+"""How far another engine's price lies from a certified one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext
+from typing import TYPE_CHECKING
+
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import MAX_DIGITS, MAX_TEXT, Number, exact
+
+if TYPE_CHECKING:
+    from specfin.cases.work import Outcome
+
+_SPARE_DIGITS = 5
+
+
+@dataclass(frozen=True)
+class Grade:
+    """One row of a comparison: `theirs` is the price graded, and `value` is specfin's.
+
+    `correct_digits` is the largest n for which the relative error is proved to be at most 10^-n.
+    """
+
+    place: str
+    theirs: str
+    value: str | None
+    certified: bool = False
+    correct_digits: int | None = None
+    absolute_error: str | None = None
+    relative_error: str | None = None
+    passed: bool = False
+    error: str | None = None
+
+    def distance(self) -> tuple[bool, Decimal]:
+        """The order of the worst rows: failures first, then by relative error."""
+        return not self.passed, Decimal(self.relative_error or 0)
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    relative: Decimal | None
+    absolute: Decimal | None
+
+    @classmethod
+    def of(cls, relative: Number | None, absolute: Number | None) -> Tolerance:
+        return cls(_limit(relative, "tolerance"), _limit(absolute, "abs_tolerance"))
+
+    @property
+    def digits_needed(self) -> int:
+        """Enough that specfin's own rounding is far inside the tolerance."""
+        places = [-limit.adjusted() + _SPARE_DIGITS for limit in (self.relative, self.absolute) if limit]
+        return min(max(places, default=0), MAX_DIGITS)
+
+    def grade(self, grade: Grade, theirs: str, ours: Outcome, column: str) -> Grade:
+        """A price fails only where all of specfin's ball is past the tolerance from it."""
+        if not theirs:
+            raise InputError(f"{column} has no price to grade", column)
+        value, radius = Decimal(ours.value or 0), Decimal(ours.radius or 0)
+        if not value.is_finite():
+            raise InputError("the price is infinite, so nothing can be graded against it")
+        with localcontext(_context(len(theirs) + ours.digits)):
+            gap, size = abs(_decimal(theirs, column) - value), abs(value)
+            relative = gap / size if size else Decimal("inf" if gap else 0)
+            most = (gap + radius) / (size - radius) if size else relative
+            allowed = max((self.relative or 0) * (size + radius), self.absolute or 0)
+            return replace(
+                grade,
+                certified=ours.certified,
+                correct_digits=_correct_digits(most, ours.digits),
+                absolute_error=_short(gap),
+                relative_error=_short(relative),
+                passed=(self.relative is None and self.absolute is None) or gap - radius <= allowed,
+            )
+
+
+def _correct_digits(relative_error: Decimal, digits: int) -> int:
+    if not 0 < relative_error < 1:
+        return 0 if relative_error else digits
+    return min(digits, math.floor(-relative_error.log10(_context(0))))
+
+
+def _short(number: Decimal) -> str:
+    return "inf" if number.is_infinite() else f"{number:.2e}" if number else "0"
+
+
+def _context(digits: int) -> Context:
+    return Context(prec=min(digits, 2 * MAX_TEXT) + 30, Emin=MIN_EMIN, Emax=MAX_EMAX)
+
+
+def _decimal(value: Number, name: str) -> Decimal:
+    number = exact(value, name)
+    if not number.is_Rational:
+        raise InputError(f"{name} must be a decimal number", name)
+    return Decimal(int(number.p)) / Decimal(int(number.q))
+
+
+def _limit(value: Number | None, name: str) -> Decimal | None:
+    if value is None:
+        return None
+    with localcontext(_context(0)):
+        limit = _decimal(value, name)
+    if limit < 0:
+        raise InputError(f"{name} must not be negative", name)
+    return limit

@@ -1,0 +1,74 @@
+"""The finished rows of a run, kept on disk until the run ends."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import astuple
+from pathlib import Path
+
+from specfin import __version__
+from specfin.cases.work import Outcome, Request
+from specfin.numbers.errors import InputError, SpecfinError
+
+_APPLICATION_ID = int.from_bytes(b"spfn")
+
+
+class Journal:
+    """Outcomes by request, not by line, so that a file may be edited between a run and its resumption."""
+
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self.database = database
+        self.run = database.execute("SELECT coalesce(max(run), 0) + 1 FROM outcomes").fetchone()[0]
+
+    def find(self, request: Request) -> Outcome | None:
+        """What an earlier run found. A failure counts only under the same budget."""
+        if self.run == 1:
+            return None
+        query = "SELECT outcome, budget FROM outcomes WHERE request = ? AND run < ?"
+        if row := self.database.execute(query, (_key(request), self.run)).fetchone():
+            outcome = Outcome(*json.loads(row[0]))
+            if outcome.error is None or row[1] == str(request.budget):
+                return outcome
+        return None
+
+    def add(self, finished: Iterable[tuple[Request, Outcome]]) -> None:
+        rows = [(_key(r), self.run, str(r.budget), json.dumps(astuple(outcome))) for r, outcome in finished]
+        with self.database:
+            self.database.executemany("REPLACE INTO outcomes VALUES (?, ?, ?, ?)", rows)
+
+
+def journal_path(output: Path) -> Path:
+    return output.with_name(f"{output.name}.resume")
+
+
+@contextmanager
+def open_journal(output: Path) -> Iterator[Journal]:
+    """The journal beside `output`. It locks out a second run, and is deleted when the run completes."""
+    path = journal_path(output)
+    try:
+        with closing(sqlite3.connect(path, timeout=0.5)) as database:
+            database.execute("PRAGMA locking_mode = EXCLUSIVE")
+            owner = database.execute("PRAGMA application_id").fetchone()[0]
+            if owner != _APPLICATION_ID and path.stat().st_size:
+                raise InputError(f"{path} is not a specfin journal: move it away", "output")
+            database.executescript(f"""
+                PRAGMA application_id = {_APPLICATION_ID};
+                PRAGMA journal_mode = WAL;
+                PRAGMA synchronous = NORMAL;
+                CREATE TABLE IF NOT EXISTS outcomes (request BLOB PRIMARY KEY, run, budget, outcome);
+            """)
+            yield Journal(database)
+    except sqlite3.Error as error:
+        if "locked" in str(error):
+            raise InputError(f"another run is writing {output}", "output") from None
+        raise SpecfinError(f"cannot use the journal {path}: {error}; delete it to start afresh") from None
+    path.unlink()
+
+
+def _key(request: Request) -> bytes:
+    text = json.dumps([__version__, request.method, sorted(request.case.items())])
+    return hashlib.sha256(text.encode()).digest()

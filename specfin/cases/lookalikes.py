@@ -1,0 +1,73 @@
+"""Column names that were probably meant as terms."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+# What other tools call a term.
+_SYNONYMS = {
+    "barrier": ("lower", "upper"),
+    "barriers": ("lower", "upper"),
+    "l": ("lower",),
+    "lo": ("lower",),
+    "low": ("lower",),
+    "down": ("lower",),
+    "u": ("upper",),
+    "up": ("upper",),
+    "hi": ("upper",),
+    "high": ("upper",),
+    "k": ("strike",),
+    "t": ("maturity",),
+    "expiry": ("maturity",),
+    "s": ("spot",),
+    "s0": ("spot",),
+    "volatility": ("sigma",),
+    "div": ("q",),
+    "yield": ("q",),
+    "divyield": ("q",),
+    "dividends": ("q",),
+    "dividendyield": ("q",),
+    "knockin": ("knock",),
+    "knockout": ("knock",),
+    "barriertype": ("knock",),
+    "precision": ("digits",),
+}
+
+
+def lookalikes(column: str, terms: Iterable[str]) -> list[str]:
+    """The terms that `column` may stand for: by a slip, by another name, or with words added.
+
+    >>> terms = ["q", "strike", "lower", "upper"]
+    >>> [lookalikes(name, terms) for name in ("uper", "Lower Barrier", "q (%)", "K", "desk")]
+    [['upper'], ['lower'], ['q'], ['strike'], []]
+    """
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column).lower()) or [""]
+    joined = "".join(words)
+    names = {joined, joined.replace("barrier", "") or joined}
+    synonyms = [term for name in names for term in _SYNONYMS.get(name, ())]
+    return [
+        term
+        for term in terms
+        if term in synonyms or term == words[0] or any(_slip(name, term) for name in names)
+    ]
+
+
+def _slip(name: str, term: str) -> bool:
+    if len(term) <= 2:  # any short name is one edit away, so only a doubled letter or a digit counts
+        return re.fullmatch(rf"{term}+\d?", name) is not None
+    allowed = 1 if len(term) < 6 else 2
+    return abs(len(name) - len(term)) <= allowed and _edits(name, term) <= allowed
+
+
+def _edits(a: str, b: str) -> int:
+    """The Damerau-Levenshtein distance: insertions, deletions, changes and swaps of neighbours."""
+    table = [[i + j for j in range(len(b) + 1)] for i in range(len(a) + 1)]
+    for i in range(1, len(a) + 1):
+        for j in range(1, len(b) + 1):
+            table[i][j] = min(
+                table[i - 1][j] + 1, table[i][j - 1] + 1, table[i - 1][j - 1] + (a[i - 1] != b[j - 1])
+            )
+            if i > 1 and j > 1 and a[i - 2 : i] == b[j - 2 : j][::-1]:
+                table[i][j] = min(table[i][j], table[i - 2][j - 2] + 1)
+    return table[-1][-1]
