@@ -1,27 +1,387 @@
-"""Sympy classes for the Whittaker and Kummer functions."""
+"""Sympy classes for the Whittaker and Kummer functions, and for their derivatives in the parameters.
 
+Definitions and equation numbers are those of the NIST DLMF, chapter 13. Nothing is evaluated on
+construction, save at floats: `rewrite` and `expand_func` give the special cases.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import mpmath
 import sympy as sp
+from flint import acb
+from sympy.core.function import ArgumentIndexError
+
+from specfin.special import derivatives, kernels
+from specfin.symbolic.floats import evaluate
+
+_HALF = sp.S.Half
+
+Neighbours = dict[tuple[Any, Any], tuple[Any, Any]]
 
 
-class KummerM(sp.Function):
+class _Numeric(sp.Function):
+    """A function of two parameters and z that Arb evaluates."""
+
+    kernel: ClassVar[Callable[..., acb]]
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        return evaluate(type(self).kernel, self.args, prec)
+
+    @classmethod
+    def _imp_(cls, *args: Any) -> Any:
+        """What `lambdify` calls: mpmath numbers give one back, and others a Python number."""
+        precise = any(isinstance(arg, mpmath.mpf | mpmath.mpc) for arg in args)
+        bits = mpmath.mp.prec if precise else 53
+        value = cls(*args, evaluate=False)._to_mpmath(bits, allow_ints=False)
+        return value if precise else float(value) if value.imag == 0 else complex(value)
+
+    def _eval_conjugate(self) -> sp.Expr | None:
+        if self._off_the_cut():
+            return self.func(*(arg.conjugate() for arg in self.args))
+        return None
+
+    def _eval_is_extended_real(self) -> bool | None:
+        return True if self._off_the_cut() and all(arg.is_real for arg in self.args) else None
+
+    def _off_the_cut(self) -> bool:
+        z = self.args[2]
+        return isinstance(self, KummerM | KummerMDerivative) or bool(z.is_positive or z.is_real is False)
+
+
+class _Confluent(_Numeric):
+    nargs = 3
+    letter: ClassVar[str]
+    names: ClassVar[str]
+
     def fdiff(self, argindex: int = 3) -> sp.Expr:
+        if argindex == 3:
+            return self._slope()
+        if argindex in (1, 2):
+            return PARAMETER_DERIVATIVES[type(self)](*self.args, 2 - argindex, argindex - 1)
+        raise ArgumentIndexError(self, argindex)
+
+    def differential_equation(self) -> sp.Eq:
+        """Kummer's or Whittaker's equation for this function, with the derivatives left undone."""
+        z = (
+            self.args[2]
+            if self.args[2].is_Symbol and not sp.Tuple(*self.args[:2]).has(self.args[2])
+            else None
+        )
+        t = z or sp.Dummy("t")
+        f = self.func(*self.args[:2], t)
+        return sp.Eq(self._operator(f, t).subs(t, self.args[2]), 0, evaluate=False)
+
+    def contiguous_relations(self) -> list[sp.Eq]:
+        """The four nearest functions of the same kind, each in terms of this one and its derivative."""
+        p, q, z = self.args
+        t = sp.Dummy("t")
+        slope = sp.Subs(sp.Derivative(self.func(p, q, t), t), t, z)
+        if z.is_Symbol and not sp.Tuple(p, q).has(z):
+            slope = sp.Derivative(self, z)
+        return [
+            sp.Eq(self.func(p + dp, q + dq, z), u * self + v * slope, evaluate=False)
+            for (dp, dq), (u, v) in self.neighbours(p, q, z).items()
+        ]
+
+    def _eval_expand_func(self, **hints: Any) -> sp.Expr:
+        return self.rewrite(sp.assoc_laguerre).rewrite(sp.besseli).rewrite(sp.besselk)
+
+
+class _Kummer(_Confluent):
+    names = "ab"
+
+    def wronskian(self) -> sp.Expr:
+        """M U' - M' U, for these parameters (13.2.34)."""
+        a, b, z = self.args
+        return -sp.gamma(b) / sp.gamma(a) * z**-b * sp.exp(z)
+
+    def _operator(self, f: sp.Expr, z: sp.Symbol) -> sp.Expr:
+        a, b, _ = self.args
+        return z * sp.Derivative(f, z, 2) + (b - z) * sp.Derivative(f, z) - a * f
+
+    def _as_whittaker(self, kind: type[_Whittaker]) -> sp.Expr:
+        a, b, z = self.args
+        return self if z.is_zero else sp.exp(z / 2) * z ** (-b / 2) * kind(b / 2 - a, (b - 1) / 2, z)
+
+    def _eval_rewrite_as_assoc_laguerre(self, a: sp.Expr, b: sp.Expr, z: sp.Expr, **hints: Any) -> Any:
+        """13.6.19."""
+        if not (a.is_integer and a.is_nonpositive):
+            return None
+        if isinstance(self, KummerU):
+            return (-1) ** a * sp.factorial(-a) * sp.assoc_laguerre(-a, b - 1, z)
+        return sp.factorial(-a) / sp.rf(b, -a) * sp.assoc_laguerre(-a, b - 1, z)
+
+    _eval_rewrite_as_laguerre = _eval_rewrite_as_assoc_laguerre
+
+    def _bessel_order(self) -> sp.Expr | None:
+        a, b, z = self.args
+        return a - _HALF if sp.expand(b - 2 * a) == 0 and not z.is_zero else None
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"{self.letter}{power}\left({', '.join(map(printer._print, self.args))}\right)"
+
+
+class KummerM(_Kummer):
+    """Kummer's function M(a, b, z), which is 1F1(a; b; z).
+
+    >>> a, b, z = sp.symbols("a b z")
+    >>> KummerM(a, b, z).diff(z)
+    a*KummerM(a + 1, b + 1, z)/b
+    >>> KummerM(1, 2, 1).evalf(30)
+    1.71828182845904523536028747135
+    """
+
+    letter = "M"
+    kernel = staticmethod(kernels.kummer_m)
+
+    @staticmethod
+    def neighbours(a: Any, b: Any, z: Any) -> Neighbours:
+        """(u, v) for each shift of (a, b), such that the shifted function is u f + v f' (13.3)."""
+        return {
+            (1, 0): (1, z / a),
+            (-1, 0): (1 - z / (b - a), z / (b - a)),
+            (0, 1): (b / (b - a), -b / (b - a)),
+            (0, -1): (1, z / (b - 1)),
+        }
+
+    def kummer_transformation(self) -> sp.Expr:
+        """The same function by 13.2.39."""
+        a, b, z = self.args
+        return self if b.is_integer and b.is_nonpositive else sp.exp(z) * KummerM(b - a, b, -z)
+
+    def as_polynomial(self, degree: int) -> sp.Expr:
+        """The series, for a = -degree."""
+        _, b, z = self.args
+        return sp.Add(*(sp.binomial(degree, n) * (-z) ** n / sp.rf(b, n) for n in range(degree + 1)))
+
+    def _slope(self) -> sp.Expr:
         a, b, z = self.args
         return a / b * KummerM(a + 1, b + 1, z)
 
+    def _eval_rewrite_as_hyper(self, a: sp.Expr, b: sp.Expr, z: sp.Expr, **hints: Any) -> Any:
+        return None if b.is_integer and b.is_nonpositive else sp.hyper([a], [b], z)
 
-class KummerU(sp.Function):
-    def fdiff(self, argindex: int = 3) -> sp.Expr:
+    def _eval_rewrite_as_WhittakerM(self, *args: sp.Expr, **hints: Any) -> sp.Expr:
+        return self._as_whittaker(WhittakerM)
+
+    def _eval_rewrite_as_besseli(self, a: sp.Expr, b: sp.Expr, z: sp.Expr, **hints: Any) -> Any:
+        """13.6.9."""
+        if (order := self._bessel_order()) is None or (b.is_integer and b.is_nonpositive):
+            return None
+        return sp.gamma(1 + order) * sp.exp(z / 2) * (z / 4) ** -order * sp.besseli(order, z / 2)
+
+
+class KummerU(_Kummer):
+    """Tricomi's function U(a, b, z), which behaves as z^-a for large z. Its cut is the negative axis.
+
+    >>> z = sp.Symbol("z")
+    >>> KummerU(-2, 1, z).rewrite(sp.assoc_laguerre)
+    z**2 - 4*z + 2
+    """
+
+    letter = "U"
+    kernel = staticmethod(kernels.kummer_u)
+
+    @staticmethod
+    def neighbours(a: Any, b: Any, z: Any) -> Neighbours:
+        """(u, v) for each shift of (a, b), such that the shifted function is u f + v f' (13.3)."""
+        return {
+            (1, 0): (1 / (a - b + 1), z / (a * (a - b + 1))),
+            (-1, 0): (a - b + z, -z),
+            (0, 1): (1, -1),
+            (0, -1): ((1 - b) / (a - b + 1), -z / (a - b + 1)),
+        }
+
+    def kummer_transformation(self) -> sp.Expr:
+        """The same function by 13.2.40."""
+        a, b, z = self.args
+        return z ** (1 - b) * KummerU(a - b + 1, 2 - b, z)
+
+    def as_polynomial(self, degree: int) -> sp.Expr:
+        """13.2.7, for a = -degree."""
+        _, b, z = self.args
+        terms = (sp.binomial(degree, n) * sp.rf(b + n, degree - n) * (-z) ** n for n in range(degree + 1))
+        return (-1) ** degree * sp.Add(*terms)
+
+    def _slope(self) -> sp.Expr:
         a, b, z = self.args
         return -a * KummerU(a + 1, b + 1, z)
 
+    def _eval_rewrite_as_KummerM(self, a: sp.Expr, b: sp.Expr, z: sp.Expr, **hints: Any) -> Any:
+        """13.2.42, which fails at a whole b."""
+        if b.is_integer:
+            return None
+        regular = sp.gamma(1 - b) / sp.gamma(a - b + 1) * KummerM(a, b, z)
+        return regular + sp.gamma(b - 1) / sp.gamma(a) * z ** (1 - b) * KummerM(a - b + 1, 2 - b, z)
 
-class WhittakerM(sp.Function):
-    def fdiff(self, argindex: int = 3) -> sp.Expr:
+    def _eval_rewrite_as_hyper(self, *args: sp.Expr, **hints: Any) -> sp.Expr:
+        return self if args[1].is_integer else self.rewrite(KummerM).rewrite(sp.hyper)
+
+    def _eval_rewrite_as_WhittakerM(self, *args: sp.Expr, **hints: Any) -> sp.Expr:
+        return self if args[1].is_integer else self.rewrite(KummerM).rewrite(WhittakerM)
+
+    def _eval_rewrite_as_WhittakerW(self, *args: sp.Expr, **hints: Any) -> sp.Expr:
+        return self._as_whittaker(WhittakerW)
+
+    def _eval_rewrite_as_besselk(self, a: sp.Expr, b: sp.Expr, z: sp.Expr, **hints: Any) -> Any:
+        """13.6.10."""
+        if (order := self._bessel_order()) is None:
+            return None
+        return sp.exp(z / 2) * z**-order * sp.besselk(order, z / 2) / sp.sqrt(sp.pi)
+
+
+class _Whittaker(_Confluent):
+    names = "km"
+    kummer: ClassVar[type[KummerM | KummerU]]
+
+    def as_kummer(self) -> sp.Expr:
+        """The definition, 13.14.2 or 13.14.3."""
         k, m, z = self.args
-        return ((z / 2 - k) * self + (k + m + sp.S.Half) * WhittakerM(k + 1, m, z)) / z
+        return sp.exp(-z / 2) * z ** (m + _HALF) * self.kummer(_HALF + m - k, 1 + 2 * m, z)
+
+    @classmethod
+    def neighbours(cls, k: Any, m: Any, z: Any) -> Neighbours:
+        """(u, v) for each shift of (k, m), such that the shifted function is u f + v f' (13.15)."""
+        growth = (m + _HALF) / z - _HALF
+        return {
+            (db * _HALF - da, db * _HALF): (z ** (db * _HALF) * (u - v * growth), z ** (db * _HALF) * v)
+            for (da, db), (u, v) in cls.kummer.neighbours(_HALF + m - k, 1 + 2 * m, z).items()
+        }
+
+    def wronskian(self) -> sp.Expr:
+        """M W' - M' W, for these parameters (13.14.26)."""
+        k, m, _ = self.args
+        return -sp.gamma(1 + 2 * m) / sp.gamma(_HALF + m - k)
+
+    def _operator(self, f: sp.Expr, z: sp.Symbol) -> sp.Expr:
+        k, m, _ = self.args
+        return sp.Derivative(f, z, 2) + (k / z + (_HALF**2 - m**2) / z**2 - _HALF**2) * f
+
+    def _eval_rewrite(self, rule: Any, args: tuple[sp.Expr, ...], **hints: Any) -> sp.Expr | None:
+        if rule is type(self) or args[2].is_zero:
+            return None
+        kummer = self.func(*args).as_kummer()
+        if rule is self.kummer:
+            return kummer
+        rewritten = kummer.rewrite(rule) if rule in _REWRITES else kummer
+        return None if rewritten == kummer else sp.powsimp(sp.expand_mul(rewritten, deep=False))
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        k, m, z = map(printer._print, self.args)
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"{self.letter}_{{{k}, {m}}}{power}\left({z}\right)"
 
 
-class WhittakerW(sp.Function):
-    def fdiff(self, argindex: int = 3) -> sp.Expr:
+class WhittakerM(_Whittaker):
+    """Whittaker's function M_{k,m}(z), which behaves as z^(m + 1/2) at 0.
+
+    >>> k, m, z = sp.symbols("k m z")
+    >>> WhittakerM(k, m, z).rewrite(KummerM)
+    z**(m + 1/2)*exp(-z/2)*KummerM(-k + m + 1/2, 2*m + 1, z)
+    """
+
+    letter = "M"
+    kernel = staticmethod(kernels.whittaker_m)
+    kummer = KummerM
+
+    def kummer_transformation(self) -> sp.Expr:
+        """The same function in terms of M_{-k,m}(-z), as in 13.14.10."""
+        k, m, z = self.args
+        if (2 * m).is_integer and m.is_negative:
+            return self
+        return z ** (m + _HALF) * (-z) ** (-m - _HALF) * WhittakerM(-k, m, -z)
+
+    def _slope(self) -> sp.Expr:
+        k, m, z = self.args
+        return ((z / 2 - k) * self + (k + m + _HALF) * WhittakerM(k + 1, m, z)) / z
+
+
+class WhittakerW(_Whittaker):
+    """Whittaker's function W_{k,m}(z), which behaves as exp(-z/2) z^k for large z.
+
+    >>> k, m, z = sp.symbols("k m z")
+    >>> WhittakerW(0, m, 2 * z).rewrite(sp.besselk)
+    sqrt(2)*sqrt(z)*besselk(m, z)/sqrt(pi)
+    >>> WhittakerW(k, m, z).diff(k)
+    WhittakerWDerivative(k, m, z, 1, 0)
+    """
+
+    letter = "W"
+    kernel = staticmethod(kernels.whittaker_w)
+    kummer = KummerU
+
+    def kummer_transformation(self) -> sp.Expr:
+        """The same function by 13.14.31: W is even in m."""
+        k, m, z = self.args
+        return WhittakerW(k, -m, z)
+
+    def _slope(self) -> sp.Expr:
         k, m, z = self.args
         return ((z / 2 - k) * self - WhittakerW(k + 1, m, z)) / z
+
+    def _eval_is_extended_real(self) -> bool | None:
+        k, m, z = self.args
+        return True if k.is_real and (m**2).is_real and z.is_positive else None
+
+
+class _ParameterDerivative(_Numeric):
+    """f(p, q, z, i, j): the function `parent`, differentiated i times in p and j times in q."""
+
+    nargs = 5
+    parent: ClassVar[type[_Confluent]]
+
+    @classmethod
+    def eval(cls, p: sp.Expr, q: sp.Expr, z: sp.Expr, i: sp.Expr, j: sp.Expr) -> sp.Expr | None:
+        return cls.parent(p, q, z) if i == j == 0 else None
+
+    def fdiff(self, argindex: int = 3) -> sp.Expr:
+        p, q, z, i, j = self.args
+        if argindex in (1, 2):
+            return self.func(p, q, z, i + 2 - argindex, j + argindex - 1)
+        if argindex != 3:
+            raise ArgumentIndexError(self, argindex)
+        dummies = sp.symbols("p q z", cls=sp.Dummy)
+        slope = self.parent(*dummies).fdiff(3).diff((dummies[0], i), (dummies[1], j))
+        return slope.xreplace(dict(zip(dummies, (p, q, z), strict=True)))
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        orders = zip(self.parent.names, self.args[3:], strict=True)
+        partials = "".join(rf"\partial_{{{name}}}{f'^{{{n}}}' * (n != 1)} " for name, n in orders if n != 0)
+        text = partials + self.parent(*self.args[:3], evaluate=False)._latex(printer)
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text
+
+
+class KummerMDerivative(_ParameterDerivative):
+    """M(a, b, z) differentiated in a and b: the arguments are (a, b, z, da, db)."""
+
+    parent = KummerM
+    kernel = staticmethod(derivatives.kummer_m)
+
+
+class KummerUDerivative(_ParameterDerivative):
+    """U(a, b, z) differentiated in a and b: the arguments are (a, b, z, da, db)."""
+
+    parent = KummerU
+    kernel = staticmethod(derivatives.kummer_u)
+
+
+class WhittakerMDerivative(_ParameterDerivative):
+    """M_{k,m}(z) differentiated in k and m: the arguments are (k, m, z, dk, dm)."""
+
+    parent = WhittakerM
+    kernel = staticmethod(derivatives.whittaker_m)
+
+
+class WhittakerWDerivative(_ParameterDerivative):
+    """W_{k,m}(z) differentiated in k and m: the arguments are (k, m, z, dk, dm)."""
+
+    parent = WhittakerW
+    kernel = staticmethod(derivatives.whittaker_w)
+
+
+PARAMETER_DERIVATIVES = {kind.parent: kind for kind in _ParameterDerivative.__subclasses__()}
+_REWRITES = (KummerM, WhittakerM, sp.hyper, sp.laguerre, sp.assoc_laguerre, sp.besseli, sp.besselk)

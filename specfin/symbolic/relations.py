@@ -1,0 +1,194 @@
+"""Prove identities among Kummer, Whittaker and Bessel functions by reducing them to a basis.
+
+Functions whose parameters differ by whole numbers form a family. Each is p f + q f' for one member f,
+with p and q rational, and the Wronskian ties the family's U' to its M, M' and U. A step may divide by a
+parameter or by M. The result still holds where they vanish, by continuity.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import sympy as sp
+
+from specfin.numbers.context import tick
+from specfin.symbolic.algebra import is_tractable, rational_value, whole_value
+from specfin.symbolic.functions import KummerM, KummerU, WhittakerM, WhittakerW
+
+_MAX_SHIFT = 40
+_HALF = sp.S.Half
+_RATIONAL, _A, _B, _Z = sp.field([sp.Dummy(name) for name in "abz"], sp.ZZ)
+
+Family = tuple[sp.Expr, sp.Expr, sp.Expr]  # a, b and z of the member that serves as the basis
+
+
+def reduces_to_zero(expr: sp.Expr) -> bool:
+    """Whether `expr` is proved to be 0 wherever it is defined. False means only that no proof was found.
+
+    >>> k, m, z = sp.symbols("k m z")
+    >>> W = WhittakerW(k, m, z)
+    >>> reduces_to_zero(W.diff(z, 2) + (k / z + (1 - 4 * m**2) / (4 * z**2) - sp.Rational(1, 4)) * W)
+    True
+    >>> reduces_to_zero(W - WhittakerW(k, -m, z)), reduces_to_zero(W - WhittakerW(-k, m, z))
+    (True, False)
+    """
+    expr = sp.sympify(expr, strict=True)
+    # Sympy rounds as it computes with floats, so they can prove nothing.
+    return not expr.has(sp.Float) and is_tractable(expr) and rational_value(reduce_contiguous(expr)) == 0
+
+
+def reduce_contiguous(expr: sp.Expr) -> sp.Expr:
+    """`expr` in Kummer functions, with at most M(a, b, z), M(a+1, b+1, z) and U(a, b, z) for each family.
+
+    A family with no M keeps U(a+1, b+1, z).
+
+    >>> a, b, z = sp.symbols("a b z")
+    >>> reduce_contiguous(KummerU(a, b + 1, z) - KummerU(a, b, z))
+    a*KummerU(a + 1, b + 1, z)
+    """
+    expr = expr.replace(lambda e: isinstance(e, sp.Derivative), lambda e: e.doit(deep=False))
+    expr = expr.replace(lambda e: isinstance(e, sp.Subs), lambda e: e.doit(deep=False))
+    expr = expr.replace(lambda e: isinstance(e, sp.Function), _as_kummer)
+    # The U's come first: M can follow z to -z, and U cannot.
+    functions = sorted(sp.ordered(expr.atoms(KummerM, KummerU)), key=lambda f: isinstance(f, KummerM))
+    families: list[Family] = []
+    reduced = {f: _in_basis(f, families) for f in functions}
+    present = set().union(*(value.atoms(KummerM, KummerU) for value in reduced.values()))
+    wronskians = dict(rule for family in families for rule in _solve_wronskian(present, *family))
+    return expr.xreplace({f: value.xreplace(wronskians) for f, value in reduced.items()})
+
+
+def _as_kummer(f: sp.Function) -> sp.Expr:
+    if isinstance(f, WhittakerM | WhittakerW):
+        return f.as_kummer() if rational_value(f.args[2]) != 0 else f
+    if isinstance(f, sp.hyper) and len(f.ap) == len(f.bq) == 1 and not _is_pole(f.bq[0]):
+        return KummerM(*f.ap, *f.bq, f.argument)
+    if isinstance(f, sp.laguerre | sp.assoc_laguerre):
+        n, alpha, z = f.args if len(f.args) == 3 else (f.args[0], sp.S.Zero, f.args[1])
+        if not (_is_pole(alpha + 1) or _is_pole(n + 1) or _is_pole(n + alpha + 1)):
+            scale = sp.gamma(n + alpha + 1) / (sp.gamma(n + 1) * sp.gamma(alpha + 1))
+            return scale * KummerM(-n, alpha + 1, z)
+    if isinstance(f, sp.besseli | sp.besselk | sp.besselj | sp.bessely) and rational_value(f.args[1]) != 0:
+        return _bessel_as_kummer(f)
+    return f
+
+
+def _bessel_as_kummer(f: sp.Function) -> sp.Expr:
+    """DLMF 10.39.5-6, 10.16.5, 10.27.2 and 10.2.3."""
+    order, z = f.args
+    if isinstance(f, sp.besselk):
+        return sp.sqrt(sp.pi) * (2 * z) ** order * sp.exp(-z) * KummerU(order + _HALF, 2 * order + 1, 2 * z)
+    if isinstance(f, sp.bessely):
+        if order.is_integer or whole_value(order) is not None:
+            return f
+        plus, minus = (_bessel_as_kummer(sp.besselj(n, z, evaluate=False)) for n in (order, -order))
+        return (plus * sp.cos(sp.pi * order) - minus) / sp.sin(sp.pi * order)
+    if _is_pole(2 * order + 1):
+        if (value := rational_value(order)) is None or value < -8:
+            return f
+        sign = 1 if isinstance(f, sp.besseli) else -1
+        near, far = (_bessel_as_kummer(f.func(order + n, z, evaluate=False)) for n in (1, 2))
+        return 2 * (order + 1) / z * near + sign * far
+    w = z if isinstance(f, sp.besseli) else sp.I * z
+    return (z / 2) ** order * sp.exp(-w) * KummerM(order + _HALF, 2 * order + 1, 2 * w) / sp.gamma(order + 1)
+
+
+def _is_pole(b: sp.Expr) -> bool:
+    value = whole_value(b)
+    return bool(b.is_integer and b.is_nonpositive) or (value is not None and value <= 0)
+
+
+def _in_basis(f: sp.Function, families: list[Family]) -> sp.Expr:
+    """`f` in the basis of one of `families`, to which it adds its own if it belongs to none."""
+    tick()
+    a, b, z = f.args
+    if rational_value(z) == 0 or (isinstance(f, KummerM) and _is_pole(b)):
+        return f
+    if (elementary := _elementary(f)) is not None:
+        return elementary
+    forms = _forms(f)
+    for family in families:
+        for factor, form in [*forms, *_second_solutions(forms)]:
+            if (found := _contiguous(form, family)) is not None:
+                return factor * found
+    if _is_pole(b):
+        return forms[1][0] * _in_basis(forms[1][1], families)
+    families.append((a, b, z))
+    return f
+
+
+def _forms(f: sp.Function) -> list[tuple[sp.Expr, sp.Function]]:
+    """`f` and its Kummer transformation, each as a factor and a function."""
+    other = f.kummer_transformation()
+    (function,) = (g for g in other.atoms(f.func) if not any(arg.has(g) for arg in f.args))
+    return [(sp.S.One, f), (other / function, function)]
+
+
+def _elementary(f: sp.Function) -> sp.Expr | None:
+    """`f` written out if its series ends, unless it is too long. None if the series does not end."""
+    for factor, form in _forms(f):
+        if (degree := whole_value(-form.args[0])) is not None and degree >= 0:
+            return factor * form.as_polynomial(degree) if degree <= _MAX_SHIFT else f
+    return None
+
+
+def _second_solutions(forms: list[tuple[sp.Expr, sp.Function]]) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    """Each M as a sum of the M and U with parameters a - b + 1 and 2 - b, by DLMF 13.2.42."""
+    for factor, form in forms:
+        a, b, z = form.args[0] - form.args[1] + 1, 2 - form.args[1], form.args[2]
+        generic = all(whole_value(x) is None and not x.is_integer for x in (a, b, a - b))
+        if isinstance(form, KummerM) and generic:
+            first = sp.gamma(1 - b) / sp.gamma(a - b + 1) * KummerM(a, b, z)
+            yield factor * z ** (b - 1) * sp.gamma(a) / sp.gamma(b - 1), KummerU(a, b, z) - first
+
+
+def _contiguous(expr: sp.Expr, family: Family) -> sp.Expr | None:
+    """`expr` in the basis of `family`, or None if one of its own functions is outside the family."""
+    a, b, z = family
+    values = dict(zip(_RATIONAL.symbols, family, strict=True))
+    found = {}
+    for f in (term.as_independent(KummerM, KummerU, as_Add=False)[1] for term in sp.Add.make_args(expr)):
+        if not isinstance(f, KummerM | KummerU) or rational_value(f.args[2] - z) != 0:
+            return None
+        da, db = whole_value(f.args[0] - a), whole_value(f.args[1] - b)
+        if da is None or db is None or abs(da) + abs(db) > _MAX_SHIFT:
+            return None
+        p, q = _coefficients(f.func, da, db)
+        if any(rational_value(c.denom.as_expr().xreplace(values) + sp.S.Zero) == 0 for c in (p, q)):
+            return None
+        basis = f.func(a, b, z)
+        found[f] = p.as_expr().xreplace(values) * basis + q.as_expr().xreplace(values) * basis.fdiff(3)
+    return expr.xreplace(found)
+
+
+@lru_cache(maxsize=1024)
+def _coefficients(kind: type[KummerM | KummerU], da: int, db: int) -> tuple[sp.polys.fields.FracElement, ...]:
+    """p and q, rational in a, b and z, such that f(a + da, b + db, z) = p f + q f'."""
+    if da == db == 0:
+        return _RATIONAL.one, _RATIONAL.zero
+    tick()
+    step = (da // abs(da), 0) if da else (0, db // abs(db))
+    da, db = da - step[0], db - step[1]
+    p, q = _coefficients(kind, da, db)
+    slope = p.diff(_Z) + q * _A / _Z, p + q.diff(_Z) + q * (_Z - _B) / _Z  # by Kummer's equation
+    u, v = kind.neighbours(_A + da, _B + db, _Z)[step]
+    return u * p + v * slope[0], u * q + v * slope[1]
+
+
+def _solve_wronskian(
+    present: set[sp.Expr], a: sp.Expr, b: sp.Expr, z: sp.Expr
+) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    """One derivative of the family in terms of the rest, where that leaves fewer functions."""
+    if any(_is_pole(x) for x in (a, b)):
+        return
+    pair = KummerM(a, b, z), KummerM(a + 1, b + 1, z), KummerU(a, b, z), KummerU(a + 1, b + 1, z)
+    m, next_m, u, next_u = (f if (value := _elementary(f)) is None else value for f in pair)
+    wronskian = pair[0].wronskian()
+    if b.is_Rational and (2 * a - b).is_Integer and not (2 * a).is_Integer:  # Bessel's case, by duplication
+        ratio = sp.rf(2 * a, b - 2 * a) * 2 ** (2 * a - 1) * sp.gamma(a + _HALF) / sp.sqrt(sp.pi)
+        wronskian *= ratio * sp.gamma(a) / sp.gamma(b)
+    if u != pair[2]:
+        yield pair[1], -b * (wronskian / a + m * next_u) / u
+    elif m != pair[0] or {m, next_m} & present:
+        yield pair[3], -(wronskian / a + next_m * u / b) / m
