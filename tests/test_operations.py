@@ -12,6 +12,7 @@ from specfin.numbers.context import precision
 from specfin.numbers.exact import scalar
 from specfin.symbolic import operations
 from specfin.symbolic.compiler import compile_function
+from specfin.symbolic.functions import WhittakerM
 
 z, n = sp.symbols("z n")
 x = sp.Symbol("x", real=True)
@@ -127,6 +128,12 @@ def test_singular_points_are_not_finite(expr):
     assert not at(expr, {x: arb_series([0, 1])})[0].is_finite()
     assert not at(sp.sin(expr), {x: acb(arb(0, 0.1))}, analytic=True).is_finite()
     assert acb(at(expr, {x: acb(arb(1, 0.1), arb(0, 0.1))}, analytic=True)).is_finite()
+
+
+def test_a_parameter_derivative_has_its_cut_in_z():
+    expr = WhittakerM(n, R(1, 3), z).diff(n)
+    assert at(expr, {n: R(1, 5), z: R(2)}, analytic=True).is_finite()
+    assert not at(expr.diff(n), {n: R(1, 5), z: R(-2)}, analytic=True).is_finite()
 
 
 def test_the_modulus_of_a_complex_function_is_not_continued():

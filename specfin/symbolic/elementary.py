@@ -1,4 +1,4 @@
-"""Powers and elementary functions of balls and power series, and the cuts where functions are not analytic."""
+"""Powers and elementary functions of balls and power series, and tests for branch cuts."""
 
 from __future__ import annotations
 

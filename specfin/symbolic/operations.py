@@ -26,7 +26,7 @@ from specfin.symbolic.elementary import (
     reciprocal,
     undefined,
 )
-from specfin.symbolic.functions import KummerM, KummerU, WhittakerM, WhittakerW
+from specfin.symbolic.functions import PARAMETER_DERIVATIVES, KummerM, KummerU, WhittakerM, WhittakerW
 
 Operation = tuple[Routine, Sequence[sp.Basic]]
 Cut = Callable[..., bool]  # whether the arguments may touch a branch cut; a pole is not finite by itself
@@ -68,6 +68,10 @@ def _of_reciprocal(cut: Cut) -> Cut:
 def _unless_whole(cut: Cut) -> Cut:
     """A whole order or degree takes the cut away."""
     return lambda order, *args: not is_whole(order) and cut(*args)
+
+
+def _negative_third(p: Any, q: Any, z: Any, *orders: Any) -> bool:
+    return meets_left(lead(z))
 
 
 _NEGATIVE = _left(0)
@@ -124,10 +128,11 @@ _ROUTINES: dict[type, tuple[Routine, Cut]] = {
     KummerU: (kernels.kummer_u, _NEGATIVE),
     WhittakerM: (kernels.whittaker_m, _NEGATIVE),
     WhittakerW: (kernels.whittaker_w, _NEGATIVE),
+    **{f: (f.kernel, _no_cut if g is KummerM else _negative_third) for g, f in PARAMETER_DERIVATIVES.items()},
     sp.besseli: (kernels.bessel_i, _unless_whole(_NEGATIVE)),
     sp.besselk: (kernels.bessel_k, _NEGATIVE),
-    sp.besselj: (_last("bessel_j"), _unless_whole(_NEGATIVE)),
-    sp.bessely: (_last("bessel_y"), _NEGATIVE),
+    sp.besselj: (kernels.bessel_j, _unless_whole(_NEGATIVE)),
+    sp.bessely: (kernels.bessel_y, _NEGATIVE),
     sp.hankel1: (partial(classical.hankel, 1), _NEGATIVE),
     sp.hankel2: (partial(classical.hankel, -1), _NEGATIVE),
     sp.jn: (partial(classical.spherical, "j"), _NEGATIVE),

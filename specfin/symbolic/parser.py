@@ -290,11 +290,14 @@ class _Powers:
         if bits > _MAX_RADICAND_BITS:
             raise _Refusal("the number under this root has too many digits")
         # Sympy raises the primes of a radicand to powers up to the index, unless their multiplicities agree.
-        even = (
-            len(self.radicands) == 1 and bits < 40 and len({*sp.factorint(max(self.radicands)).values()}) == 1
-        )
-        if not even and bits * self.root > _MAX_ROOT_COST:
+        if bits * self.root > _MAX_ROOT_COST and not (bits < 40 and _share_a_base(self.radicands)):
             raise _Refusal("this root of a number is too high: give its exponent fewer digits, as in 1/3")
+
+
+def _share_a_base(numbers: set[int]) -> bool:
+    """Whether all are powers of one square-free number."""
+    factors = [sp.factorint(number) for number in numbers]
+    return all(f.keys() == factors[0].keys() and len({*f.values()}) == 1 for f in factors)
 
 
 def _indicator(*conditions: sp.Basic) -> sp.Expr:

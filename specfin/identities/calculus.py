@@ -1,0 +1,149 @@
+"""The compiler's table, extended to integrals, sums, products and derivatives."""
+
+from __future__ import annotations
+
+import math
+import operator
+from typing import Any
+
+import sympy as sp
+from flint import acb, arb, ctx, fmpq
+
+from specfin.identities.quadrature import Integrand
+from specfin.numbers.context import precision, tick
+from specfin.numbers.errors import InputError, shorten
+from specfin.symbolic.compiler import compile_function
+from specfin.symbolic.elementary import NAN, Routine, is_whole, reciprocal
+from specfin.symbolic.operations import Operation, operation
+
+MAX_TERMS = 1_000_000
+BINDERS = (sp.Integral, sp.Sum, sp.Product)
+
+
+class OutOfReach(Exception):
+    """A value may well exist, but there is no way here to enclose it."""
+
+
+def calculus(expr: sp.Basic, analytic_in: frozenset[sp.Symbol]) -> Operation:
+    """As `operation`, for more kinds of expression."""
+    if isinstance(expr, sp.Tuple):
+        return lambda *values: values, expr.args
+    if not isinstance(expr, (*BINDERS, sp.Derivative, sp.Subs)):
+        return operation(expr, analytic_in)
+    symbols = tuple(sp.ordered(expr.free_symbols))
+    varying = analytic_in.intersection(symbols)
+    if isinstance(expr, sp.Derivative):
+        return _derivative(expr, symbols, varying), symbols
+    if isinstance(expr, sp.Subs):
+        others = tuple(s for s in symbols if s not in expr.variables)
+        moving = varying.union(expr.variables) if varying else varying
+        return compile_function(expr.expr, (*expr.variables, *others), moving, calculus), (
+            *expr.point,
+            *others,
+        )
+    *inner, last = expr.limits
+    if len(last) != 3:
+        raise InputError(f"{shorten(expr)} needs both of its limits", type(expr).__name__)
+    variable, start, end = last
+    body = expr.func(expr.function, *inner) if inner else expr.function
+    if start.is_infinite or end.is_infinite:
+        compile_function(body, (variable, *symbols), table=calculus)  # an unknown function is still an error
+        return _refusal(f"{shorten(expr)} has an infinite limit"), ()
+    if isinstance(expr, sp.Integral):
+        unit = sp.Dummy("s", positive=True)
+        scaled = (end - start) * body.xreplace({variable: start + (end - start) * unit})
+        return _integral(Integrand(scaled, unit, symbols, calculus), varying), symbols
+    term = compile_function(body, (variable, *symbols), varying, calculus)
+    return _series(term, isinstance(expr, sp.Product)), (start, end, *symbols)
+
+
+def with_own_variables(expr: sp.Expr) -> sp.Expr:
+    """Give each integral, sum and product new variables, so that no range is taken to apply to them."""
+
+    def renamed(binder: sp.Expr) -> sp.Expr:
+        body, limits = binder.function, []
+        for variable, *ends in binder.limits:
+            if len(ends) != 2:
+                raise InputError(f"{shorten(binder)} needs both of its limits", type(binder).__name__)
+            own = sp.Dummy(variable.name, integer=None if isinstance(binder, sp.Integral) else True)
+            body, *limits = (part.xreplace({variable: own}) for part in (body, *limits))
+            limits.append(sp.Tuple(own, *ends))
+        return binder.func(body, *limits)
+
+    return expr.replace(lambda e: isinstance(e, BINDERS), renamed)
+
+
+def _refusal(reason: str) -> Routine:
+    def refuse() -> None:
+        raise OutOfReach(reason)
+
+    return refuse
+
+
+def _integral(integrand: Integrand, varying: frozenset[sp.Symbol]) -> Routine:
+    def routine(*values: Any) -> acb:
+        # An outer integral asks for bounds over wide balls, where quadrature would never converge.
+        balls = [acb(value) for value in values]
+        if varying or not all(b.rad() < (1 + b.abs_lower()) / 2 ** (ctx.prec // 2) for b in balls):
+            return integrand.enclosure(values, varying)
+        return integrand.integral(values)
+
+    return routine
+
+
+def _series(term: Routine, product: bool) -> Routine:
+    join, undo = (operator.mul, reciprocal) if product else (operator.add, operator.neg)
+
+    def routine(start: Any, end: Any, *values: Any) -> Any:
+        if not (is_whole(start) and is_whole(end)):
+            raise OutOfReach("the limits of a sum or product are not whole numbers")
+        if end < start - 1:  # Karr's convention, which is sympy's
+            return undo(routine(end + 1, start - 1, *values))
+        if end - start >= MAX_TERMS:
+            raise OutOfReach(f"a sum or product has more than {MAX_TERMS:,} terms")
+        total = fmpq(int(product))
+        for index in range(int(start), int(end) + 1):
+            tick()
+            total = join(total, term(fmpq(index), *values))
+            if isinstance(total, fmpq) and total.height_bits() > 64 * ctx.prec:
+                total = acb(total)
+        return total
+
+    return routine
+
+
+def _derivative(
+    expr: sp.Derivative, symbols: tuple[sp.Symbol, ...], varying: frozenset[sp.Symbol]
+) -> Routine:
+    """A derivative with no closed form, such as one in a Bessel function's order, by Cauchy's formula."""
+    *inner, (variable, count) = expr.variable_count
+    if not (count.is_Integer and variable in symbols):
+        raise InputError(f"specfin cannot evaluate {shorten(expr)}", "Derivative")
+    body = sp.Derivative(expr.expr, *inner) if inner else expr.expr
+    plain = compile_function(body, symbols, table=calculus)
+    analytic = compile_function(body, symbols, varying | {variable}, calculus)
+    order, place = int(count), symbols.index(variable)
+    nodes = order + 3
+
+    def routine(*values: Any) -> acb:
+        def moved(function: Routine, step: acb) -> acb:
+            return acb(function(*values[:place], values[place] + step, *values[place + 1 :]))
+
+        for halvings in (3, 6, 12, 24, 48):
+            reach = arb(2) ** -halvings
+            if (bound := moved(analytic, acb(arb(0, reach), arb(0, reach)))).is_finite():
+                break
+        else:
+            return NAN
+        # Taylor coefficient k is at most bound / reach^k. The mean over a circle aliases k = order + j nodes.
+        largest = math.factorial(order) * bound.abs_upper() / reach**order
+        if varying:
+            return acb(arb(0, largest), arb(0, largest))
+        shrink = ctx.prec // nodes + halvings * order + 1
+        with precision(ctx.prec + order * (shrink + halvings)):
+            steps = [acb(fmpq(2 * k, nodes)).exp_pi_i() * reach / 2**shrink for k in range(nodes)]
+            mean = sum(moved(plain, step) / step**order for step in steps) / nodes
+            alias = arb(0, 2 * largest / 2 ** (shrink * nodes))
+            return mean * math.factorial(order) + acb(alias, alias)
+
+    return routine

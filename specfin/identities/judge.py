@@ -1,0 +1,157 @@
+"""The verdict at one point, at whatever precision that takes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+from flint import acb, arb, ctx
+
+from specfin.identities.calculus import OutOfReach
+from specfin.identities.compare import Comparison, compare
+from specfin.identities.sampling import Point, Range
+from specfin.identities.sides import Formula, Value
+from specfin.numbers.loop import GUARD_BITS, bits_for, escalate, log2
+from specfin.symbolic.budget import TooSlow
+from specfin.symbolic.elementary import NAN
+
+Side = Callable[[Point], Value]
+
+_EXTRA_BITS = 64
+_FLOAT_NOISE = 1e-9  # a smaller relative gap between floats may be their own rounding
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The sides at a point. It is `singular` if one of them has no value there."""
+
+    point: Point
+    comparison: Comparison
+    left: Value
+    right: Value
+    singular: bool = False
+
+    @property
+    def verdict(self) -> str:
+        return self.comparison.verdict
+
+    @property
+    def finite(self) -> bool:
+        return _is_finite(self.left) and _is_finite(self.right)
+
+    @property
+    def certified(self) -> bool:
+        return self.left.certified and self.right.certified
+
+
+class Judge:
+    """Compares two sides point by point. Where they are `costly`, it raises the precision less far."""
+
+    def __init__(self, left: Side, right: Side, ranges: Sequence[Range], digits: int, costly: bool) -> None:
+        self.sides, self.ranges, self.digits = (left, right), ranges, digits
+        self.start = bits_for(digits) + _EXTRA_BITS
+        self.most = 3 * self.start if costly else 8 * self.start + 8192
+        self.patience = 2 if costly else 4
+        self.sizes: list[arb] = []
+
+    def at(self, point: Point) -> Finding:
+        found = self._settled(point)
+        if found.verdict != "undecided" or not found.singular:
+            return found
+        whole = {r.symbol: v for r, v in zip(self.ranges, point, strict=True) if not r.continuous}
+        if any(isinstance(s, Formula) and s.substituted(whole).expr is sp.nan for s in self.sides):
+            return found
+        # A singular point is passed over only if it is isolated, and the identity holds beside it.
+        moves = enumerate(zip(self.ranges, point, strict=True), 1)
+        beside = tuple(r.nudged(v, steps) if r.continuous else v for steps, (r, v) in moves)
+        if beside == point:
+            raised = bool(found.left.failure or found.right.failure)
+            return Finding(point, found.comparison, found.left, found.right, raised)
+        near = self._settled(beside)
+        if near.verdict == "holds":
+            return found
+        return near if near.verdict == "refuted" else Finding(point, near.comparison, found.left, found.right)
+
+    def _settled(self, point: Point) -> Finding:
+        try:
+            found = self._sharpened(point, *self.sides)
+            if found.verdict == "undecided" and any(isinstance(side, Formula) for side in self.sides):
+                values = {r.symbol: value for r, value in zip(self.ranges, point, strict=True)}
+                exact = [s.substituted(values) if isinstance(s, Formula) else s for s in self.sides]
+                return self._sharpened(point, *exact)
+            return found
+        except (OutOfReach, TooSlow) as error:
+            reason = str(error) or "a symbolic step took too long"
+            return Finding(point, Comparison("undecided", math.inf, reason), Value(NAN, NAN), Value(NAN, NAN))
+
+    def _sharpened(self, point: Point, left: Side, right: Side) -> Finding:
+        widths: list[float] = []
+
+        def lacks(values: tuple[Value, Value]) -> float:
+            gap = acb(values[0].number - values[1].number)
+            widths.append(log2(gap))
+            if gap.is_zero() or any(value.rough or value.failure for value in values):
+                return 0
+            if not gap.is_finite():
+                return math.inf if len(widths) < self.patience else 0
+            if not gap.contains(0) or (len(widths) > 1 and widths[-1] > widths[-2] - 4):
+                return 0
+            # Aim past the terms, at the sides' own digits and at as many decimal places: more is caught.
+            size = _largest(*(value.number for value in values)) or _largest(
+                *(value.size for value in values)
+            )
+            if not size:
+                return math.inf if len(widths) < self.patience else 0
+            missing = widths[-1] - min(0, log2(size)) + bits_for(self.digits)
+            if ctx.prec + missing > self.most:
+                missing = widths[-1] - log2(_largest(size, *(v.size for v in values))) + bits_for(self.digits)
+            return min(missing, self.most - ctx.prec - GUARD_BITS)
+
+        values = escalate(lambda: (left(point), right(point)), lacks, self.start)
+        return Finding(point, self._compared(*values), *values, singular=not all(map(_is_finite, values)))
+
+    def _compared(self, left: Value, right: Value) -> Comparison:
+        if not (_is_finite(left) and _is_finite(right)):
+            return Comparison("undecided", math.inf, left.failure or right.failure or _NO_VALUE)
+        if acb(left.number - right.number).is_zero():
+            return Comparison("holds", 0.0)
+        size = _largest(left.size, right.size)
+        usual = sorted(self.sizes)[len(self.sizes) // 2] if self.sizes else arb(1)
+        if left.rough or right.rough:
+            against_zero = any(not v.rough and v.size.is_zero() for v in (left, right))
+            scale = max(size or 0, usual if self.sizes or against_zero else 0)
+            found = self._compared_roughly(left, right, arb(scale))
+            size = None if against_zero else size
+        else:
+            # Where every term vanishes there is no size to measure against, so the usual one stands in.
+            found = compare(left.number, right.number, self.digits, [size or min(usual, arb(1))])
+        if size:
+            self.sizes.append(size)
+        return found
+
+    def _compared_roughly(self, left: Value, right: Value, scale: arb) -> Comparison:
+        gap = acb(left.number - right.number)
+        residual = float(gap.abs_upper() / scale) if scale > 0 else math.inf
+        if gap.abs_lower() > scale * _FLOAT_NOISE:
+            return Comparison("refuted", residual)
+        if residual <= 10.0**-self.digits:
+            return Comparison("holds", residual)
+        return Comparison(
+            "undecided", residual, f"a side gives machine floats, which cannot show {self.digits} digits"
+        )
+
+
+_NO_VALUE = "a side has no finite enclosure: it is singular, undefined or too hard to bound"
+
+
+def _is_finite(value: Value) -> bool:
+    return acb(value.number).is_finite()
+
+
+def _largest(*numbers: acb) -> arb | None:
+    """A lower bound on the largest modulus, unless all may be zero."""
+    return max(
+        (acb(n).abs_lower() for n in numbers if acb(n).is_finite() and not acb(n).contains(0)), default=None
+    )

@@ -1,0 +1,60 @@
+"""What `check` returns."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from specfin.numbers.result import Result
+
+
+@dataclass(frozen=True, repr=False)
+class Check:
+    """The `verdict` on an identity, and the `reason` for it. It is true if proved, or if it holds.
+
+    `point` is where it was refuted or left undecided, and `lhs` and `rhs` are the sides there. `residual`
+    bounds |lhs - rhs| over the size of the terms: at that point, or else at the worst of the `samples` points
+    that held. `certified` is false if a side's error was only estimated.
+    """
+
+    verdict: Literal["proved", "holds", "refuted", "undecided"]
+    reason: str
+    digits: int
+    certified: bool = True
+    samples: int = 0
+    residual: float | None = None
+    lhs: Result | None = None
+    rhs: Result | None = None
+    _names: tuple[Any, ...] = ()
+    _point: tuple[Any, ...] | None = None
+    _skipped: tuple[tuple[Any, ...], ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        return self.verdict in ("proved", "holds")
+
+    @property
+    def point(self) -> dict[Any, Any] | None:
+        return None if self._point is None else dict(zip(self._names, self._point, strict=True))
+
+    @property
+    def skipped(self) -> list[dict[Any, Any]]:
+        """The singular points, where a side has no value."""
+        return [dict(zip(self._names, point, strict=True)) for point in self._skipped]
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        return f"{self._headline()}: {self.reason}"
+
+    def __repr__(self) -> str:
+        return f"<Check {self}>"
+
+    def _repr_html_(self) -> str:
+        colour = "#2e7d32" if self.ok else "#c62828" if self.verdict == "refuted" else "#b26a00"
+        return f"<b style='color:{colour}'>{self._headline()}</b>: {html.escape(self.reason)}"
+
+    def _headline(self) -> str:
+        return self.verdict if self.certified else f"{self.verdict} (estimated)"

@@ -1,0 +1,171 @@
+"""The ranges of a check, and the points at which it looks."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import random
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from specfin.numbers.errors import InputError, shorten
+from specfin.numbers.exact import Exact, exact
+
+Point = tuple[Exact, ...]
+
+_GENERIC_POINTS = 16
+_COMBINATIONS = 32
+_EVERY_POINT = 128  # a grid of whole numbers up to this size is checked in full
+_FAR = 1000
+_FAR_WHOLE = 60
+_SIMPLE = [sp.Rational(text) for text in ("0", "1", "-1", "2", "-2", "1/2", "-1/2", "3", "10", "-10")]
+_NUDGE = sp.Rational(1, 10**6)
+_KINKS = (sp.Abs, sp.sign, sp.Heaviside, sp.log)
+
+
+@dataclass(frozen=True)
+class Range:
+    """The values of one symbol: from `low` to `high`, with the finite ends, as its assumptions allow."""
+
+    symbol: sp.Symbol
+    low: Exact
+    high: Exact
+    whole: bool
+
+    @classmethod
+    def read(cls, symbol: sp.Symbol, given: Any, whole: bool) -> Range:
+        name = str(symbol)
+        if isinstance(given, range) and given and given.step == 1:
+            given, whole = (given[0], given[-1]), True
+        ends = given if isinstance(given, tuple | list) else (given, given)
+        if len(ends) != 2:
+            raise InputError(f"the range of {name} must be a pair (low, high), not {shorten(given)}", name)
+        low, high = (exact(end, name, infinite=True) for end in ends)
+        if low > high or low == sp.oo or high == -sp.oo:
+            raise InputError(f"the range of {name}, from {low} to {high}, is empty", name)
+        # Sympy has already simplified by the assumptions, so nothing can be said outside them.
+        if (symbol.is_nonnegative and low < 0) or (symbol.is_nonpositive and high > 0):
+            raise InputError(
+                f"the range of {name}, from {low} to {high}, breaks the sign declared for it", name
+            )
+        whole = whole or bool(symbol.is_integer)
+        found = cls(symbol, sp.ceiling(low), sp.floor(high), True) if whole else cls(symbol, low, high, False)
+        if found.low > found.high or not any(map(found.allows, found._candidates())):
+            raise InputError(f"the range of {name} holds no value that its assumptions allow", name)
+        return found
+
+    @property
+    def continuous(self) -> bool:
+        return not self.whole and self.low != self.high
+
+    def allows(self, value: Exact) -> bool:
+        if not (value.is_finite and self.low <= value <= self.high) or (self.whole and not value.is_integer):
+            return False
+        facts = self.symbol.assumptions0.items()
+        return all(getattr(value, f"is_{fact}", None) in (truth, None) for fact, truth in facts)
+
+    def draw(self, rng: random.Random) -> Exact:
+        """A value with nothing special about it."""
+        return next(filter(self.allows, itertools.chain(self._candidates(rng), self._candidates())))
+
+    def edges(self) -> list[Exact]:
+        """The two ends, or values that stand for an end that is infinite or not allowed."""
+        ends = self._window(_FAR_WHOLE if self.whole else _FAR)
+        return [end if self.allows(end) else self.nudged(end) for end in ends]
+
+    def special(self, breaks: Iterable[Exact]) -> list[Exact]:
+        low, high = self.edges()
+        values = [low, high, *_SIMPLE, self.nudged(low), self.nudged(high)]
+        for value in breaks:
+            values += [value, value - _NUDGE**2, value + _NUDGE**2, value - 1, value + 1]
+        return list(filter(self.allows, dict.fromkeys(values)))
+
+    def nudged(self, value: Exact, steps: int = 1) -> Exact:
+        """A value next to `value`, where there is one."""
+        step = steps * (1 if self.whole else _NUDGE * min(1, self.high - self.low))
+        return next(filter(self.allows, (value + step, value - step, value)), self.draw(random.Random(0)))
+
+    def simpler(self, value: Exact) -> Iterator[Exact]:
+        """Values simpler than `value`, the simplest first."""
+        rounded = (_rounded(value, place) for place in range(-3, 14))
+        for candidate in dict.fromkeys([*_SIMPLE[:8], self.low, self.high, *rounded]):
+            if candidate == value:
+                return
+            if self.allows(candidate):
+                yield candidate
+
+    def _window(self, reach: int) -> tuple[Exact, Exact]:
+        low = self.low if self.low.is_finite else min(self.high, sp.S.Zero) - reach
+        return low, self.high if self.high.is_finite else max(self.low, sp.S.Zero) + reach
+
+    def _candidates(self, rng: random.Random | None = None) -> Iterator[Exact]:
+        rng = rng or random.Random(0)
+        for _ in range(200):
+            low, high = self._window(rng.choice((3, 10, 30)))
+            if high - low > 30 and rng.random() < 0.5:  # a long range has its small values looked at too
+                centre, reach = min(max(low, sp.S.Zero), high), 2 ** rng.randrange(_magnitude(high - low) * 3)
+                low, high = max(low, centre - reach), min(high, centre + reach)
+            if self.whole or low == high:
+                yield low + rng.randint(0, int(high - low))
+            else:
+                share = sp.Rational(rng.randrange(1, 10**6), 10**6)
+                yield _rounded(low + (high - low) * share, 5 - _magnitude(high - low))
+
+
+def sample(ranges: Sequence[Range], expressions: Sequence[sp.Expr]) -> list[Point]:
+    """Ordinary points first, then corners, special values and diagonals. They are the same on every run."""
+    if (
+        not any(r.continuous for r in ranges)
+        and math.prod(r.high - r.low + 1 for r in ranges) <= _EVERY_POINT
+    ):
+        grids = ([r.low + k for k in range(r.high - r.low + 1) if r.allows(r.low + k)] for r in ranges)
+        return list(itertools.product(*grids))
+    rng = random.Random(1)
+    generic = [tuple(r.draw(rng) for r in ranges) for _ in range(_GENERIC_POINTS)]
+    special = [r.special(_breaks(r.symbol, expressions)) for r in ranges]
+    points = [*generic, *_combinations([r.edges() for r in ranges], rng)]
+    for i, values in enumerate(special):
+        points += [(*p[:i], value, *p[i + 1 :]) for p, value in zip(itertools.cycle(generic), values)]
+    points += _combinations(special, rng)
+    for i, j in itertools.combinations(range(len(ranges)), 2):
+        points += [(*p[:j], p[i], *p[j + 1 :]) for p in generic if ranges[j].allows(p[i])][:1]
+    return list(dict.fromkeys(points))
+
+
+def _combinations(choices: Sequence[Sequence[Exact]], rng: random.Random) -> list[Point]:
+    if math.prod(map(len, choices)) <= _COMBINATIONS:
+        return list(itertools.product(*choices))
+    return [tuple(map(rng.choice, choices)) for _ in range(_COMBINATIONS)]
+
+
+def _breaks(symbol: sp.Symbol, expressions: Sequence[sp.Expr]) -> list[Exact]:
+    """Where a kink, a jump or a root that is linear in `symbol` changes sides."""
+    switches = set()
+    for part in (part for expr in expressions for part in sp.preorder_traversal(expr)):
+        if isinstance(part, sp.Rel | sp.Max | sp.Min | sp.KroneckerDelta):
+            switches |= {a - b for a, b in itertools.combinations(part.args, 2)}
+        elif isinstance(part, _KINKS) or (part.is_Pow and not part.exp.is_positive) or _is_root(part):
+            switches.add(part.args[0].base if part.args[0].is_Pow else part.args[0])
+    roots = set()
+    for switch in switches:
+        constant, varying = switch.as_independent(symbol, as_Add=True)
+        slope, rest = varying.as_independent(symbol, as_Add=False)
+        if rest == symbol and (root := -constant / slope).is_Rational:
+            roots.add(root)
+    return sorted(roots)
+
+
+def _is_root(expr: sp.Basic) -> bool:
+    return expr.is_Pow and not expr.exp.is_integer
+
+
+def _magnitude(value: Exact) -> int:
+    return int(sp.floor(sp.log(value.evalf(15)) / math.log(10)))
+
+
+def _rounded(value: Exact, places: int) -> Exact:
+    scale = sp.Integer(10) ** places
+    return sp.floor(value * scale + sp.S.Half) / scale
