@@ -127,6 +127,14 @@ def test_undecided_says_why(lhs, rhs, why):
     assert found.verdict == "undecided" and why in found.reason and not found
 
 
+def test_a_derivative_follows_the_real_line():
+    assert check(Derivative(x * sp.floor(x), x), sp.floor(x), {x: (0, 3)}).verdict == "holds"
+
+
+def test_mpmath_at_an_irrational_end():
+    assert check(mpmath.sin, sp.Lambda(t, sin(t)), {x: (0, pi)}).verdict == "holds"
+
+
 def test_singular_points_are_listed():
     assert check(sp.hyper([], [R(3, 2)], -(x**2) / 4), sin(x) / x, {x: (-1, 1)}).skipped == [{x: 0}]
 

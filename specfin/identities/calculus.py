@@ -14,7 +14,7 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError, shorten
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.elementary import NAN, Routine, is_whole, reciprocal
-from specfin.symbolic.operations import Operation, operation
+from specfin.symbolic.operations import Operation, has_kinks, operation
 
 MAX_TERMS = 1_000_000
 BINDERS = (sp.Integral, sp.Sum, sp.Product)
@@ -61,7 +61,8 @@ def with_own_variables(expr: sp.Expr) -> sp.Expr:
     """Give each integral, sum and product new variables, so that no range is taken to apply to them."""
 
     def renamed(binder: sp.Expr) -> sp.Expr:
-        body, limits = binder.function, []
+        body = binder.function
+        limits: list[sp.Tuple] = []
         for variable, *ends in binder.limits:
             if len(ends) != 2:
                 raise InputError(f"{shorten(binder)} needs both of its limits", type(binder).__name__)
@@ -120,8 +121,9 @@ def _derivative(
     if not (count.is_Integer and variable in symbols):
         raise InputError(f"specfin cannot evaluate {shorten(expr)}", "Derivative")
     body = sp.Derivative(expr.expr, *inner) if inner else expr.expr
-    plain = compile_function(body, symbols, table=calculus)
     analytic = compile_function(body, symbols, varying | {variable}, calculus)
+    # The nodes lie off the real line, where a kink must be continued. Without one, plain values are sharper.
+    at_node = analytic if has_kinks(body) else compile_function(body, symbols, table=calculus)
     order, place = int(count), symbols.index(variable)
     nodes = order + 3
 
@@ -142,7 +144,7 @@ def _derivative(
         shrink = ctx.prec // nodes + halvings * order + 1
         with precision(ctx.prec + order * (shrink + halvings)):
             steps = [acb(fmpq(2 * k, nodes)).exp_pi_i() * reach / 2**shrink for k in range(nodes)]
-            mean = sum(moved(plain, step) / step**order for step in steps) / nodes
+            mean = sum(moved(at_node, step) / step**order for step in steps) / nodes
             alias = arb(0, 2 * largest / 2 ** (shrink * nodes))
             return mean * math.factorial(order) + acb(alias, alias)
 

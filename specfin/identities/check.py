@@ -78,13 +78,15 @@ def check(
 
 def _side(value: Any, term: str) -> Any:
     """An expression without floats, or a callable."""
-    if isinstance(value, sp.Expr) and not isinstance(value, sp.Lambda):
+    if isinstance(value, sp.Lambda):
+        return lambda *point: value(*point)
+    if isinstance(value, sp.Expr):
         if value.is_Matrix:
             raise InputError(f"{term} must be a scalar, not a matrix", term)
         return value.xreplace({number: exact(number, term) for number in value.atoms(sp.Float)})
     if isinstance(value, Result | arb | acb):
         return lambda *point: value
-    if isinstance(value, sp.Basic) and not isinstance(value, sp.Lambda):
+    if isinstance(value, sp.Basic):
         raise InputError(f"{term} must be an expression or a callable, not {shorten(value)}", term)
     return value if callable(value) else exact_complex(value, term)
 

@@ -25,7 +25,9 @@ def proves(lhs: sp.Expr, rhs: sp.Expr, ranges: Sequence[Range], seconds: float) 
     def reduce() -> bool:
         if not (_is_tame(lhs) and _is_tame(rhs)):
             return lhs == rhs
-        known = {r.symbol: _stand_in(r) for r in ranges}
+        # A derivative looks beside the range, where nothing is known of its variable.
+        moving = {v for part in sp.Tuple(lhs, rhs).atoms(sp.Derivative, sp.Subs) for v in part.variables}
+        known = {r.symbol: _stand_in(r) for r in ranges if r.symbol not in moving}
         left, right = lhs.xreplace(known), rhs.xreplace(known)
         for form in _forms(left - right):
             if not _is_tame(form):

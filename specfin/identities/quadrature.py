@@ -87,6 +87,7 @@ class Integrand:
 
     def _between(self, start: acb, end: acb, values: Sequence[Any], tolerance: arb) -> acb:
         failures: list[BaseException] = []
+        pinpoint = max(44, ctx.prec // 4)  # bits that place a singularity
 
         def function(point: acb, analytic: bool) -> acb:
             # An exception cannot cross Arb's own loop, so it waits while zeros end that loop.
@@ -94,7 +95,7 @@ class Integrand:
                 try:
                     tick()
                     value = acb((self.analytic if analytic else self.plain)(point, *values))
-                    if not (analytic or value.is_finite()) and point.rel_accuracy_bits() > ctx.prec // 2:
+                    if not (analytic or value.is_finite()) and point.rel_accuracy_bits() > pinpoint:
                         raise _Pole(point)
                     return value
                 except BaseException as failure:

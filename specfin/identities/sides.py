@@ -17,7 +17,7 @@ from flint import acb, arb, ctx, fmpq, fmpz
 from specfin.identities.calculus import OutOfReach, calculus
 from specfin.identities.proof import LARGEST_EXPONENT, NOT_FINITE
 from specfin.identities.sampling import Point
-from specfin.numbers.context import OutOfTime
+from specfin.numbers.context import OutOfTime, precision
 from specfin.numbers.errors import InputError, PrecisionError, shorten
 from specfin.numbers.exact import MAX_DIGITS, ball, exact, scalar
 from specfin.numbers.result import BITS_PER_DIGIT, Result
@@ -127,7 +127,7 @@ class Program:
         errors = []
         for form in self.forms:
             try:
-                with mpmath.workprec(bits):
+                with precision(bits), mpmath.workprec(bits):
                     value = self._call(self.function, [form(coordinate) for coordinate in point])
                     if isinstance(value, mpmath.ctx_mp_python._constant):
                         return +value

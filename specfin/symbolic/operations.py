@@ -207,8 +207,6 @@ _LOGIC: dict[type, Routine] = {
     sp.ITE: lambda condition, yes, no: (
         (yes if condition else no) if isinstance(condition, bool) else condition
     ),
-    type(sp.true): lambda: True,
-    type(sp.false): lambda: False,
 }
 
 
@@ -237,6 +235,8 @@ def operation(expr: sp.Basic, analytic_in: frozenset[sp.Symbol] = frozenset()) -
     if head is sp.Piecewise:
         flat = [part for piece in args for part in piece.args]
         return piecewise.pieces, flat
+    if expr is sp.true or expr is sp.false:
+        return partial(bool, expr), args
     if head in _LOGIC:
         return _LOGIC[head], args
     if expr is sp.nan:
@@ -244,6 +244,11 @@ def operation(expr: sp.Basic, analytic_in: frozenset[sp.Symbol] = frozenset()) -
     if expr.is_Symbol:
         raise InputError(f"the symbol {expr} has no value", str(expr))
     raise InputError(f"specfin cannot evaluate {shorten(expr)}", head.__name__)
+
+
+def has_kinks(expr: sp.Basic) -> bool:
+    """Whether the value of `expr` off the real line may differ from its continuation."""
+    return any(type(part) in _KINKS for part in sp.preorder_traversal(expr))
 
 
 def _guarded(routine: Routine, cut: Cut) -> Routine:

@@ -74,7 +74,7 @@ def disjunction(*conditions: Any) -> Any:
 
 def pieces(*flat: Any) -> Any:
     """The first value whose condition holds, from value, condition, value, condition..."""
-    candidates = []
+    candidates: list[Any] = []
     for value, condition in zip(flat[::2], flat[1::2], strict=True):
         if condition is True:
             return reduce(lambda a, b: acb(a).union(acb(b)), candidates, value)
