@@ -204,9 +204,7 @@ _LOGIC: dict[type, Routine] = {
     sp.And: piecewise.conjunction,
     sp.Or: piecewise.disjunction,
     sp.Not: piecewise.negation,
-    sp.ITE: lambda condition, yes, no: (
-        (yes if condition else no) if isinstance(condition, bool) else condition
-    ),
+    sp.ITE: piecewise.choice,
 }
 
 

@@ -72,6 +72,10 @@ def disjunction(*conditions: Any) -> Any:
     return negation(conjunction(*map(negation, conditions)))
 
 
+def choice(condition: Any, if_true: Any, if_false: Any) -> Any:
+    return (if_true if condition else if_false) if isinstance(condition, bool) else condition
+
+
 def pieces(*flat: Any) -> Any:
     """The first value whose condition holds, from value, condition, value, condition..."""
     candidates: list[Any] = []
