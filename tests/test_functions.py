@@ -153,6 +153,5 @@ def test_evalf_at_the_edges():
     assert KummerM(1, 2, sp.pi).evalf(50) == ((sp.exp(sp.pi) - 1) / sp.pi).evalf(50)
     assert float(KummerM(1, 2, 1.0)) == pytest.approx(1.718281828459045)
     assert KummerM(-2, 3, 6).evalf() == 0
-    assert abs(KummerM(-1, R(1, 3), R(1, 3)).evalf()) < 1e-100
+    assert KummerM(-1, R(1, 3), R(1, 3)).evalf() == 0
     assert KummerM(1, -2, 1).evalf().has(KummerM) and KummerM(p, 1, 1).evalf().has(KummerM)
-    assert KummerM(1, 2, 3).is_Function

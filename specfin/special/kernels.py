@@ -33,12 +33,12 @@ def kummer_m(a: Any, b: Any, z: Any) -> acb:
     if (n := series.degree(b - a)) is not None:
         return z.exp() * _polynomial_m(n, bottom, -z)
     value = acb("nan")
-    if abs(w) > max(ctx.prec, abs(y - 2 * x)) and _suffices(value := z.hypgeom_1f1(top, bottom), z):
+    if abs(w) > max(ctx.prec, abs(y - 2 * x)) and _suffices(value := z.hypgeom_1f1(top, bottom), z, a, b):
         return value
     direct, reflected = plan_series(x, y, w), plan_series(y - x, y, -w)
     if reflected.peak + w.real < direct.peak - 3:
-        return _better(value, z.exp() * (-z).hypgeom([acb(b - a)], [bottom], n=reflected.terms))
-    return _better(value, z.hypgeom([top], [bottom], n=direct.terms)) if direct.terms else value
+        return _better(value, z.exp() * _sum(acb(b - a), bottom, -z, reflected.terms))
+    return _better(value, _sum(top, bottom, z, direct.terms)) if direct.terms else value
 
 
 def kummer_u(a: Any, b: Any, z: Any) -> acb:
@@ -55,7 +55,7 @@ def kummer_u(a: Any, b: Any, z: Any) -> acb:
         return z ** acb(1 - b) * kummer_u(a - b + 1, 2 - b, z)  # 13.2.40
 
     value = acb("nan")
-    if abs(w) > ctx.prec / 2 and _suffices(value := z.hypgeom_u(top, bottom, asymp=True), z):
+    if abs(w) > ctx.prec / 2 and _suffices(value := z.hypgeom_u(top, bottom, asymp=True), z, a, b):
         return value
     whole = (
         series.near_integer(bottom) if abs(y - round(y.real)) < 0.5**8 or bottom.contains_integer() else None
@@ -105,7 +105,7 @@ def bessel_k(order: Any, z: Any) -> acb:
     """K_order(z), by 10.39.6 where Arb's own loses too much."""
     z, value = acb(z), acb("nan")
     size = abs(approximate(z))
-    if z.contains(0) or (not 8 < size < ctx.prec / 2 and _suffices(value := z.bessel_k(order), z)):
+    if z.contains(0) or (not 8 < size < ctx.prec / 2 and _suffices(value := z.bessel_k(order), z, order)):
         return value
     order = -order if acb(order).real < 0 else order
     front = arb.pi().sqrt() * (2 * z) ** acb(order) * (-z).exp()
@@ -117,7 +117,7 @@ def bessel_y(order: Any, z: Any) -> acb:
     z = acb(z)
     value = z.bessel_y(order)
     side = 1 if z.real > 0 or z.imag >= 0 else -1 if z.imag < 0 else 0
-    if _suffices(value, z) or not side:
+    if _suffices(value, z, order) or not side:
         return value
     k = bessel_k(order, acb(0, -side) * z) * acb(-side * _HALF * order).exp_pi_i()
     found = acb(0, side) * bessel_j(order, z) - 2 * k / arb.pi()
@@ -154,7 +154,7 @@ def _u_by_wronskian(a: acb, b: acb, z: acb, depth: int) -> acb:
 def _first_kind(arbs_own: Any, sign: int, order: acb, z: acb) -> acb:
     """I for sign 1 and J for sign -1, by 10.25.2 or 10.2.2 where Arb's asymptotic series fails."""
     value = arbs_own(z, order)
-    if _suffices(value, z) or not abs(z) > 8 or not order.is_finite():
+    if _suffices(value, z, order) or not abs(z) > 8 or not order.is_finite():
         return value
     if (n := series.degree(order)) is not None and n > 0:
         return sign**n * _first_kind(arbs_own, sign, acb(n), z)
@@ -164,11 +164,22 @@ def _first_kind(arbs_own: Any, sign: int, order: acb, z: acb) -> acb:
     return _better(value, (z / 2) ** order * (order + 1).rgamma() * square.hypgeom([], [order + 1], n=terms))
 
 
-def _suffices(value: acb, z: acb) -> bool:
+def _suffices(value: acb, z: acb, *parameters: Any) -> bool:
     """Whether a convergent series, of at least |z| terms, would gain too little to repay its cost."""
-    bits = ctx.prec
-    lost = bits - value.rel_accuracy_bits()
-    return bool(2 * lost <= bits and (lost <= _SMALL + bits // 8 or abs(z) > 4 * bits))
+    lost = ctx.prec - value.rel_accuracy_bits()
+    if lost <= _SMALL or not value.is_finite():
+        return bool(lost <= _SMALL)
+    bits = min(ctx.prec, *(acb(x).rel_one_accuracy_bits() for x in (z, *parameters)))
+    lost -= ctx.prec - bits
+    return bool(lost <= _SMALL + bits // 8 or (2 * lost <= bits and abs(z) > 4 * bits))
+
+
+def _sum(a: acb, b: acb, z: acb, terms: int) -> acb:
+    if terms > 100 and not (a.imag.is_zero() and b.imag.is_zero() and z.imag.is_zero()):
+        # Short parameters send Arb to rectangular splitting, where complex balls widen at every term.
+        dust = arb((1, 2 - ctx.prec))
+        a *= 1 + arb(dust, dust)
+    return z.hypgeom([a], [b], n=terms)
 
 
 def _better(first: acb, second: acb) -> acb:

@@ -49,7 +49,8 @@ def kummer_m(a: acb_series, b: acb_series, z: acb) -> acb_series:
     if a.length() <= 1 and (n := degree(a[0])) is not None:
         return (-1) ** n * polynomial_u(n, b, z) * _inverse(b.rising(n)) + acb_series([])
     x, y, w = approximate(a[0]), approximate(b[0]), approximate(z)
-    direct, reflected = plan_series(x, y, w, ctx.cap), plan_series(y - x, y, -w, ctx.cap)
+    direct = plan_series(x, y, w, ctx.cap)
+    reflected = direct if w.real >= 0 and direct.peak < 8 + w.real else plan_series(y - x, y, -w, ctx.cap)
     if reflected.peak + w.real < direct.peak - 3:
         return z.exp() * _sum([b - a], [b], -z, reflected.terms)
     return _sum([a], [b], z, direct.terms)
@@ -98,21 +99,31 @@ def _difference(a: acb_series, b: acb_series, z: acb, at_poles: bool) -> acb_ser
     """U(a, b, z) sin(pi b) / pi."""
     c = a - b + 1
     second = ((1 - b) * z.log()).exp() * _regularized(c, 2 - b, z, at_poles)
-    return _regularized(a, b, z, at_poles) * c.rgamma() - second * a.rgamma()
+    return _regularized(a, b, z, at_poles) * _rgamma(c) - second * _rgamma(a)
 
 
 def _regularized(a: acb_series, b: acb_series, z: acb, at_poles: bool) -> acb_series:
     """M(a, b, z) / Gamma(b). With `at_poles`, the terms up to the last pole are summed with no division."""
     skip = math.ceil(0.5 - approximate(b[0]).real) if at_poles else 0
     if skip <= 0:
-        return kummer_m(a, b, z) * b.rgamma()
+        return kummer_m(a, b, z) * _rgamma(b)
     head, term = acb_series([]), acb_series([1])
     for k in range(skip):
         tick()
         head, term = (head + term) * (b + k), term * (a + k) * (z / (k + 1))
     terms = plan_series(approximate(a[0]) + skip, skip + 1, approximate(z), ctx.cap).terms
     tail = _sum([a + skip, acb_series([1])], [b + skip, acb_series([skip + 1])], z, terms)
-    return (head + term * tail) * (b + skip).rgamma()
+    return (head + term * tail) * _rgamma(b + skip)
+
+
+def _rgamma(line: acb_series) -> acb_series:
+    """1 / Gamma of a line. Arb's routines for numbers are faster than its routine for series."""
+    x = line[0]
+    if line.length() <= 1:
+        return acb_series([x.rgamma()])
+    if ctx.cap == 2 and not (x.real < 1 and near_integer(x) is not None):
+        return acb_series([1, -line[1] * x.digamma()]) * x.rgamma()
+    return line.rgamma()
 
 
 def _sum(upper: list[acb_series], lower: list[acb_series], z: acb, terms: int) -> acb_series:

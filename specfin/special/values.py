@@ -10,14 +10,15 @@ from collections.abc import Callable
 from functools import cache
 
 import sympy as sp
-from flint import acb, arb
+from flint import acb, arb, ctx
 
-from specfin.numbers.context import tick
+from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, Number, exact_complex, scalar, whole
-from specfin.numbers.loop import job, refine
+from specfin.numbers.loop import GUARD_BITS, bits_for, job, refine
 from specfin.numbers.result import Result
 from specfin.special import derivatives, kernels
+from specfin.special.sizes import approximate, cancellation
 
 MAX_PARAMETER = 10**7
 MAX_ORDER = 200
@@ -85,6 +86,7 @@ def kummer_u(
             digits,
             real=_real(a, b, z) and bool(z >= 0 or polynomial),
             vanishes=lambda: da == 0 and (_is_root(a, b, z, db) if db else _u_vanishes(a, b, z)),
+            cancelled=_cancelled(a, b, z),
         )
 
 
@@ -147,6 +149,7 @@ def whittaker_w(
             (k, m, z, dk, dm),
             digits,
             real=_real(k, z) and bool(z >= 0) and (_real(m) or (sp.re(m) == 0 and dm % 2 == 0)),
+            cancelled=_cancelled(_HALF + m - k, 1 + 2 * m, z),
             # W is even in m.
             vanishes=lambda: (
                 (m == 0 and dm % 2 == 1) or (dk == dm == 0 and _u_vanishes(_HALF + m - k, 1 + 2 * m, z))
@@ -220,16 +223,25 @@ def _result(
     digits: int,
     real: bool,
     vanishes: Callable[[], bool],
+    cancelled: float = 0,
 ) -> Result:
+    """`kernel` at `args`. It is likely to lose `cancelled` bits, and `vanishes` tests for an exact zero."""
     is_zero = cache(vanishes)
 
     def compute() -> arb | acb:
-        value = kernel(*(scalar(sp.S(arg)) for arg in args))
+        with precision(ctx.prec + GUARD_BITS + int(min(cancelled, ctx.prec))):
+            value = kernel(*(scalar(sp.S(arg)) for arg in args))
+        with precision(bits_for(digits) + 2 * GUARD_BITS):
+            value = +value
         if value.contains(0) and is_zero():
             return arb(0)
         return value.real if real or (value.is_finite() and value.imag.is_zero()) else value
 
     return refine(compute, digits, advice="smaller parameters")
+
+
+def _cancelled(a: Exact, b: Exact, z: Exact) -> float:
+    return cancellation(*(approximate(acb(scalar(x))) for x in (a, b, z)))
 
 
 def _parameter(value: Number, name: str) -> Exact:

@@ -15,7 +15,7 @@ from specfin.numbers.result import BITS_PER_DIGIT
 
 
 def evaluate(kernel: Callable[..., acb], args: Sequence[sp.Expr], bits: int) -> sp.Expr | None:
-    """`kernel` at `args` as floats of `bits` bits, or None if they are not numbers or it has no value there."""
+    """`kernel` at `args` as floats of `bits` bits, or None if they are not numbers or no digit is found."""
     if not all(arg.is_number and arg.evalf(5).is_finite for arg in args):
         return None
     # Past this, a ball that still holds 0 or is not finite is taken for a zero or a pole.
@@ -26,20 +26,14 @@ def evaluate(kernel: Callable[..., acb], args: Sequence[sp.Expr], bits: int) -> 
 
     with time_limit(default_budget(int(bits / BITS_PER_DIGIT))):
         value = escalate(lambda: kernel(*map(_ball, args)), lacks, bits + GUARD_BITS)
-    if not value.is_finite():
+    if not value.is_finite() or (value.contains(0) and not value.is_zero()):
         return None
-    if value.contains(0) and not value.is_zero():  # sympy's way to say "no digit is known"
-        return sp.Float._new(_raw(value.abs_upper()), 1)
     real, imag = (0 if part.contains(0) else _float(part, bits) for part in (value.real, value.imag))
     return real + sp.I * imag
 
 
-def _raw(part: arb) -> tuple[int, int, int, int]:
-    return mpmath.libmp.from_man_exp(*(int(n) for n in part.mid().man_exp()))
-
-
 def _float(part: arb, bits: int) -> sp.Float:
-    return sp.Float(_raw(part), precision=max(1, min(bits, part.rel_accuracy_bits())))
+    return sp.Float(mpmath.libmp.from_man_exp(*(int(n) for n in part.mid().man_exp())), precision=bits)
 
 
 def _ball(number: sp.Expr) -> fmpq | acb:

@@ -18,6 +18,7 @@ from specfin.special import derivatives, kernels
 from specfin.symbolic.floats import evaluate
 
 _HALF = sp.S.Half
+_MAX_DEGREE = 500  # sympy writes a Laguerre polynomial out
 
 Neighbours = dict[tuple[Any, Any], tuple[Any, Any]]
 
@@ -62,6 +63,11 @@ class _Confluent(_Numeric):
         if argindex in (1, 2):
             return PARAMETER_DERIVATIVES[type(self)](*self.args, 2 - argindex, argindex - 1)
         raise ArgumentIndexError(self, argindex)
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        value = super()._eval_evalf(prec)
+        is_root = value is None and self.is_number and sp.expand(self.rewrite(sp.assoc_laguerre)) == 0
+        return sp.S.Zero if is_root else value
 
     def differential_equation(self) -> sp.Eq:
         """Kummer's or Whittaker's equation for this function, with the derivatives left undone."""
@@ -108,7 +114,7 @@ class _Kummer(_Confluent):
 
     def _eval_rewrite_as_assoc_laguerre(self, a: sp.Expr, b: sp.Expr, z: sp.Expr, **hints: Any) -> Any:
         """13.6.19."""
-        if not (a.is_integer and a.is_nonpositive):
+        if not (a.is_integer and a.is_nonpositive) or (a.is_Integer and a < -_MAX_DEGREE):
             return None
         if isinstance(self, KummerU):
             return (-1) ** a * sp.factorial(-a) * sp.assoc_laguerre(-a, b - 1, z)

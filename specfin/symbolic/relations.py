@@ -11,14 +11,15 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import sympy as sp
+from flint import fmpq_mpoly_ctx
 
 from specfin.numbers.context import tick
-from specfin.symbolic.algebra import is_tractable, rational_value, whole_value
+from specfin.symbolic.algebra import Polynomial, is_tractable, rational_value, whole_value
 from specfin.symbolic.functions import KummerM, KummerU, WhittakerM, WhittakerW
 
 _MAX_SHIFT = 40
 _HALF = sp.S.Half
-_RATIONAL, _A, _B, _Z = sp.field([sp.Dummy(name) for name in "abz"], sp.ZZ)
+_RING = fmpq_mpoly_ctx.get(("a", "b", "z"), "lex")
 
 Family = tuple[sp.Expr, sp.Expr, sp.Expr]  # a, b and z of the member that serves as the basis
 
@@ -146,7 +147,6 @@ def _second_solutions(forms: list[tuple[sp.Expr, sp.Function]]) -> Iterator[tupl
 def _contiguous(expr: sp.Expr, family: Family) -> sp.Expr | None:
     """`expr` in the basis of `family`, or None if one of its own functions is outside the family."""
     a, b, z = family
-    values = dict(zip(_RATIONAL.symbols, family, strict=True))
     found = {}
     for f in (term.as_independent(KummerM, KummerU, as_Add=False)[1] for term in sp.Add.make_args(expr)):
         if not isinstance(f, KummerM | KummerU) or rational_value(f.args[2] - z) != 0:
@@ -154,26 +154,50 @@ def _contiguous(expr: sp.Expr, family: Family) -> sp.Expr | None:
         da, db = whole_value(f.args[0] - a), whole_value(f.args[1] - b)
         if da is None or db is None or abs(da) + abs(db) > _MAX_SHIFT:
             return None
-        p, q = _coefficients(f.func, da, db)
-        if any(rational_value(c.denom.as_expr().xreplace(values) + sp.S.Zero) == 0 for c in (p, q)):
+        p, q, bottom = (_at(c, family) for c in _coefficients(f.func, da, db))
+        if rational_value(bottom) == 0:
             return None
         basis = f.func(a, b, z)
-        found[f] = p.as_expr().xreplace(values) * basis + q.as_expr().xreplace(values) * basis.fdiff(3)
+        found[f] = (p * basis + q * basis.fdiff(3)) / bottom
     return expr.xreplace(found)
 
 
+def _at(polynomial: Polynomial, family: Family) -> sp.Expr:
+    scale, factors = polynomial.factor()
+    product = sp.Rational(int(scale.p), int(scale.q))
+    for factor, power in factors:
+        terms = (sp.Mul(int(c), *map(pow, family, map(int, degrees))) for degrees, c in factor.terms())
+        product *= sp.Add(*terms) ** power
+    return product
+
+
 @lru_cache(maxsize=1024)
-def _coefficients(kind: type[KummerM | KummerU], da: int, db: int) -> tuple[sp.polys.fields.FracElement, ...]:
-    """p and q, rational in a, b and z, such that f(a + da, b + db, z) = p f + q f'."""
+def _coefficients(kind: type[KummerM | KummerU], da: int, db: int) -> tuple[Polynomial, ...]:
+    """Polynomials p, q and d in a, b and z, such that d f(a + da, b + db, z) = p f + q f'."""
     if da == db == 0:
-        return _RATIONAL.one, _RATIONAL.zero
+        return tuple(map(_RING.constant, (1, 0, 1)))
     tick()
-    step = (da // abs(da), 0) if da else (0, db // abs(db))
+    a, b, z = _RING.gens()
+    step = (da // abs(da), 0) if abs(da) > abs(db) else (0, db // abs(db))
     da, db = da - step[0], db - step[1]
-    p, q = _coefficients(kind, da, db)
-    slope = p.diff(_Z) + q * _A / _Z, p + q.diff(_Z) + q * (_Z - _B) / _Z  # by Kummer's equation
-    u, v = kind.neighbours(_A + da, _B + db, _Z)[step]
-    return u * p + v * slope[0], u * q + v * slope[1]
+    p, q, d = _coefficients(kind, da, db)
+    u, v, w = (c.compose(a + da, b + db, z) for c in _step(kind, step))
+    # The derivative over z d^2, by Kummer's equation.
+    slope_p = z * (p.derivative("z") * d - p * d.derivative("z")) + a * q * d
+    slope_q = z * (q.derivative("z") * d - q * d.derivative("z")) + (z * p + (z - b) * q) * d
+    p, q, d = u * p * z * d + v * slope_p, u * q * z * d + v * slope_q, w * z * d * d
+    common = d.gcd(p).gcd(q)
+    return p / common, q / common, d / common
+
+
+@lru_cache
+def _step(kind: type[KummerM | KummerU], step: tuple[int, int]) -> list[Polynomial]:
+    """One contiguous relation, over a common denominator."""
+    symbols = sp.symbols("a b z")
+    u, v = (sp.cancel(c) for c in kind.neighbours(*symbols)[step])
+    d = sp.lcm(sp.denom(u), sp.denom(v))
+    polynomials = (sp.Poly(sp.cancel(c * d), *symbols) for c in (u, v, 1))
+    return [_RING.from_dict({degrees: int(c) for degrees, c in p.terms()}) for p in polynomials]
 
 
 def _solve_wronskian(
