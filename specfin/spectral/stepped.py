@@ -14,7 +14,7 @@ from specfin.numbers.exact import Exact, ball
 from specfin.spectral.taylor import Equation, Flow, Taylor
 
 if TYPE_CHECKING:
-    from specfin.spectral.green import Domain
+    from specfin.spectral.green import Domain, Frame
 
 
 def equation_of(domain: Domain, source: sp.Expr | None = None) -> Equation:
@@ -25,7 +25,7 @@ def equation_of(domain: Domain, source: sp.Expr | None = None) -> Equation:
 
 
 class SteppedSolutions:
-    """Frames on a domain with two barriers. Unless the model states psi and phi, scale(lower) is 1."""
+    """Frames on a domain with two barriers. The scale density is 1 at the lower one."""
 
     def __init__(self, domain: Domain) -> None:
         for name in ("lower", "upper"):
@@ -36,26 +36,18 @@ class SteppedSolutions:
                 )
         self.domain = domain
         self.taylor = Taylor(equation_of(domain), domain.lower, domain.upper)
-        self._stated = domain.family.psi is not None
         self._scales: dict[Exact, tuple[int, arb]] = {}
 
-    def at(self, s: acb) -> SteppedFrame:
+    def at(self, s: acb) -> Frame:
         return SteppedFrame(self, self.taylor.at(s))
 
     def scale(self, point: Exact) -> arb:
         if point not in self._scales or self._scales[point][0] < ctx.prec:
-            if self._stated:
-                value = self.domain.evaluate(self.domain.family.scale_density, point)
-            else:
-                value = self.taylor.scale(self.taylor.lower, point)
-            self._scales[point] = ctx.prec, value
+            self._scales[point] = ctx.prec, self.taylor.scale(self.taylor.lower, point)
         return self._scales[point][1]
 
     def distance(self, start: Exact, stop: Exact) -> arb:
-        domain, equation = self.domain, self.taylor.equation
-        if self._stated:
-            coordinate = domain.family.liouville_coordinate
-            return abs(domain.evaluate(coordinate, stop) - domain.evaluate(coordinate, start))
+        equation = self.taylor.equation
 
         def slowness(point: acb, analytic: bool) -> acb:
             tick()

@@ -77,7 +77,7 @@ class Form:
         if self.polynomials is None:
             scales = (half, -square, square * radius)
             parts = [
-                self._expansion(expr, centre, half, bits + log2(scale))
+                self._expansion(expr, centre, half, bits, -log2(scale))
                 for expr, scale in zip(_ratios(self.equation), scales, strict=True)
             ]
             if any(part is None for part in parts):
@@ -92,16 +92,13 @@ class Form:
             a, b, c, d = a * scale, b * (half * scale), c * (square * scale), d * (square * radius * scale)
         if self.equation.source is None:
             return Local(a, b, c, d)
-        source = self._expansion(self.equation.source, centre, half, bits, relative=True)
+        size = log2(acb(self.equation.value(self.equation.source, self.point(acb(centre + half * UNIT)))))
+        source = self._expansion(self.equation.source, centre, half, bits, size)
         return None if source is None else Local(a, b, c, d, source * d * (1 / radius))
 
-    def _expansion(
-        self, expr: sp.Expr, centre: arb, half: arb, bits: float, relative: bool = False
-    ) -> arb_poly | None:
-        """A Taylor polynomial in t, good to about `bits` bits, whose constant term holds Cauchy's tail."""
-        best, floor = None, 0.0
-        if relative:
-            floor = log2(acb(self.equation.value(expr, self.point(acb(centre + half * UNIT)))))
+    def _expansion(self, expr: sp.Expr, centre: arb, half: arb, bits: int, size: float) -> arb_poly | None:
+        """A Taylor polynomial in t, good to about 2^(size - bits), whose constant term holds Cauchy's tail."""
+        best = None
         for reach in _CAUCHY_RADII:
             box = acb(centre + half * UNIT * reach, half * UNIT * reach)
             if self.power != 1 and not box.real > 0:
@@ -109,12 +106,12 @@ class Form:
             bound = acb(self.equation.value(expr, self.point(box)))
             if not bound.is_finite():
                 break
-            needed = 0.0 if bound.is_zero() else bits + log2(bound) - floor
+            needed = 0.0 if bound.is_zero() else bits + log2(bound) - size
             length = max(needed, 0) / math.log2(reach) + 1
             if best is not None and length >= best[0]:
                 break
             best = length, reach, bound.abs_upper()
-        if best is None or not best[0] <= max(bits, 0) / 2 + 32:
+        if best is None or not best[0] <= bits / 2 + 32:
             return None
         length, reach, bound = math.ceil(best[0]), *best[1:]
         with precision(ctx.prec, cap=max(length, 2)):

@@ -6,14 +6,15 @@ import math
 from bisect import bisect_left
 from itertools import pairwise
 
-from flint import acb, acb_mat, acb_poly, arb
+from flint import arb
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2, sharp
 from specfin.spectral.taylor.equation import Equation, Form
-from specfin.spectral.taylor.series import Frame, Local, Series, fixed_point_bits
+from specfin.spectral.taylor.samples import Sample
+from specfin.spectral.taylor.series import Local, Series, fixed_point_bits
 
 _MAX_SPREAD = 0.6  # keeps the zeros of the leading coefficient away, and makes the recurrence contract
 _PLANNING_BITS = 40
@@ -52,41 +53,6 @@ class Step:
         return self._frames[point]
 
 
-class Sample:
-    """A frame, ready to be evaluated at many z."""
-
-    def __init__(self, frame: Frame) -> None:
-        self.size = len(frame.entries[0])
-        self.real = [
-            p + arb(0, error)
-            for row, errors in zip(frame.entries, frame.errors, strict=True)
-            for p, error in zip(row, errors, strict=True)
-        ]
-        errors = [acb(0, arb(0, error)) for row in frame.errors for error in row]
-        self.complex = [acb_poly(p) + error for p, error in zip(self.real, errors, strict=True)]
-        first, second = self.real[:2], self.real[self.size :]
-        # The Wronskian does not depend on s, and at s = 0 the least cancels.
-        self.wronskian = first[0][0] * second[1][0] - first[1][0] * second[0][0]
-
-    def matrix(self, z: arb | acb, wide: bool) -> acb_mat:
-        polynomials = self.real if isinstance(z, arb) else self.complex
-        if wide:  # the mean value form, since the terms of an oscillating solution cancel
-            mid = z.mid()
-            entries = [p(mid) + p.derivative()(z) * (z - mid) for p in polynomials]
-        else:
-            entries = [p(z) for p in polynomials]
-        return acb_mat(self.size, self.size, entries if self.size == 2 else [*entries, 0, 0, 1])
-
-    def inverse(self, matrix: acb_mat) -> acb_mat:
-        w = 1 / self.wronskian
-        if self.size == 2:
-            a, b, c, d = matrix.entries()
-            return acb_mat(2, 2, [d, -b, -c, a]) * w
-        a, b, p, c, d, q, *_ = matrix.entries()
-        rows = [d, -b, b * q - d * p, -c, a, c * p - a * q]
-        return acb_mat(3, 3, [*(entry * w for entry in rows), 0, 0, 1])
-
-
 class Mesh:
     """Steps across [lower, upper] that give about `bits` bits for |s| <= radius."""
 
@@ -109,6 +75,7 @@ class Mesh:
                     self.steps.append(step)
                 else:
                     pending += reversed(list(pairwise(self._knots(step, parts, width))))
+        self.bits += min(4 * (len(self.steps) - 1).bit_length(), 32)  # what products of steps may lose
         self._rights = [step.right for step in self.steps]
         self._places: dict[Exact, int] = {}
 
@@ -125,7 +92,7 @@ class Mesh:
         left, right = ball(step.left), ball(step.right)
         size = min(abs(left).upper(), abs(right).upper(), width.upper()) or width * arb(2) ** -4000
         if not right - left > size * arb(2) ** -_NARROWEST_BITS:
-            raise InputError(f"a coefficient is singular, or vol vanishes, at x = {float(left.mid()):g}")
+            raise InputError(f"a formula is singular, or vol vanishes, at x = {float(left.mid()):g}")
         knots = [step.left]
         for i in range(1, parts):
             knot = self.form.point(step.centre + step.half * (2 * i - parts) / parts)

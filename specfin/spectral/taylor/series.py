@@ -1,7 +1,7 @@
 """One Taylor step, for every s in a disc at once. docs/bounds/taylor.md proves its error bound.
 
-The solutions are series in t whose coefficients are polynomials in s. Each coefficient is held in
-fixed point and packed into one integer, so that a term of the recurrence is one product in GMP.
+The solutions are series in t whose coefficients are polynomials in s. Each coefficient is one vector
+in fixed point, so that a term of the recurrence is one product in FLINT.
 """
 
 from __future__ import annotations
@@ -11,13 +11,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from operator import mul
 
-from flint import arb, arb_poly, fmpz
+from flint import arb, arb_mat, arb_poly, fmpz, fmpz_mat
 
 from specfin.numbers.context import precision, tick
+from specfin.spectral.taylor.vectors import NEGLIGIBLE, layout
 
 UNIT = arb(0, 1)
 _PIECES = [arb((2 * i - 7) / 8, 1 / 8) for i in range(8)]
-_NEGLIGIBLE = 4  # a coefficient whose slots all fit in this many bits is dropped
+_GRAIN = 8  # tables are padded to a multiple of this length, so that they can share powers of z
 _ROUNDING_BITS = 30  # what the sum of all roundings is expected to cost
 _BOUND_BITS = 30
 
@@ -61,62 +62,6 @@ def fixed_point_bits(bits: int, rate: float, drift: float) -> tuple[int, int]:
     return bits + math.ceil((rate + drift) / math.log(2)) + _ROUNDING_BITS, math.ceil(rate / math.log(2)) + 8
 
 
-class _Slots:
-    """Signed integers side by side in one integer: sum of v[k] 2^(k width), with |v[k]| <= 2^size."""
-
-    def __init__(self, size: int, headroom: int) -> None:
-        self.size = size
-        self.width = -(-(2 * size + headroom + 3) // 8) * 8
-        self._count = 0
-        self._masks: tuple[fmpz, ...] = ()
-
-    def _cover(self, packed: fmpz) -> tuple[fmpz, ...]:
-        """Constants that repeat in every slot that `packed` uses, and in a few more."""
-        count = packed.bit_length() // self.width + 1
-        if not count <= self._count <= count + 16:
-            self._count = count + 8
-            one, size, width = fmpz(1), self.size, self.width
-            ones = ((one << width * self._count) - 1) // ((one << width) - 1)
-            bias, small = ones << size, ones << _NEGLIGIBLE
-            self._masks = (
-                (bias << size) + (bias >> 1),
-                (ones << width - size) - 2 * bias,
-                2 * bias - ones,
-                bias,
-                small,
-                (ones << width) - 2 * small,
-            )
-        return self._masks
-
-    def rounded(self, packed: fmpz) -> fmpz | None:
-        """Each slot divided by 2^size, to the nearest integer. None if a quotient does not fit."""
-        offset, guard, keep, bias, _, _ = self._cover(packed)
-        shifted = (packed + offset) >> self.size
-        return None if shifted & guard else (shifted & keep) - bias
-
-    def negligible(self, packed: fmpz) -> bool:
-        *_, small, large = self._cover(packed)
-        return not (packed + small) & large
-
-    def unpack(self, packed: fmpz) -> list[int]:
-        count, step, half = packed.bit_length() // self.width + 1, self.width // 8, 1 << self.width - 1
-        bias = int.from_bytes(half.to_bytes(step, "little") * count, "little")
-        data = (int(packed) + bias).to_bytes(step * count, "little")
-        return [int.from_bytes(data[i : i + step], "little") - half for i in range(0, len(data), step)]
-
-
-@dataclass(frozen=True)
-class Frame:
-    """The solutions (first row) and their slopes (second row) at one point, as polynomials in z.
-
-    The columns start at t = 0 from (1, 0), from (0, 1) and, with a source, from (0, 0). For |z| <= 1
-    each true entry is within the same entry of `errors` of its polynomial.
-    """
-
-    entries: list[list[arb_poly]]
-    errors: list[list[arb]]
-
-
 class Series:
     """The solutions of a `Local` equation to about `bits` bits, or as far as `terms` powers of t give."""
 
@@ -150,30 +95,30 @@ class Series:
         with_z = [(i + 2, weight) for i, weight in enumerate(d) if weight]
         last = min(terms or math.inf, 16 * size + len(f))
         weights = sum(abs(weight) for p in (a, b, c, d, f) for weight in p) + 2 * reach + 2
-        self.slots = slots = _Slots(size, max(weights.bit_length() - size, 2 * int(last).bit_length()))
-        width, zero = slots.width, fmpz(0)
-        times_z, source_slot = self.columns * width, 2 * width + self.point
+        self.slots = slots = layout(size, max(weights.bit_length() - size, 2 * int(last).bit_length()))
 
-        series = [fmpz(1) << self.point, fmpz(1) << self.point + width]
-        dropped, m, end = 1 << _NEGLIGIBLE, 2, 2
+        # The coefficient of z^k in a column stands in the slot k columns + column.
+        zero = slots.single(fmpz(0), 0)
+        series = [slots.single(fmpz(1) << self.point, column) for column in (0, 1)]
+        dropped, m, end = 1 << NEGLIGIBLE, 2, 2
         while m < max(end + reach, len(f) + 2):
-            if m % 32 == 0:
+            if m % 8 == 0:
                 tick()
             divisor, total = m * (m - 1), zero
             for i, weight in with_z:
                 if m - end < i <= m:
                     total += series[m - i] * (weight // divisor)
-            total <<= times_z
+            total = slots.shifted(total, self.columns)
             for i, square, linear, constant in plain:
                 if m - end < i <= m:
                     total += series[m - i] * (((square * m + linear) * m + constant) // divisor)
             if m - 2 < len(f):
-                total -= f[m - 2] // divisor << source_slot
+                total -= slots.single(f[m - 2] // divisor << self.point, 2)
             term = slots.rounded(total)
             if term is None:
                 return False
             if m >= last:
-                dropped, term = max(dropped, *map(abs, slots.unpack(term))), zero
+                dropped, term = max([dropped, *map(abs, slots.unpack(term))]), zero
             elif (m > end or m % 4 == 0) and slots.negligible(term):
                 term = zero
             series.append(term)
@@ -183,7 +128,7 @@ class Series:
         self.series = series[:end]
 
         with precision(_BOUND_BITS):
-            powers = max(term.bit_length() for term in self.series) // times_z + 2
+            powers = max(map(slots.length, self.series)) // self.columns + 2
             ulp, cube = arb(2) ** -self.point, arb(m) ** 3 / 3
             self.largest = powers * ulp * arb(2) ** size  # no coefficient of t^m exceeds this
             rounding = powers * ulp * (dropped + 2 * reach + 2)
@@ -193,8 +138,12 @@ class Series:
             self.slope_error = residual / (1 - local.spread).nonnegative_part() * rate.exp() / rate
         return True
 
-    def at(self, t: arb, stretch: arb) -> Frame:
-        """The frame at a point of [-1, 1] that `t` encloses. Slopes are multiplied by `stretch`."""
+    def at(self, t: arb, stretch: arb) -> arb_mat:
+        """The solutions at a point of [-1, 1] that `t` encloses, then their slopes times `stretch`: a row each.
+
+        They start at t = 0 from (1, 0), from (0, 1) and, with a source, from (0, 0). A row holds a bound on
+        the error for |z| <= 1, and then the coefficients of a polynomial in z.
+        """
         series, size = self.series, self.slots.size
         if abs(t) == 1:
             sign, shift, slip = int(t.unique_fmpz()), self.point, arb(0)
@@ -211,20 +160,22 @@ class Series:
                 powers.append(powers[-1] * base >> size)
             value = sum(map(mul, series, powers))
             slope = sum(map(mul, series[1:], (m * power for m, power in enumerate(powers, 1))))
-        scales = [arb(1), arb(1), self.source_size][: self.columns]
-        entries, errors = [], []
+        columns, rows = self.columns, [self.slots.unpack(value), self.slots.unpack(slope)]
+        length = -(-max(*map(len, rows), 1) // (_GRAIN * columns)) * _GRAIN
+        rows = [[0] * columns + row + [0] * (length * columns - len(row)) for row in rows]
+        whole = fmpz_mat([row[column::columns] for row in rows for column in range(columns)])
         with precision(size + 16):
-            ulp = arb(2) ** -shift
-            for packed, factor, error in (
-                (value, arb(1), self.slope_error / self.local.rate + slip),
-                (slope, stretch, self.slope_error + slip),
-            ):
-                slots = self.slots.unpack(fmpz(packed))
-                entries.append(
-                    [arb_poly(slots[i :: self.columns]) * (ulp * factor * k) for i, k in enumerate(scales)]
-                )
-                errors.append([(error * factor * k).abs_upper() for k in scales])
-        return Frame(entries, errors)
+            scales = [
+                factor * k for factor in (1, stretch) for k in (arb(1), arb(1), self.source_size)[:columns]
+            ]
+            diagonal = arb_mat(2 * columns, 2 * columns)
+            for i, scale in enumerate(scales):
+                diagonal[i, i] = scale * arb(2) ** -shift
+            table = diagonal * arb_mat(whole)
+            for i, scale in enumerate(scales):
+                error = self.slope_error / self.local.rate if i < columns else self.slope_error
+                table[i, 0] = ((error + slip) * scale).abs_upper()
+        return table
 
 
 def _nearest(x: arb) -> fmpz:

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 from flint import acb, acb_mat, arb, ctx
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError
-from specfin.numbers.exact import Exact
-from specfin.numbers.loop import log2
+from specfin.numbers.exact import Exact, ball
+from specfin.numbers.loop import log2, sharp
 from specfin.spectral.taylor.equation import Equation
 from specfin.spectral.taylor.mesh import Mesh
+from specfin.spectral.taylor.samples import Powers
 
 _KEPT_MESHES = 4
-_BITS_GRAIN = 16
-_ROUNDED = 4  # a ball within this many bits of the working precision is as good as a point
 
 
 class Taylor:
@@ -44,10 +44,19 @@ class Taylor:
         if fitting:
             return min(fitting, key=lambda mesh: mesh.bits * len(mesh.steps))
         # A power of two keeps s/radius exact.
-        radius = arb(2) ** math.ceil(max(log2(size * slack), -20) + 1e-6)
-        mesh = Mesh(self.equation, self.lower, self.upper, radius, -(-bits // _BITS_GRAIN) * _BITS_GRAIN)
+        radius = arb(2) ** math.ceil(max(log2(size * slack), self._free_radius) + 1e-6)
+        mesh = Mesh(self.equation, self.lower, self.upper, radius, bits + 8 + bits // 32)
         self._meshes = [mesh, *self._meshes[: _KEPT_MESHES - 1]]
         return mesh
+
+    @cached_property
+    def _free_radius(self) -> float:
+        """About log2 of the |s| that adds a few e-folds to the whole interval, and so next to no work."""
+        with precision(64):
+            start, width = ball(self.lower), sharp(lambda: ball(self.upper - self.lower))
+            vols = [acb(self.equation.value(self.equation.vol, acb(start + width * i / 4))) for i in range(5)]
+            least = 2 * min(log2(2 * vol / width) for vol in vols)
+        return least if math.isfinite(least) else 0
 
     def at(self, s: arb | acb) -> Flow:
         return Flow(self.prepare(s, slack=2), s)
@@ -69,10 +78,10 @@ class Flow:
     def __init__(self, mesh: Mesh, s: arb | acb) -> None:
         self.mesh = mesh
         with precision(mesh.working_bits):
-            self.z = (s.real if s.imag.is_zero() else s) / mesh.radius
-        self.wide = log2(self.z.rad()) > _ROUNDED - ctx.prec
+            z = (s.real if s.imag.is_zero() else s) / mesh.radius
+        self._powers = Powers(z)
         # A polynomial's terms may be exp(rate sqrt|z|) times its value.
-        self.bits = ctx.prec + 16 + math.ceil(2 * mesh.largest_rate * math.sqrt(float(abs(self.z))))
+        self.bits = ctx.prec + 16 + math.ceil(2 * mesh.largest_rate * math.sqrt(float(abs(z))))
         self._frames: dict[tuple[int, Exact], acb_mat] = {}
         self._blocks: dict[tuple[int, int], acb_mat] = {}
 
@@ -102,7 +111,7 @@ class Flow:
         """From the centre of a step to a point of it."""
         if (index, point) not in self._frames:
             tick()
-            self._frames[index, point] = self.mesh.steps[index].at(point).matrix(self.z, self.wide)
+            self._frames[index, point] = self.mesh.steps[index].at(point).matrix(self._powers)
         return self._frames[index, point]
 
     def _back(self, index: int, point: Exact) -> acb_mat:

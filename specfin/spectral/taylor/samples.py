@@ -1,0 +1,69 @@
+"""From polynomials in z to matrices at one z."""
+
+from __future__ import annotations
+
+from itertools import accumulate, repeat
+from operator import mul
+from typing import Any
+
+from flint import acb, acb_mat, arb, arb_mat, ctx
+
+from specfin.numbers.loop import log2
+from specfin.spectral.taylor.series import UNIT
+
+_ROUNDED = 4  # a ball within this many bits of the working precision is as good as a point
+
+
+class Powers:
+    """The columns (unit ball, 1, z, z^2, ...) that evaluate the tables of `Series.at`."""
+
+    def __init__(self, z: arb | acb) -> None:
+        self.real = isinstance(z, arb)
+        self._matrix = arb_mat if self.real else acb_mat
+        # Where z is a wide ball the mean value form is used, since the terms of a solution cancel.
+        self._wide = log2(z.rad()) > _ROUNDED - ctx.prec
+        self._z, self._columns = z, dict[int, Any]()
+
+    def evaluate(self, table: Any) -> Any:
+        length = table.ncols() - 1
+        if length not in self._columns:
+            self._columns[length] = self._make(length)
+        values, slopes = self._columns[length]
+        return (
+            table * values if slopes is None else table * values + table * slopes * (self._z - self._z.mid())
+        )
+
+    def _make(self, length: int) -> tuple[Any, Any]:
+        def powers(z: arb | acb) -> list[Any]:
+            return list(accumulate(repeat(z, length - 1), mul, initial=1))
+
+        z, unit = self._z, UNIT if self.real else acb(UNIT, UNIT)
+        values = self._matrix(length + 1, 1, [unit, *powers(z.mid() if self._wide else z)])
+        if not self._wide:
+            return values, None
+        return values, self._matrix(length + 1, 1, [0, 0, *map(mul, range(1, length), powers(z))])
+
+
+class Sample:
+    """The matrix from a step's centre to one of its points, ready to be evaluated at many z."""
+
+    def __init__(self, table: arb_mat) -> None:
+        self.size = table.nrows() // 2
+        self._real, self._complex = table, acb_mat(table)
+        # The Wronskian does not depend on s, and at s = 0 the least cancels.
+        a, b, c, d = (table[i, 1] + UNIT * table[i, 0] for i in (0, 1, self.size, self.size + 1))
+        self.wronskian = a * d - b * c
+        self._reciprocal = 1 / self.wronskian
+
+    def matrix(self, powers: Powers) -> acb_mat:
+        entries = powers.evaluate(self._real if powers.real else self._complex).entries()
+        return acb_mat(self.size, self.size, entries if self.size == 2 else [*entries, 0, 0, 1])
+
+    def inverse(self, matrix: acb_mat) -> acb_mat:
+        w = self._reciprocal
+        if self.size == 2:
+            a, b, c, d = matrix.entries()
+            return acb_mat(2, 2, [d, -b, -c, a]) * w
+        a, b, p, c, d, q, *_ = matrix.entries()
+        rows = [d, -b, b * q - d * p, -c, a, c * p - a * q]
+        return acb_mat(3, 3, [*(entry * w for entry in rows), 0, 0, 1])
