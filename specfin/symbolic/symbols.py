@@ -3,3 +3,4 @@
 import sympy as sp
 
 x = sp.Symbol("x", real=True)
+s = sp.Symbol("s")

@@ -1,0 +1,87 @@
+"""The base class of models."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import fields
+from functools import cache
+from typing import Any, ClassVar
+
+import sympy as sp
+
+from specfin.models.family import Family
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import Exact, exact
+from specfin.numbers.terms import Terms
+
+
+class Model(Terms):
+    """A scalar diffusion. A subclass lists its parameters as fields, and states its mathematics in `state`.
+
+    Parameters are exact numbers, or sympy symbols for work with `specfin.green`.
+    """
+
+    positive: ClassVar[tuple[str, ...]] = ()
+    nonnegative: ClassVar[tuple[str, ...]] = ()
+    textual: ClassVar[tuple[str, ...]] = ()
+
+    def __post_init__(self) -> None:
+        for name, given in self._terms().items():
+            if name in self.textual:
+                continue
+            value = given if getattr(given, "free_symbols", None) else exact(given, name)
+            if name in self.positive and value.is_positive is False:
+                raise InputError(f"{name} must be positive, not {given}", name)
+            if name in self.nonnegative and value.is_negative:
+                raise InputError(f"{name} must not be negative, and is {given}", name)
+            self._set(name, value)
+
+    @staticmethod
+    def state(*regime: Any) -> Family:
+        """The mathematics for one regime, with a symbol for each parameter. It is compiled once."""
+        raise NotImplementedError("a model states its mathematics in a static method `state`")
+
+    def regime(self) -> tuple[Hashable, ...]:
+        """The arguments of `state`, for a model whose formulas change with its parameters."""
+        return ()
+
+    @property
+    def family(self) -> Family:
+        return _stated(type(self), self.regime())
+
+    def between(self, lower: Exact, upper: Exact) -> Family:
+        """The family between two barriers, for a model that can say more there."""
+        return self.family
+
+    def values(self) -> dict[sp.Symbol, Exact]:
+        """The value of each symbol of the family."""
+        terms = self._terms()
+        for symbol in self.family.parameters:
+            if symbol.name not in terms:
+                raise InputError(f"{type(self).__name__} states a symbol {symbol} that is no parameter")
+        return {symbol: terms[symbol.name] for symbol in self.family.parameters}
+
+    def substitute(self, expr: Any) -> sp.Expr:
+        """An expression of the family, at this model's parameters."""
+        return sp.sympify(sp.sympify(expr).xreplace(self.values()))
+
+    def require_numbers(self) -> None:
+        for symbol, value in self.values().items():
+            if value.free_symbols:
+                raise InputError(f"{symbol} is symbolic ({value}): this needs a number", symbol.name)
+
+    def _terms(self) -> dict[str, Any]:
+        terms = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        return {name: value for name, value in terms.items() if value is not None}
+
+
+@cache
+def _stated(model: type[Model], regime: tuple[Hashable, ...]) -> Family:
+    return model.state(*regime)
+
+
+def sign(value: sp.Expr, default: int) -> int:
+    """The sign of a parameter. A symbol whose assumptions leave it open has the `default` one."""
+    if value.is_zero:
+        return 0
+    return 1 if value.is_positive else -1 if value.is_negative else default

@@ -1,0 +1,65 @@
+"""Squared Bessel processes."""
+
+from typing import Any
+
+import sympy as sp
+
+from specfin.models.base import Model
+from specfin.models.family import End, Family
+from specfin.numbers.errors import InputError, unknown
+from specfin.numbers.exact import Number
+from specfin.symbolic.symbols import s, x
+
+_ORIGINS = ("reflecting", "killing")
+
+
+class SquaredBessel(Model):
+    """The squared Bessel process: dX = dimension dt + 2 sqrt(X) dW.
+
+    Where 0 < dimension < 2 the `origin` is "reflecting", the default, or "killing".
+
+    >>> SquaredBessel(dimension=1, origin="killing")
+    SquaredBessel(dimension=1, origin='killing')
+    """
+
+    name = "besq"
+    textual = ("origin",)
+
+    dimension: Number
+    origin: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.origin is None:
+            return
+        if self.origin not in _ORIGINS:
+            raise unknown("origin", self.origin, _ORIGINS)
+        if self.origin == "killing" and (self.dimension - 2).is_nonnegative:
+            raise InputError("origin cannot be killing: a dimension of 2 or more never reaches 0", "origin")
+        if self.origin == "reflecting" and self.dimension.is_nonpositive:
+            raise InputError("origin cannot be reflecting: a dimension of 0 or less stays at 0", "origin")
+
+    def regime(self) -> tuple[Any, ...]:
+        if self.dimension.is_nonpositive:
+            return ("exit",)
+        return ("entrance" if (self.dimension - 2).is_nonnegative else self.origin or "reflecting",)
+
+    @staticmethod
+    def state(*regime: Any) -> Family:
+        """Hulley and Platen (2008), (17) to (19)."""
+        (origin,) = regime
+        dimension = sp.Symbol("dimension", real=True)
+        nu, z = dimension / 2 - 1, sp.sqrt(2 * s) * sp.sqrt(x)
+        absorbs = origin in ("exit", "killing")
+        order = -nu if absorbs else nu
+        return Family(
+            drift=dimension,
+            vol=2 * sp.sqrt(x),
+            left=End(0, origin, limit=sp.sqrt(s / 2) ** order / sp.gamma(order if absorbs else order + 1)),
+            psi=x ** (-nu / 2) * sp.besseli(order, z),
+            phi=x ** (-nu / 2) * sp.besselk(nu, z),
+            scale=x ** (-dimension / 2),
+            wronskian=sp.S.Half,
+            coordinate=sp.sqrt(2) * sp.sqrt(x),
+            continuum=0,
+        )

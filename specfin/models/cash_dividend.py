@@ -1,0 +1,56 @@
+"""A stock that pays a constant cash dividend: Model I of Lewis (1998)."""
+
+from typing import Any
+
+import sympy as sp
+
+from specfin.models.base import Model, sign
+from specfin.models.family import End, Family
+from specfin.models.gbm import lognormal
+from specfin.numbers.exact import Number
+from specfin.symbolic.functions import KummerM, KummerU
+from specfin.symbolic.symbols import s, x
+
+
+class CashDividend(Model):
+    """A stock with a cash dividend: dS = (r S - dividend) dt + sigma S dW, absorbed at 0.
+
+    >>> CashDividend(r="0.05", dividend=5, sigma="0.2")
+    CashDividend(r='1/20', dividend=5, sigma='1/5')
+    """
+
+    name = "cash-dividend"
+    positive = ("sigma",)
+    nonnegative = ("dividend",)
+
+    r: Number
+    dividend: Number
+    sigma: Number
+
+    def regime(self) -> tuple[Any, ...]:
+        return (sign(self.dividend, 1) > 0,)
+
+    @staticmethod
+    def state(*regime: Any) -> Family:
+        """Lewis (1998), (A1.2) to (A1.5). His beta is 2 nu + 1, and his x is z."""
+        (pays,) = regime
+        r = sp.Symbol("r", real=True)
+        dividend, sigma = sp.symbols("dividend sigma", positive=True)
+        if not pays:
+            return lognormal(r, r, sigma)
+        nu, gamma = r / sigma**2 - sp.S.Half, 2 * dividend / sigma**2
+        m, z = sp.sqrt(nu**2 + 2 * s / sigma**2), gamma / x
+        a, b, front = 1 + m - nu, 1 + 2 * m, z ** (nu + m) * sp.exp(-z)
+        return Family(
+            drift=r * x - dividend,
+            vol=sigma * x,
+            discount=r,
+            left=End(0, "exit", limit=1 / gamma),
+            psi=front * KummerU(a, b, z),
+            phi=front * KummerM(a, b, z),
+            scale=z ** (2 * nu + 1) * sp.exp(-z),
+            wronskian=sp.gamma(b) / (gamma * sp.gamma(a)),
+            coordinate=sp.sqrt(2) * sp.log(x) / sigma,
+            bottom=sigma**2 / 2 * (nu**2 - sp.Max(nu - 1, 0) ** 2),
+            continuum=sigma**2 / 2 * nu**2,
+        )

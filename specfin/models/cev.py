@@ -1,0 +1,99 @@
+"""The constant elasticity of variance model."""
+
+from typing import Any
+
+import sympy as sp
+
+from specfin.models.base import Model, sign
+from specfin.models.family import End, Family
+from specfin.models.gbm import lognormal
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import Number
+from specfin.symbolic.functions import KummerM, KummerU
+from specfin.symbolic.symbols import s, x
+
+
+class CEV(Model):
+    """Constant elasticity of variance: dS = (r - q) S dt + delta S^(beta + 1) dW.
+
+    Give `delta`, or `sigma`: the local volatility delta S^beta at the price `at`.
+
+    >>> CEV(r="0.1", beta=-4, sigma="0.25", at=100)
+    CEV(r='1/10', beta=-4, sigma='1/4', at=100)
+    """
+
+    name = "cev"
+    positive = ("sigma", "delta", "at")
+
+    r: Number
+    q: Number = 0
+    beta: Number
+    sigma: Number = None
+    delta: Number = None
+    at: Number = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.sigma is None) == (self.delta is None):
+            raise InputError("cev needs exactly one of sigma and delta", "sigma")
+        if self.delta is not None and self.at is not None:
+            raise InputError("at goes with sigma, not with delta", "at")
+        if self.sigma is not None and self.at is None and self.beta != 0:
+            raise InputError("cev needs at, the price at which the local volatility is sigma", "at")
+
+    def regime(self) -> tuple[Any, ...]:
+        origin_is_exit = (2 * self.beta + 1).is_nonnegative is True
+        return sign(self.beta, -1), sign(self.r - self.q, 1), origin_is_exit, self.delta is not None
+
+    @staticmethod
+    def state(*regime: Any) -> Family:
+        """Davydov and Linetsky (2003), (52) to (57), in Kummer's form and for every sign of beta and mu."""
+        beta_sign, mu_sign, origin_is_exit, by_delta = regime
+        r, q, beta = sp.symbols("r q beta", real=True)
+        sigma = sp.Symbol("delta" if by_delta else "sigma", positive=True)
+        at = sp.S.One if by_delta else sp.Symbol("at", positive=True)
+        if beta_sign == 0:
+            return lognormal(r, r - q, sigma)
+
+        mu, size = r - q, beta_sign * beta
+        order = 1 / (2 * size)
+        coordinate = sp.sqrt(2) / (sigma * size) * (x / at) ** -beta
+        # `regular` stays finite where the Liouville coordinate vanishes: at 0 if beta < 0, else at infinity.
+        if mu_sign == 0:
+            mu, scale, bottom, wronskian = sp.S.Zero, sp.S.One, 0, size
+            regular = sp.sqrt(x) * sp.besseli(order, sp.sqrt(s) * coordinate)
+            decaying = sp.sqrt(x) * sp.besselk(order, sp.sqrt(s) * coordinate)
+            limit = (
+                (sp.sqrt(s / 2) / (sigma * size)) ** order * sp.sqrt(at) ** beta_sign / sp.gamma(1 + order)
+            )
+        else:
+            gap, epsilon = 2 * mu_sign * mu * size, mu_sign * beta_sign
+            z_at = mu_sign * mu / (sigma**2 * size)
+            z = z_at * (x / at) ** (-2 * beta)
+            shift = {(-1, 1): 1, (-1, -1): order, (1, 1): 0, (1, -1): 1 + order}[beta_sign, mu_sign]
+            a, b = s / gap + shift, 1 + order
+            front = (x if beta_sign < 0 else 1) * (sp.exp(-z) if epsilon < 0 else 1)
+            regular, decaying = front * KummerM(a, b, z), front * KummerU(a, b, z)
+            scale, bottom, limit = sp.exp(epsilon * z), gap * shift, sp.S.One
+            wronskian = 2 * size * sp.gamma(b) / sp.gamma(a) * z_at**-order * at**-beta_sign
+
+        if beta_sign < 0:
+            psi, phi = regular, decaying
+            left, right = End(0, "exit" if origin_is_exit else "killing", limit), End(sp.oo)
+        else:
+            psi, phi = decaying, regular
+            left, right = End(0), End(sp.oo, "entrance", limit, inverse_scale=1)
+        return Family(
+            drift=mu * x,
+            vol=sigma * x * (x / at) ** beta,
+            discount=r,
+            left=left,
+            right=right,
+            psi=psi,
+            phi=phi,
+            scale=scale,
+            wronskian=wronskian,
+            coordinate=-beta_sign * coordinate,
+            bottom=bottom,
+            continuum=0 if mu_sign == 0 else None,
+        )

@@ -1,0 +1,101 @@
+"""What a model states about itself, once and in sympy, and the compiled form that the engine runs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import sympy as sp
+
+from specfin.symbolic.compiler import compile_staged
+from specfin.symbolic.symbols import s, x
+
+
+@dataclass(frozen=True)
+class End:
+    """One end of the state space, with Feller's class for it; a regular end is killing or reflecting.
+
+    `limit` is the limit there of the end's own solution (psi on the left, phi on the right): of its value
+    at an entrance or reflecting end, of its derivative over the scale density at an exit or killing end.
+    `inverse_scale` is the limit of one over the scale density at an entrance or reflecting end.
+    """
+
+    point: Any
+    kind: Literal["natural", "entrance", "reflecting", "exit", "killing"] = "natural"
+    limit: Any = 1
+    inverse_scale: Any = 0
+
+    @property
+    def absorbs(self) -> bool:
+        return self.kind in ("exit", "killing")
+
+    @property
+    def admits_start(self) -> bool:
+        return self.kind in ("entrance", "reflecting")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Family:
+    """The operator G u = vol²/2 u'' + drift u' - killing u, and the solutions of G u = s u.
+
+    Expressions are in `x`, `s`, and symbols named as the model's parameters. `psi` meets the left end's
+    condition and `phi` the right end's; both are analytic in s off the real axis and right of the spectrum.
+    `discount` is a constant rate that prices include and G leaves out. No point of the spectrum of -G lies
+    below `bottom`, and the continuous spectrum, if there is one, starts at `continuum`.
+
+    The rest is derived where it is not given: `scale` is the scale density, `coordinate` the Liouville
+    coordinate ∫ √2 / vol dx, and `wronskian` is (psi' phi - psi phi') / scale.
+    """
+
+    drift: Any
+    vol: Any
+    psi: Any = None
+    phi: Any = None
+    left: End = End(-sp.oo)
+    right: End = End(sp.oo)
+    killing: Any = 0
+    discount: Any = 0
+    bottom: Any = 0
+    continuum: Any = None
+    scale: Any = None
+    coordinate: Any = None
+    wronskian: Any = None
+
+    @cached_property
+    def scale_density(self) -> sp.Expr:
+        if self.scale is not None:
+            return sp.sympify(self.scale)
+        return sp.exp(-sp.integrate(sp.expand(2 * sp.sympify(self.drift) / self.vol**2), x, conds="none"))
+
+    @cached_property
+    def liouville_coordinate(self) -> sp.Expr:
+        if self.coordinate is not None:
+            return self.coordinate
+        return sp.integrate(sp.sqrt(2) / self.vol, x, conds="none")
+
+    @cached_property
+    def affine_drift(self) -> tuple[sp.Expr, sp.Expr] | None:
+        """(b0, b1) if G maps 1 to 0 and x to b0 + b1 x."""
+        slope = sp.diff(self.drift, x)
+        if self.killing != 0 or slope.has(x):
+            return None
+        return sp.sympify(self.drift).subs(x, 0), slope
+
+    @cached_property
+    def parameters(self) -> tuple[sp.Symbol, ...]:
+        stated = (self.drift, self.vol, self.psi, self.phi, self.killing, self.discount, self.bottom)
+        symbols = set().union(*(sp.sympify(expr).free_symbols for expr in stated if expr is not None))
+        return tuple(sorted(symbols - {x, s}, key=str))
+
+    @cached_property
+    def program(self) -> Callable[..., Any]:
+        """psi, psi', phi, phi', the two ends' limits and the Wronskian, compiled for a grid of (x, s)."""
+        psi, phi = self.psi, self.phi
+        slopes = sp.diff(psi, x), sp.diff(phi, x)
+        wronskian = self.wronskian
+        if wronskian is None:
+            wronskian = (slopes[0] * phi - psi * slopes[1]) / self.scale_density
+        outputs = psi, slopes[0], phi, slopes[1], self.left.limit, self.right.limit, wronskian
+        return compile_staged(outputs, self.parameters, x, s)

@@ -1,0 +1,45 @@
+"""Merton's short rate: Model II of Lewis (1998)."""
+
+import sympy as sp
+
+from specfin.models.base import Model
+from specfin.models.family import End, Family
+from specfin.numbers.exact import Number
+from specfin.symbolic.functions import KummerM, KummerU
+from specfin.symbolic.symbols import s, x
+
+
+class MertonRate(Model):
+    """Merton's short rate: dr = (a r - b r^2) dt + sigma r dW.
+
+    >>> MertonRate(a="0.15", b=2, sigma="0.25")
+    MertonRate(a='3/20', b=2, sigma='1/4')
+    """
+
+    name = "merton-rate"
+    positive = ("b", "sigma")
+
+    a: Number
+    b: Number
+    sigma: Number
+
+    @staticmethod
+    def state(*regime: object) -> Family:
+        """Lewis (1998), proof of Proposition 3.1. His beta is 2 nu + 1, and his x is z."""
+        a = sp.Symbol("a", real=True)
+        b, sigma = sp.symbols("b sigma", positive=True)
+        nu, alpha, gamma = a / sigma**2 - sp.S.Half, 1 / b, 2 * b / sigma**2
+        m, z = sp.sqrt(nu**2 + 2 * s / sigma**2), gamma * x
+        return Family(
+            drift=a * x - b * x**2,
+            vol=sigma * x,
+            killing=x,
+            left=End(0),
+            psi=z ** (m - nu) * KummerM(alpha + m - nu, 1 + 2 * m, z),
+            phi=z ** (m - nu) * KummerU(alpha + m - nu, 1 + 2 * m, z),
+            scale=z ** (-2 * nu - 1) * sp.exp(z),
+            wronskian=gamma * sp.gamma(1 + 2 * m) / sp.gamma(alpha + m - nu),
+            coordinate=sp.sqrt(2) * sp.log(x) / sigma,
+            bottom=sigma**2 / 2 * (nu**2 - sp.Max(nu - alpha, 0) ** 2),
+            continuum=sigma**2 / 2 * nu**2,
+        )

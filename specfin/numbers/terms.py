@@ -1,0 +1,59 @@
+"""The base of models and claims: immutable records that check their own terms."""
+
+from __future__ import annotations
+
+import inspect
+from dataclasses import MISSING, dataclass, fields
+from html import escape
+from typing import Any, ClassVar, dataclass_transform
+
+from specfin.numbers.errors import InputError, unknown
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True)
+class _Record(type):
+    """Makes each class a frozen dataclass whose unknown and missing terms are `InputError`s."""
+
+    def __init__(cls: Any, *definition: Any) -> None:
+        super().__init__(*definition)
+        dataclass(frozen=True, kw_only=True, repr=False)(cls)
+        cls.__signature__ = inspect.Signature(list(inspect.signature(cls.__init__).parameters.values())[1:])
+
+    def __call__(cls: Any, *values: Any, **terms: Any) -> Any:
+        names = [field.name for field in fields(cls)]
+        if len(values) > len(names) or terms.keys() & set(names[: len(values)]):
+            raise InputError(f"{cls.__name__} takes each of {', '.join(names)} once")
+        terms.update(zip(names, values, strict=False))
+        for name in terms.keys() - set(names):
+            raise unknown(f"{cls.__name__} term", name, names, term=name)
+        for field in fields(cls):
+            if field.default is MISSING and terms.get(field.name) is None:
+                raise InputError(f"{getattr(cls, 'name', cls.__name__)} needs {field.name}", field.name)
+        return super().__call__(**{name: value for name, value in terms.items() if value is not None})
+
+
+class Terms(metaclass=_Record):
+    """Named terms, which a subclass lists as annotated fields and checks in `__post_init__`."""
+
+    name: ClassVar[str]
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{field.name}={_literal(value)}"
+            for field in fields(self)  # type: ignore[arg-type]
+            if (value := getattr(self, field.name)) is not None and value != field.default
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def _repr_html_(self) -> str:
+        summary = (type(self).__doc__ or "").strip().partition("\n")[0]
+        return f"<code>{escape(repr(self))}</code><br><small>{escape(summary)}</small>"
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+
+def _literal(value: Any) -> str:
+    if getattr(value, "is_Integer", False):
+        return str(value)
+    return repr(str(value)) if getattr(value, "is_Rational", False) else repr(value)

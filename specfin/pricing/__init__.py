@@ -1,0 +1,1 @@
+"""Claims, and the choice of method for a model and a claim."""

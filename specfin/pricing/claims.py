@@ -1,0 +1,179 @@
+"""Claims on any model, and the registry of claims by their flat names."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from typing import Any, ClassVar
+
+import sympy as sp
+
+from specfin.models.base import Model
+from specfin.numbers.errors import InputError, unknown
+from specfin.numbers.exact import Exact, Number, exact
+from specfin.numbers.terms import Terms
+from specfin.pricing.problem import Problem, Special
+from specfin.spectral.payoff import Piece
+
+CLAIMS: dict[str, type[Claim]] = {}
+
+_KNOCKS = ("out", "in")
+
+
+class Claim(Terms):
+    """A contract. A subclass lists its terms as fields, and says in `problem` what it comes down to."""
+
+    textual: ClassVar[tuple[str, ...]] = ("knock",)
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            CLAIMS.setdefault(cls.name, cls)
+
+    def __post_init__(self) -> None:
+        terms = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        for name, given in terms.items():
+            if given is not None and name not in self.textual:
+                terms[name] = exact(given, name, infinite=name in ("maturity", "lower", "upper"))
+                if (name, terms[name]) in (("lower", -sp.oo), ("upper", sp.oo)):
+                    terms[name] = None
+                self._set(name, terms[name])
+        if terms.get("maturity", 0) < 0:
+            raise InputError(f"maturity must not be negative, and is {terms['maturity']}", "maturity")
+        lower, upper = terms.get("lower"), terms.get("upper")
+        if lower is not None and upper is not None and lower >= upper:
+            raise InputError(f"lower ({lower}) must be below upper ({upper})", "lower")
+        if terms.get("knock", "out") not in _KNOCKS:
+            raise unknown("knock", terms["knock"], _KNOCKS)
+        if terms.get("knock") == "in" and lower is None and upper is None:
+            raise InputError("a knock-in needs a barrier: give lower or upper", "knock")
+
+    def problem(self, model: Model, spot: Exact) -> Problem | Special:
+        raise NotImplementedError
+
+    def lacking(self, model: Model, reason: str) -> InputError:
+        """The error for a model that has no such claim."""
+        return InputError(
+            f"{getattr(model, 'name', type(model).__name__)} has no {self.name}: {reason}", "claim"
+        )
+
+
+def at_maturity(claim: Any, model: Model, spot: Exact, *payoff: Piece) -> Problem:
+    """The problem of a claim that pays at maturity. An absorbed process pays as the point where it stopped."""
+    problem = Problem(
+        model=model,
+        spot=spot,
+        time=claim.maturity,
+        payoff=payoff,
+        lower=claim.lower,
+        upper=claim.upper,
+        knock_in=claim.knock == "in",
+    )
+    ends = [sp.sympify(end.point) for end in (model.family.left, model.family.right) if end.absorbs]
+    if len({problem.pays(end) for end in ends}) > 1:
+        raise claim.lacking(model, "it would pay differently at the two absorbing ends")
+    return replace(problem, absorbed=problem.pays(ends[0])) if ends else problem
+
+
+class _Struck(Claim):
+    strike: Number
+    maturity: Number
+    lower: Number = None
+    upper: Number = None
+    knock: str = "out"
+
+    def _strike_on(self, model: Model) -> Exact:
+        if self.strike < 0 <= model.family.left.point:
+            raise InputError(f"strike must not be negative, and is {self.strike}", "strike")
+        return self.strike
+
+
+class Call(_Struck):
+    """Pays (S - strike)+ at maturity.
+
+    >>> Call(strike=100, maturity="1/12", lower=90, upper=120)
+    Call(strike=100, maturity='1/12', lower=90, upper=120)
+    """
+
+    name = "call"
+
+    def problem(self, model: Model, spot: Exact) -> Problem:
+        strike = self._strike_on(model)
+        return at_maturity(self, model, spot, Piece(start=strike, constant=-strike, slope=sp.S.One))
+
+
+class Put(_Struck):
+    """Pays (strike - S)+ at maturity."""
+
+    name = "put"
+
+    def problem(self, model: Model, spot: Exact) -> Problem:
+        strike = self._strike_on(model)
+        return at_maturity(self, model, spot, Piece(stop=strike, constant=strike, slope=-sp.S.One))
+
+
+class Forward(_Struck):
+    """Pays S - strike at maturity. A strike of 0 gives the modified forward of Lewis (1998)."""
+
+    name = "forward"
+
+    def problem(self, model: Model, spot: Exact) -> Problem:
+        return at_maturity(self, model, spot, Piece(constant=-self._strike_on(model), slope=sp.S.One))
+
+
+class _Unit(Claim):
+    maturity: Number
+    lower: Number = None
+    upper: Number = None
+    knock: str = "out"
+
+
+class Bond(_Unit):
+    """Pays 1 at maturity. With barriers it is a no-touch."""
+
+    name = "bond"
+
+    def problem(self, model: Model, spot: Exact) -> Problem:
+        return at_maturity(self, model, spot, Piece(constant=sp.S.One))
+
+
+class Bankruptcy(_Unit):
+    """Pays 1 at maturity if the price has reached 0."""
+
+    name = "bankruptcy"
+
+    def problem(self, model: Model, spot: Exact) -> Problem:
+        if model.family.killing != 0 or model.family.left.point != 0:
+            raise self.lacking(model, "its state is not a price that can stop at 0")
+        return replace(at_maturity(self, model, spot), absorbed=sp.S.One)
+
+
+class Rebate(_Unit):
+    """Pays 1 at the first hit of a barrier before maturity, which may be inf."""
+
+    name = "rebate"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.lower is None and self.upper is None:
+            raise InputError("a rebate needs a barrier: give lower or upper", "upper")
+        if self.knock == "in":
+            raise InputError("a rebate has no knock-in", "knock")
+
+    def problem(self, model: Model, spot: Exact) -> Problem:
+        return replace(at_maturity(self, model, spot), rebates=(sp.S.One, sp.S.One))
+
+
+class CappedCall(_Struck):
+    """Pays upper - strike on hitting upper, and else the call. `lower` knocks it out."""
+
+    name = "capped-call"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.upper is None or self.upper <= self.strike:
+            raise InputError("a capped call needs upper, its cap, above the strike", "upper")
+        if self.knock == "in":
+            raise InputError("a capped call has no knock-in", "knock")
+
+    def problem(self, model: Model, spot: Exact) -> Problem:
+        call = Call(strike=self.strike, maturity=self.maturity, lower=self.lower, upper=self.upper)
+        return replace(call.problem(model, spot), rebates=(sp.S.Zero, self.upper - self.strike))

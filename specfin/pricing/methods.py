@@ -1,0 +1,49 @@
+"""The pricing methods, and the choice between them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from specfin.numbers.errors import InputError, unknown
+from specfin.numbers.loop import Enclosure
+from specfin.pricing import laplace
+from specfin.pricing.problem import Problem
+
+
+class Method(Protocol):
+    """A module that prices simplified problems."""
+
+    def refusal(self, problem: Problem) -> str | None:
+        """Why the method does not apply, or None if it does."""
+
+    def cost(self, problem: Problem, digits: int) -> float:
+        """A quick guess at the seconds that it would take."""
+
+    def solver(self, problems: Sequence[Problem]) -> Callable[[], list[Enclosure]]:
+        """A function that prices the problems, aiming at the working precision each time it is called."""
+
+
+METHODS: dict[str, Method] = {
+    "laplace": laplace,
+}
+NAMES = ("auto", "laplace", "spectral", "closed-form")
+
+
+def check_method(method: object) -> None:
+    if method not in NAMES:
+        raise unknown("method", method, NAMES)
+
+
+def candidates(problem: Problem, digits: int, method: str) -> list[str]:
+    """The methods to try: the one asked for, or for `auto` all that apply, cheapest first."""
+    refusals = {name: METHODS[name].refusal(problem) for name in METHODS if method in ("auto", name)}
+    usable = [name for name, reason in refusals.items() if reason is None]
+    if not usable:
+        reasons = "; ".join(f"{name} does not apply: {reason}" for name, reason in refusals.items())
+        raise (
+            InputError(reasons, "method")
+            if method == "auto"
+            else InputError(f"method {reasons}; try auto", "method")
+        )
+    return sorted(usable, key=lambda name: METHODS[name].cost(problem, digits)) if len(usable) > 1 else usable

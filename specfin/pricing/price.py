@@ -1,0 +1,116 @@
+"""`price` and `prices`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import sympy as sp
+
+from specfin.models.base import Model
+from specfin.numbers.context import OutOfTime, time_left
+from specfin.numbers.errors import InputError, PrecisionError, shorten
+from specfin.numbers.exact import Exact, Number, ball, exact
+from specfin.numbers.loop import Enclosure, job, refine, refine_all
+from specfin.numbers.result import Result
+from specfin.pricing.claims import Claim
+from specfin.pricing.methods import METHODS, candidates, check_method
+from specfin.pricing.problem import Problem, Special
+
+
+def price(
+    model: Model,
+    claim: Claim,
+    spot: Number,
+    digits: int = 30,
+    method: str = "auto",
+    *,
+    budget: Number | None = None,
+) -> Result:
+    """The price of a claim, to `digits` significant digits.
+
+    `method` is "laplace", "spectral", "closed-form", or "auto" for the cheapest. Work that passes `budget`
+    seconds (by default a minute, and more past 200 digits) ends in `PrecisionError`.
+
+    >>> import specfin as sf
+    >>> model = sf.CEV(r="0.1", beta=-4, sigma="0.25", at=100)
+    >>> print(sf.price(model, sf.Call(strike=100, maturity="1/12", lower=90, upper=120), spot=100))
+    3.27932230312127888938623343397
+    """
+    return prices(model, [claim], spot, digits, method, budget=budget)[0]
+
+
+def prices(
+    model: Model,
+    claims: Iterable[Claim],
+    spot: Number,
+    digits: int = 30,
+    method: str = "auto",
+    *,
+    budget: Number | None = None,
+) -> list[Result]:
+    """The prices of many claims on one model, which share their nodes or eigenvalues.
+
+    >>> import specfin as sf
+    >>> model = sf.CashDividend(r="0.05", dividend=5, sigma="0.2")
+    >>> [str(p) for p in sf.prices(model, [sf.Call(strike=100, maturity=t) for t in (1, 2)], 100, digits=6)]
+    ['7.77052', '10.7143']
+    """
+    check_method(method)
+    with job(digits, budget) as digits:
+        tasks = [reduce(model, claim, exact(spot, "spot")) for claim in claims]
+        return solve(tasks, digits, method)
+
+
+def check_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a model such as specfin.GBM(...), not {shorten(model)}", "model")
+    model.require_numbers()
+
+
+def reduce(model: Model, claim: Claim, spot: Exact) -> Problem | Special | Exact:
+    """What a claim on a model comes down to."""
+    check_model(model)
+    if not isinstance(claim, Claim):
+        raise InputError(f"claim must be a claim such as specfin.Call(...), not {shorten(claim)}", "claim")
+    task = claim.problem(model, spot)
+    return task.simplified() if isinstance(task, Problem) else task
+
+
+def solve(tasks: Sequence[Problem | Special | Exact], digits: int, method: str) -> list[Result]:
+    """Results for reduced claims. Those that go to the same method are solved together."""
+    results: dict[int, Result] = {}
+    groups: dict[tuple[str, ...], dict[int, Problem]] = {}
+    for i, task in enumerate(tasks):
+        if isinstance(task, Problem):
+            groups.setdefault(tuple(candidates(task, digits, method)), {})[i] = task
+        elif isinstance(task, sp.Expr):
+            results[i] = _exactly(task, digits, "closed-form" if method == "auto" else method)
+        else:
+            results[i] = task.solve(digits, method)
+    for names, group in groups.items():
+        results.update(zip(group, _first_to_finish(names, list(group.values()), digits), strict=True))
+    return [results[i] for i in range(len(tasks))]
+
+
+def _exactly(value: Exact, digits: int, method: str) -> Result:
+    return refine(lambda: ball(value), digits, method)
+
+
+def _first_to_finish(names: Sequence[str], problems: list[Problem], digits: int) -> list[Result]:
+    try:
+        return _by_method(names[0], problems, digits)
+    except PrecisionError as error:
+        if len(names) == 1 or isinstance(error, OutOfTime) or time_left() <= 0:
+            raise
+        return _first_to_finish(names[1:], problems, digits)
+
+
+def _by_method(name: str, problems: list[Problem], digits: int) -> list[Result]:
+    compute = None
+
+    def attempt() -> list[Enclosure]:
+        nonlocal compute  # set up inside the loop, so that running out of time there is explained too
+        compute = compute or METHODS[name].solver(problems)
+        return compute()
+
+    return refine_all(attempt, digits, name, advice="another method")

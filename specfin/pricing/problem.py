@@ -1,0 +1,140 @@
+"""What every European claim comes down to, whatever its model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Protocol
+
+import sympy as sp
+
+from specfin.models.base import Model
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import Exact
+from specfin.numbers.result import Result
+from specfin.spectral.green import Domain
+from specfin.spectral.kernel import GreenKernel
+from specfin.spectral.payoff import Payoff, leaving, resolvent, within
+from specfin.spectral.rational import Rational
+from specfin.spectral.transform import Transform
+from specfin.symbolic.symbols import x
+
+Domains = Callable[[Model, Exact | None, Exact | None], Domain]
+
+
+def shared_domains() -> Domains:
+    """A maker of domains that hands out the same one again, so that claims share its work."""
+    return cache(Domain)
+
+
+class Special(Protocol):
+    """A valuation that is no `Problem`, and prices itself."""
+
+    def solve(self, digits: int, method: str) -> Result: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """`factor` times the discounted expectation of these payments, from `spot`.
+
+    - `payoff` at `time`, or `absorbed` then if the process has been absorbed at an end of its own;
+      only if no barrier has been hit, or with `knock_in`, only if one has.
+    - `rebates[0]` on hitting `lower` first and `rebates[1]` on hitting `upper` first, before `time`.
+    """
+
+    model: Model
+    spot: Exact
+    time: Exact
+    payoff: Payoff = ()
+    absorbed: Exact = sp.S.Zero
+    lower: Exact | None = None
+    upper: Exact | None = None
+    knock_in: bool = False
+    rebates: tuple[Exact, Exact] = (sp.S.Zero, sp.S.Zero)
+    factor: Exact = sp.S.One
+
+    @property
+    def rate(self) -> Exact:
+        """The constant part of the discount rate."""
+        return self.model.substitute(self.model.family.discount)
+
+    @property
+    def multiplier(self) -> Exact:
+        """What turns the inverse of `transform` into the price."""
+        return self.factor * sp.exp(-self.rate * self.time)
+
+    @property
+    def vanilla(self) -> Problem:
+        return replace(self, lower=None, upper=None, knock_in=False, rebates=(sp.S.Zero, sp.S.Zero))
+
+    def pays(self, point: Exact) -> Exact:
+        """The payoff at a point."""
+        pieces = (piece for piece in self.payoff if piece.start <= point < piece.stop)
+        return sum((p.constant + p.slope * point + p.curve.subs(x, point) for p in pieces), sp.S.Zero)
+
+    def simplified(self) -> Problem | Exact:
+        """The same problem without what cannot matter, or its exact value if nothing is left to chance."""
+        family = self.model.family
+        low, high = sp.sympify(family.left.point), sp.sympify(family.right.point)
+        check_state(self.model, self.spot, "spot")
+        below = self.lower is not None and self.spot <= self.lower
+        if below or (self.upper is not None and self.spot >= self.upper):
+            return self.vanilla.simplified() if self.knock_in else self.factor * self.rebates[not below]
+        for name, barrier in (("lower", self.lower), ("upper", self.upper)):
+            if barrier is not None and not low < barrier < high:
+                raise InputError(
+                    f"{name} must lie strictly between {low} and {high}; leave it out for none", name
+                )
+        if self.time == 0 or self.factor == 0:
+            return sp.S.Zero if self.knock_in else self.factor * self.pays(self.spot)
+        end = Domain(self.model).own_end(self.spot)
+        if end is not None and end.absorbs:
+            return sp.S.Zero if self.knock_in or not self.absorbed else self.multiplier * self.absorbed
+        reaches_end = (family.left.absorbs and (self.knock_in or self.lower is None)) or (
+            family.right.absorbs and (self.knock_in or self.upper is None)
+        )
+        if not self.knock_in:
+            low, high = low if self.lower is None else self.lower, high if self.upper is None else self.upper
+        payoff = tuple(
+            p for p in within(self.payoff, low, high) if (p.constant, p.slope, p.curve) != (0, 0, 0)
+        )
+        absorbed = self.absorbed if reaches_end else sp.S.Zero
+        if not (payoff or absorbed != 0 or any(amount != 0 for amount in self.rebates)):
+            return sp.S.Zero
+        return replace(self, payoff=payoff, absorbed=absorbed)
+
+    def transform(self, domains: Domains, order: int = 0) -> Transform:
+        """The transform in time of price / `multiplier`, or with `order` 1, of its derivative in the spot."""
+        domain = domains(self.model, self.lower, self.upper)
+        barriers = [(self.lower, 1, self.rebates[0]), (self.upper, -1, self.rebates[1])]
+        total = Transform()
+        if self.knock_in:
+            for point, sign, _ in barriers:
+                if point is not None:
+                    onward = replace(self.vanilla, spot=point).transform(domains)
+                    total += onward.after(GreenKernel(domain, self.spot, point, order, 1)) * sign
+            return total
+        total = resolvent(domain, self.payoff, self.spot, order)
+        for point, _, amount in barriers:
+            if point is not None and amount != 0:
+                total += leaving(domain, point, Rational.of(amount, self.rate), self.spot, order)
+        for barrier, end in ((self.lower, domain.left), (self.upper, domain.right)):
+            if barrier is None and end.absorbs and self.absorbed != 0:
+                total += leaving(
+                    domain, sp.sympify(end.point), Rational.of(self.absorbed, 0), self.spot, order
+                )
+        return total
+
+
+def check_state(model: Model, point: Exact, name: str) -> None:
+    """Refuse a point at which the process cannot be."""
+    left, right = model.family.left, model.family.right
+    if point < left.point or (point == left.point and left.kind == "natural"):
+        raise InputError(
+            f"{name} must be {'above' if left.kind == 'natural' else 'at least'} {left.point}", name
+        )
+    if point > right.point or (point == right.point and right.kind == "natural"):
+        raise InputError(
+            f"{name} must be {'below' if right.kind == 'natural' else 'at most'} {right.point}", name
+        )

@@ -1,0 +1,1 @@
+"""Green's functions, spectra, expansions and contour inversion, for any model."""

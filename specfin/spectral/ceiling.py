@@ -1,0 +1,119 @@
+"""Proved ceilings for kernels in the half-plane Re k > 0, where s = k² - floor. See docs/bounds/kernels.md.
+
+Each formula here serves twice: on floats to choose a contour, and on balls to bound its error.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from flint import acb, arb, ctx
+
+from specfin.numbers.exact import Exact
+from specfin.spectral.green import Domain, Frames
+
+if TYPE_CHECKING:
+    from specfin.spectral.product import EndProduct
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Arithmetic:
+    """The operations that a bound needs, on floats or on balls."""
+
+    number: Callable[[Any], Any]
+    log: Callable[[Any], Any]
+    exp: Callable[[Any], Any]
+    max: Callable[[Any, Any], Any]
+
+    def log_sum(self, logs: list[Any]) -> Any:
+        """log(exp(l1) + exp(l2) + ...)."""
+        if len(logs) == 1:
+            return logs[0]
+        top = self.number(max(float(value) for value in logs))
+        return top + self.log(sum(self.exp(value - top) for value in logs))
+
+
+FLOATS = Arithmetic(float, lambda v: math.log(v) if v > 0 else -1e300, lambda v: math.exp(min(v, 700)), max)
+BALLS = Arithmetic(arb, lambda v: arb(v).log(), lambda v: arb(v).exp(), lambda a, b: arb(a).max(b))
+
+
+class Plane:
+    """The variable k = sqrt(s + floor), where no spectrum lies below `floor`, and a time that sets its unit.
+
+    It keeps the ceilings measured in it, and the frames at the reference point k² = i / time.
+    """
+
+    bits = 80
+
+    def __init__(self, floor: arb, time: float) -> None:
+        self.floor = floor.lower()
+        self.unit = short(time**-0.5)
+        self.time = self.unit**-2
+        self._shared: dict[tuple[Any, ...], Any] = {}
+
+    def shared(self, make: Callable[..., T], *arguments: Any) -> T:
+        """`make(self, *arguments)`, made once."""
+        key = make, *arguments
+        if key not in self._shared:
+            self._shared[key] = make(self, *arguments)
+        return self._shared[key]
+
+    def reference(self) -> Frames:
+        return self.shared(_reference, ctx.prec)
+
+    def norm(self, domain: Domain, point: Exact, order: int) -> arb:
+        """The L²(m) norm of z -> G(z, point), or of its derivative in `point`, at the reference point."""
+        return self.shared(_norm, domain, point, order, ctx.prec)
+
+
+def _reference(plane: Plane, bits: int) -> Frames:
+    return Frames(acb(-plane.floor, arb(plane.unit) ** 2))
+
+
+def _norm(plane: Plane, domain: Domain, point: Exact, order: int, bits: int) -> arb:
+    # Green's identity: the square of a solution integrates to Im(conj(u) u') / (scale Im s).
+    frame = plane.reference()[domain]
+    below = (frame.left(point).conjugate() * frame.left(point, 1)).imag
+    above = -(frame.right(point).conjugate() * frame.right(point, 1)).imag
+    left, right = abs(frame.left(point, order)), abs(frame.right(point, order))
+    square = (right * right * below + left * left * above) / domain.solutions.scale(point)
+    return square.nonnegative_part().sqrt() / (abs(frame.wronskian) * plane.unit)
+
+
+def short(value: float) -> float:
+    """A nearby number of few bits, so that the nodes made from it are short and exact."""
+    mantissa, exponent = math.frexp(value)
+    return math.ldexp(round(mantissa * 4096), exponent - 12)
+
+
+class Ceiling:
+    """|K(k)| <= exp(`level(kappa)`) |k + unit|³ |end factor(k)| wherever Re k >= kappa.
+
+    `centre` is |K| at the reference point, `norms` the product of the norms of K's two sides there,
+    `distance` the Liouville distance between them, and `product` the end factor, if K reaches an end.
+    """
+
+    degree = 3
+
+    def __init__(
+        self, plane: Plane, centre: arb, norms: arb, distance: arb, product: EndProduct | None = None
+    ) -> None:
+        self.product, self.centre, self.norms = product, centre.abs_upper(), norms.abs_upper()
+        self.distance = arb(0).max(distance.lower()).lower()
+        unit = arb(plane.unit)
+        self.reach = min(1e300, 3 / max(float(self.distance), 1e-300))
+        size = (self.centre / unit**3 + self.norms / unit).upper()
+        share = (self.norms / unit / size).upper() if size > 0 else arb(0)
+        numbers = size.log() if size > 0 else arb(-1e300), share, 1 - share.min(1), self.distance, unit
+        self._numbers = {BALLS: numbers, FLOATS: tuple(float(number) for number in numbers)}
+
+    def level(self, kappa: float, on: Arithmetic) -> Any:
+        log_size, share, rest, distance, unit = self._numbers[on]
+        edge = on.number(min(kappa, self.reach))
+        near = unit / edge
+        return log_size + on.log(rest + 1e-9 + share * near * on.max(near, 1)) - distance * (kappa - edge)

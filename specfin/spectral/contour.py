@@ -1,0 +1,257 @@
+"""Laplace inversion by the trapezoid rule on a parabola, with a proved error. See docs/bounds/contour.md."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from flint import acb, arb, ctx
+
+from specfin.numbers.context import precision, tick
+from specfin.numbers.errors import PrecisionError
+from specfin.numbers.exact import Exact, ball
+from specfin.numbers.loop import Enclosure, escalate, log2
+from specfin.spectral import spectrum
+from specfin.spectral.ceiling import BALLS, FLOATS, Plane
+from specfin.spectral.green import Frames
+from specfin.spectral.majorant import Majorant
+from specfin.spectral.plan import WIDEST_STRIP, Contour, Goal, choose, saddle
+from specfin.spectral.product import NEAREST
+from specfin.spectral.residue import principal_part
+from specfin.spectral.transform import Transform
+
+_LN2 = math.log(2)
+# Times within this ratio may share a contour.
+_SHARED_SPAN = 5
+_MOST_NODES = 200_000
+
+
+@dataclass
+class _Job:
+    """One inverse in the making. `tolerance` is a logarithm, and leaves out the factor exp(-floor time)."""
+
+    majorant: Majorant
+    time: Exact
+    tolerance: float = -math.inf
+    poles: dict[Exact, tuple[arb, arb]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.span = float(self.time)
+
+    @property
+    def goal(self) -> Goal:
+        return Goal(self.majorant, self.span, self.tolerance)
+
+
+class Inversion:
+    """The inverses of some transforms at positive times. Each call aims at the working precision."""
+
+    def __init__(self, requests: Sequence[tuple[Transform, Exact]]) -> None:
+        self._exact = [transform.elementary(time) for transform, time in requests]
+        pending = [i for i, value in enumerate(self._exact) if value is None]
+        self._batches: list[list[tuple[int, Majorant, Exact]]] = []
+
+        def place(i: int) -> tuple[tuple[int, ...], float]:
+            return tuple(sorted(map(id, requests[i][0].domains))), float(requests[i][1])
+
+        for _, alike in groupby(sorted(pending, key=place), key=lambda i: place(i)[0]):
+            rest = list(alike)
+            while rest:
+                shortest = float(requests[rest[0]][1])
+                batch = [i for i in rest if requests[i][1] <= _SHARED_SPAN * shortest]
+                rest = rest[len(batch) :]
+                with precision(Plane.bits):
+                    longest = float(requests[batch[-1]][1])
+                    floors = [spectrum.floor(domain, longest) for domain in requests[batch[0]][0].domains]
+                    plane = Plane(min(floor.lower() for floor in floors), shortest)
+                    sizes = {t: Majorant(t, plane) for t in dict.fromkeys(requests[i][0] for i in batch)}
+                self._batches.append([(i, sizes[requests[i][0]], requests[i][1]) for i in batch])
+
+    def __call__(self) -> list[Enclosure]:
+        found = {i: Enclosure(ball(value)) for i, value in enumerate(self._exact) if value is not None}
+        for batch in self._batches:
+            known: dict[Majorant, dict[Exact, tuple[arb, arb]]] = {}
+            jobs = [_start(majorant, time, known) for _, majorant, time in reversed(batch)][::-1]
+            found.update(zip((i for i, *_ in batch), _invert(jobs), strict=True))
+        return [found[i] for i in range(len(self._exact))]
+
+
+def _start(majorant: Majorant, time: Exact, known: dict[Majorant, dict[Exact, tuple[arb, arb]]]) -> _Job:
+    """A job whose tolerance is the working precision times a guess at the answer's size."""
+    job = _Job(majorant, time, poles=known.setdefault(majorant, {}))
+    middle, least = saddle(lambda kappa: majorant.line(kappa, job.span, FLOATS), majorant.plane.unit)
+    drop = (ctx.prec - 6) * _LN2
+    job.tolerance = min(least - 3, majorant.guess()) - drop
+    steady = sum((_pole_part(job, pole, None) for pole in _poles_beyond(job, middle)), arb(0))
+    if not steady.contains(0):
+        job.tolerance = max(job.tolerance, log2(steady) * _LN2 - drop - 2)
+    return job
+
+
+def _invert(jobs: list[_Job]) -> list[Enclosure]:
+    """One contour for all jobs, or if that would be long, one for each job or for each term."""
+    first = jobs[0]
+    if len(jobs) == 1:
+        middle, excess = saddle(first.goal.excess, first.majorant.plane.unit)
+        if excess < 0:
+            return [_negligible(first, middle)]
+    contour = choose([job.goal for job in jobs])
+    usual = 20 + 0.4 * ctx.prec
+    if len(jobs) > 1 and contour.count > 3.5 * usual:
+        return _invert(jobs[: len(jobs) // 2]) + _invert(jobs[len(jobs) // 2 :])
+    if len(jobs) == 1 and contour.count > 1.5 * usual and (parts := _split(first, contour)):
+        found = [_invert([part])[0] for part in parts]
+        return [Enclosure(sum(part.ball for part in found), sum(part.terms for part in found))]
+    if contour.count > _MOST_NODES:
+        raise PrecisionError(f"the contour would need {contour.count:,} nodes")
+    return [Enclosure(value, contour.count) for value in _integrate(jobs, contour)]
+
+
+def _split(job: _Job, contour: Contour) -> list[_Job]:
+    """The job in parts whose saddle points lie apart, if that saves nodes."""
+    plane, terms = job.majorant.plane, job.majorant.transform.terms
+    if len(terms) == 1:
+        return []
+    with precision(plane.bits):
+        singles = [Goal(Majorant(Transform([term]), plane), job.span, job.tolerance - 2) for term in terms]
+    places = [saddle(goal.excess, plane.unit) for goal in singles]
+    width = math.sqrt(max(4, *(excess for _, excess in places)) / job.span)
+    groups: dict[object, list[int]] = {}
+    for i, (middle, excess) in enumerate(places):
+        groups.setdefault(("negligible", i) if excess < 0 else round(middle / width), []).append(i)
+    with precision(plane.bits):
+        parts = [
+            _Job(Majorant(Transform(terms[i] for i in group), plane), job.time, job.tolerance - 2)
+            for group in groups.values()
+        ]
+    counts = [choose([p.goal]).count for p, key in zip(parts, groups, strict=True) if isinstance(key, int)]
+    return parts if len(parts) > 1 and sum(counts) < 0.7 * contour.count else []
+
+
+def _negligible(job: _Job, kappa: float) -> Enclosure:
+    """The poles right of a line on which the integral is too small to matter."""
+    with precision(job.majorant.plane.bits):
+        error = (
+            job.majorant.line(kappa, ball(job.time), BALLS).exp() * (1 + _closing(job, kappa))
+        ).abs_upper()
+    value = sum((_pole_part(job, pole, None) for pole in _poles_beyond(job, kappa)), arb(0, error))
+    return Enclosure(value * _floor_factor(job))
+
+
+def _integrate(jobs: list[_Job], contour: Contour) -> list[arb]:
+    """The trapezoid sums, the poles' shares and the error bounds."""
+    sums = [acb(0)] * len(jobs)
+    walker = _Walker(jobs, contour)
+    for n in range(contour.count):
+        tick("contour", n, contour.count)
+        k = acb(contour.centre, (n + 0.5) * contour.step)
+        values = walker.values(k)
+        for i, job in enumerate(jobs):
+            with precision(walker.weight_bits):
+                part = (k * k * ball(job.time)).exp() * k * values[job.majorant]
+            with precision(walker.sum_bits):
+                sums[i] += part
+    found = []
+    for job, total in zip(jobs, sums, strict=True):
+        shares = [_pole_part(job, pole, contour) for pole in _poles_beyond(job, contour.left)]
+        with precision(walker.sum_bits):
+            value = (
+                total.real * (2 * contour.step) / arb.pi() + sum(shares) + arb(0, error_bound(job, contour))
+            )
+        found.append(value * _floor_factor(job))
+    return found
+
+
+class _Walker:
+    """Evaluates the transforms node after node, each at just the precision that its weight calls for."""
+
+    def __init__(self, jobs: list[_Job], contour: Contour) -> None:
+        self.jobs, self.floor = jobs, jobs[0].majorant.plane.floor
+        self.majorants = list(dict.fromkeys(job.majorant for job in jobs))
+        self.spread = math.log2(contour.step * contour.count) + 1
+        self.bits = self.weight_bits = self.sum_bits = ctx.prec + ctx.prec // 6 + 16
+        self.spare: float | None = None
+
+    def values(self, k: acb) -> dict[Majorant, acb]:
+        square = complex(k) ** 2
+        allowed = dict.fromkeys(self.majorants, math.inf)
+        for job in self.jobs:
+            room = (job.tolerance - square.real * job.span) / _LN2 - math.log2(abs(square)) / 2 - self.spread
+            allowed[job.majorant] = min(allowed[job.majorant], room)
+
+        def compute() -> dict[Majorant, acb]:
+            self.bits = ctx.prec
+            frames = Frames(k * k - self.floor)
+            return {majorant: majorant.transform.value(frames) for majorant in self.majorants}
+
+        def lacks(values: dict[Majorant, acb]) -> float:
+            self.lacking = max(
+                log2(v.rad()) - allowed[m] if v.is_finite() else math.inf for m, v in values.items()
+            )
+            return self.lacking if self.lacking < 4 * ctx.prec else math.inf
+
+        values = escalate(compute, lacks, self.bits)
+        # What this node just needed, carried on along its trend, is the guess for the next.
+        needed = self.bits + max(self.lacking, -self.bits)
+        trend = 0 if self.spare is None else max(-64, min(needed - self.spare, needed / 8))
+        self.spare, self.bits = needed, max(48, math.ceil(needed + max(trend, trend / 2)) + 12)
+        size = max(log2(value) - allowed[majorant] for majorant, value in values.items())
+        self.weight_bits = math.ceil(max(size, 32) + math.log2(2 + abs(square) * self.jobs[-1].span)) + 8
+        self.sum_bits = max(self.sum_bits, self.weight_bits + 8)
+        return values
+
+
+def error_bound(job: _Job, contour: Contour) -> arb:
+    """The two edges of the strip and the nodes left out, apart from the factor exp(-floor time)."""
+    majorant, centre = job.majorant, contour.centre
+    with precision(majorant.plane.bits):
+        time, frequency = ball(job.time), 2 * arb.pi() / contour.step
+        on_left = majorant.line(contour.left, time, BALLS).exp()
+        on_right = majorant.line(contour.right, time, BALLS).exp()
+        error = on_left / (frequency * (arb(centre) - contour.left)).expm1()
+        error += on_right / (frequency * (arb(contour.right) - centre)).expm1()
+        error += majorant.tail(centre, (contour.count + 0.5) * contour.step, contour.step, time, BALLS).exp()
+        reach = max(contour.right, contour.count * contour.step / 3)
+        return (error + on_left * _closing(job, contour.left, reach)).abs_upper()
+
+
+def _closing(job: _Job, left: float, reach: float = 0) -> arb:
+    """The path that closes the strip where an end factor's ceiling stops, relative to the left edge."""
+    if not job.majorant.has_end:
+        return arb(0)
+    if left < NEAREST * job.majorant.plane.unit or reach > WIDEST_STRIP * left:
+        return arb.pos_inf()
+    return (-ball(job.time) * arb(4 * WIDEST_STRIP * left) ** 2 / 4).exp()
+
+
+def _poles_beyond(job: _Job, kappa: float) -> list[Exact]:
+    """The poles right of a line. One that a ball cannot tell from the line makes the line's bound infinite."""
+    with precision(job.majorant.plane.bits):
+        edge = arb(kappa) ** 2 - job.majorant.plane.floor
+        return [pole for pole in job.majorant.transform.poles if ball(pole) > edge]
+
+
+def _pole_part(job: _Job, pole: Exact, contour: Contour | None) -> arb:
+    """The residue of exp(k² time) F at a pole, times the weight that the trapezoid rule leaves it."""
+    floor = job.majorant.plane.floor
+    exponent = float(pole + float(floor)) * job.span
+    if pole not in job.poles:
+        job.poles[pole] = principal_part(job.majorant, pole, (job.tolerance - exponent) / _LN2 - 3)
+    simple, double = job.poles[pole]
+    size = (log2(abs(simple) + abs(double)) * _LN2 + exponent - job.tolerance) / _LN2
+    with precision(math.ceil(min(max(size, ctx.prec), 4 * ctx.prec) + math.log2(2 + exponent)) + 16):
+        square, time = ball(pole) + floor, ball(job.time)
+        weight, rate = (square * time).exp(), time
+        if contour is not None and square < arb(contour.right) ** 2:
+            frequency = 2 * arb.pi() / contour.step
+            fermi = 1 / (1 + (frequency * (contour.centre - square.sqrt())).exp())
+            weight, rate = weight * fermi, rate + (1 - fermi) * frequency / (2 * square.sqrt())
+        return weight * (simple + double * rate)
+
+
+def _floor_factor(job: _Job) -> arb:
+    floor = job.majorant.plane.floor
+    with precision(ctx.prec + max(0, math.ceil(log2(floor * job.span + 1)))):
+        return (-floor * ball(job.time)).exp()

@@ -1,0 +1,209 @@
+"""A model between barriers, and the two solutions from which its Green's function is built.
+
+With `left` meeting the condition at the lower end and `right` at the upper one, the Green's function with
+respect to the speed measure is left(min(x, y)) right(max(x, y)) / wronskian: Davydov and Linetsky (2003), (20).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Protocol
+
+import sympy as sp
+from flint import acb, arb, ctx
+
+from specfin.models.base import Model
+from specfin.models.family import End
+from specfin.numbers.exact import Exact, scalar
+from specfin.spectral.quickest import QuickestSolutions
+from specfin.spectral.stepped import SteppedSolutions
+from specfin.symbolic.compiler import compile_function
+from specfin.symbolic.symbols import x
+
+
+class Frame(Protocol):
+    """The two solutions of G u = s u at one s. `order` is 0 for a value and 1 for a slope."""
+
+    def left(self, point: Exact, order: int = 0) -> acb: ...
+
+    def right(self, point: Exact, order: int = 0) -> acb: ...
+
+    @property
+    def wronskian(self) -> acb:
+        """(left' right - left right') / scale density."""
+
+
+class Solutions(Protocol):
+    """A source of frames, with the scale density that their Wronskians refer to."""
+
+    def at(self, s: acb) -> Frame: ...
+
+    def scale(self, point: Exact) -> arb: ...
+
+    def distance(self, start: Exact, stop: Exact) -> arb:
+        """The Liouville distance ∫ √2 / vol dx, for start <= stop."""
+
+
+class Domain:
+    """A model's state space, cut at killing barriers. It lives for one call, and holds that call's caches."""
+
+    def __init__(self, model: Model, lower: Exact | None = None, upper: Exact | None = None) -> None:
+        self.model, self.family, self.lower, self.upper = model, model.family, lower, upper
+        if lower is not None and upper is not None:
+            self.family = model.between(lower, upper)
+        self.left = self.family.left if lower is None else End(lower, "killing")
+        self.right = self.family.right if upper is None else End(upper, "killing")
+        self._values = list(model.values().values())
+
+    @cached_property
+    def solutions(self) -> Solutions:
+        """Between two barriers, `left` and `right` have slopes ±scale there, and so are entire in s."""
+        if self.family.psi is None:
+            return SteppedSolutions(self)
+        stated = StatedSolutions(self)
+        return stated if self.lower is None or self.upper is None else QuickestSolutions(stated)
+
+    @cached_property
+    def anchor(self) -> Exact:
+        """A point at which the model's formulas are finite."""
+        low, high = sp.sympify(self.left.point), sp.sympify(self.right.point)
+        candidates = self.lower, self.upper, (low + high) / 2, low + 1, high - 1, sp.S.Zero
+        return next(point for point in candidates if point is not None and point.is_finite)
+
+    def own_end(self, point: Exact) -> End | None:
+        """The model's own end at `point`, if it has one there: never a barrier."""
+        if self.lower is None and point == self.left.point:
+            return self.left
+        return self.right if self.upper is None and point == self.right.point else None
+
+    def parameters(self) -> list[Any]:
+        return [scalar(value) for value in self._values]
+
+    def evaluate(self, expr: Any, point: Exact = sp.S.Zero) -> arb:
+        """A real expression of the family, at a point."""
+        function = compile_function(sp.sympify(expr), (x, *self.family.parameters))
+        return acb(function(scalar(point), *self.parameters())).real
+
+
+class StatedSolutions:
+    """Frames from the psi and phi that the model states."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.domain = domain
+        self._programs: dict[int, _Program] = {}
+
+    def at(self, s: acb) -> StatedFrame:
+        return StatedFrame(self.domain, self._program(), s)
+
+    def scale(self, point: Exact) -> arb:
+        scales = self._program().scales
+        if point not in scales:
+            scales[point] = self.domain.evaluate(self.domain.family.scale_density, point)
+        return scales[point]
+
+    def distance(self, start: Exact, stop: Exact) -> arb:
+        coordinate = self.domain.family.liouville_coordinate
+        return abs(self.domain.evaluate(coordinate, stop) - self.domain.evaluate(coordinate, start))
+
+    def _program(self) -> _Program:
+        # What a program caches was computed at a precision at least as high as the present one.
+        program = self._programs.get(limbs := ctx.prec // 64)
+        if program is None or program.bits < ctx.prec:
+            program = self._programs[limbs] = _Program(self.domain)
+        return program
+
+
+class _Program:
+    """The family's compiled functions at a model's parameters, with the work for each point kept."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.bits = ctx.prec
+        self.at_point, self.at_node, self.functions = domain.family.program(*domain.parameters())
+        self.points: dict[Exact, Any] = {}
+        self.scales: dict[Exact, arb] = {}
+
+    def point(self, point: Exact) -> Any:
+        if point not in self.points:
+            self.points[point] = self.at_point(scalar(point))
+        return self.points[point]
+
+
+_PSI, _PHI, _LEFT_LIMIT, _RIGHT_LIMIT, _WRONSKIAN = 0, 2, 4, 5, 6
+
+
+class StatedFrame:
+    """psi and phi at one s, and their combinations that vanish at the barriers.
+
+    At an end of the model's own, `left` or `right` gives the limit that the end states.
+    """
+
+    def __init__(self, domain: Domain, program: _Program, s: acb) -> None:
+        self.domain, self._program, self._node = domain, program, program.at_node(s)
+        self._known: dict[tuple[int, Exact], acb] = {}
+
+    def psi(self, point: Exact, order: int = 0) -> acb:
+        return self._output(_PSI + order, point)
+
+    def phi(self, point: Exact, order: int = 0) -> acb:
+        return self._output(_PHI + order, point)
+
+    def left(self, point: Exact, order: int = 0) -> acb:
+        return self._side(self.psi, self.phi, self.domain.lower, 1, point, order)
+
+    def right(self, point: Exact, order: int = 0) -> acb:
+        return self._side(self.phi, self.psi, self.domain.upper, -1, point, order)
+
+    @cached_property
+    def stated_wronskian(self) -> acb:
+        """The Wronskian of psi and phi."""
+        return self._output(_WRONSKIAN, self.domain.anchor)
+
+    @cached_property
+    def characteristic(self) -> acb:
+        """The Wronskian of `left` and `right` over that of psi and phi."""
+        lower, upper = self.domain.lower, self.domain.upper
+        if upper is not None:
+            return self.left(upper)
+        return acb(1) if lower is None else self.right(lower)
+
+    @cached_property
+    def wronskian(self) -> acb:
+        return self.stated_wronskian * self.characteristic
+
+    def _side(
+        self,
+        own: Callable[..., acb],
+        other: Callable[..., acb],
+        barrier: Any,
+        sign: int,
+        point: Exact,
+        order: int,
+    ) -> acb:
+        if barrier is None:
+            if self.domain.own_end(point):
+                return self._output(_LEFT_LIMIT if sign > 0 else _RIGHT_LIMIT, self.domain.anchor)
+            return own(point, order)
+        if point == barrier:
+            return sign * self.stated_wronskian * self.domain.solutions.scale(point) if order else acb(0)
+        return own(point, order) * other(barrier) - other(point, order) * own(barrier)
+
+    def _output(self, index: int, point: Exact) -> acb:
+        value = self._known.get((index, point))
+        if value is None:
+            program = self._program
+            value = self._known[index, point] = acb(
+                program.functions[index](program.point(point), self._node)
+            )
+        return value
+
+
+class Frames(dict[Any, Any]):
+    """The frames of any number of domains at one s, and the kernels evaluated on them."""
+
+    def __init__(self, s: acb) -> None:
+        self.s = s
+
+    def __missing__(self, key: Any) -> Any:
+        value = self[key] = key.solutions.at(self.s) if isinstance(key, Domain) else key.value(self)
+        return value

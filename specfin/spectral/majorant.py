@@ -1,0 +1,123 @@
+"""A transform's size along the lines Re k = kappa and round its poles. See docs/bounds/contour.md."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from flint import arb
+
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import Exact, ball
+from specfin.spectral.ceiling import BALLS, FLOATS, Arithmetic, Ceiling, Plane
+from specfin.spectral.kernel import Kernel
+from specfin.spectral.product import EndProduct
+from specfin.spectral.transform import Term, Transform
+
+# The share of the Gaussian decay that is set against the growth of an end factor.
+_END_SHARE = 0.875
+
+
+@dataclass
+class _TermSize:
+    ceilings: list[Ceiling]
+    product: EndProduct | None
+    parts: dict[Arithmetic, list[tuple[Any, list[Any]]]]  # log |coefficient|, and k² at each pole
+
+    @property
+    def degree(self) -> int:
+        return sum(ceiling.degree for ceiling in self.ceilings)
+
+
+class Majorant:
+    """Ceilings for a transform in a plane. All of them are logarithms."""
+
+    def __init__(self, transform: Transform, plane: Plane) -> None:
+        self.transform, self.plane = transform, plane
+        self.sizes = [_term_size(term, plane) for term in transform.terms]
+        self.has_end = any(size.product for size in self.sizes)
+
+    def line(self, kappa: float, time: Any, on: Arithmetic) -> Any:
+        """(1/π) ∫ |exp(k² time) F k| du along the whole line k = kappa + i u."""
+        logs = []
+        for size in self.sizes:
+            level, decay = self._gaussian(size, kappa, 0.0, time, on)
+            logs.append(level - on.log(decay * on.number(3.14)) / 2)
+        return on.log_sum(logs)
+
+    def tail(self, kappa: float, start: float, step: float, time: Any, on: Arithmetic) -> Any:
+        """(2 step / π) Σ |exp(k² time) F k| over u = start, start + step, ..."""
+        logs = []
+        for size in self.sizes:
+            level, decay = self._gaussian(size, kappa, start, time, on)
+            # 1 / (1 - exp(-y)) <= 1 + 1 / y
+            logs.append(level - decay * start * start + on.log(step + 1 / (2 * decay * start)))
+        return on.log_sum(logs)
+
+    def circle(self, pole: Exact, radius: arb) -> arb:
+        """|F|, not its logarithm, on a circle round a pole that stays within half way to k = 0 and other poles."""
+        square = ball(pole) + self.plane.floor
+        kappa = float((square - radius).sqrt().lower()) * (1 - 1e-12)
+        reach = (square + radius).sqrt() + self.plane.unit
+        total = arb(0)
+        for size in self.sizes:
+            coefficient = sum(level.exp() / radius ** len(poles) for level, poles in size.parts[BALLS])
+            level = sum((ceiling.level(kappa, BALLS) for ceiling in size.ceilings), arb(0))
+            if size.product:
+                level += size.product.near_axis(square, radius)
+            total += coefficient * level.exp() * reach**size.degree
+        return total
+
+    def guess(self) -> float:
+        """The size that the inverse has, apart from exp(-floor time), unless it is tiny. No bound."""
+        logs = [
+            sum(float(ceiling.centre.max(1e-300).log()) for ceiling in size.ceilings)
+            + level
+            - sum(math.log(abs(complex(-square, self.plane.unit**2))) for square in poles)
+            for size in self.sizes
+            for level, poles in size.parts[FLOATS]
+        ]
+        return max(logs) + 2 * math.log(self.plane.unit)
+
+    def _gaussian(
+        self, size: _TermSize, kappa: float, start: float, time: Any, on: Arithmetic
+    ) -> tuple[Any, Any]:
+        """(level, decay) with |exp(k² time) k term| <= exp(level - decay u²) for u >= start."""
+        real, height = on.number(kappa), on.number(start)
+        square = real * real
+        parts = []
+        for level, poles in size.parts[on]:
+            for pole in poles:
+                # |k² - pole| is at least its imaginary part, and at least its value at u = 0 or else kappa².
+                gap = abs(square - pole) if pole > 0 else square if pole <= 0 else abs(square - abs(pole))
+                level = level - on.log(on.max(gap, 2 * real * height))
+            parts.append(level)
+        level, decay = on.log_sum(parts) + square * time, time
+        for ceiling in size.ceilings:
+            level += ceiling.level(kappa, on)
+        if size.product:
+            level += size.product.growth(kappa, start, _END_SHARE * time, on)
+            decay = (1 - _END_SHARE) * time
+        # |k + unit|^power lies below the tangent of its logarithm, as a function of u².
+        power = size.degree + 1
+        touch = on.max(height * height, power / decay)
+        reach = (real + self.plane.unit) ** 2 + touch
+        return level + power * (on.log(reach) - touch / reach) / 2, decay - power / (2 * reach)
+
+
+def _ceiling(plane: Plane, kernel: Kernel) -> Ceiling:
+    return kernel.ceiling(plane)
+
+
+def _term_size(term: Term, plane: Plane) -> _TermSize:
+    ceilings = [plane.shared(_ceiling, kernel) for kernel in term.kernels]
+    products = [ceiling.product for ceiling in ceilings if ceiling.product]
+    if len(products) > 1:
+        raise InputError("a claim that both starts and ends on the boundary is not supported", "spot")
+    parts = [
+        (abs(ball(c)).abs_upper().log(), [ball(pole) + plane.floor for pole in poles])
+        for c, poles in term.coefficient.parts
+    ]
+    floats = [(float(level), [float(pole) for pole in poles]) for level, poles in parts]
+    return _TermSize(ceilings, products[0] if products else None, {BALLS: parts, FLOATS: floats})

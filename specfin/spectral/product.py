@@ -1,0 +1,139 @@
+"""The factor by which a kernel continues from an inner point to an end of the state space.
+
+The end's own solution, normalised there, is a product E(k) = E(0) Π (1 + k²/ν²) over real ν. So its values
+at real k bound 1 / |E(k)| at complex k: docs/bounds/kernels.md, Lemma 3.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from typing import Any
+
+import sympy as sp
+from flint import acb, arb
+
+from specfin.numbers.context import tick
+from specfin.numbers.exact import Exact
+from specfin.numbers.loop import escalate
+from specfin.spectral.ceiling import BALLS, FLOATS, Arithmetic, Plane, short
+from specfin.spectral.green import Domain
+
+# The bounds hold for |k| <= exp(WIDEST) Re k, and for Re k >= NEAREST units.
+WIDEST = 10
+NEAREST = 1 / 16
+# Past the table, log 1/|E| grows by at most this share of |k|² times the plane's time.
+FAR_SHARE = 0.3
+
+# The rise of log E between k² = 1 / time and 2 / time: past the first, move towards the end until the second.
+_STEEP, _GENTLE = 12, 3
+_SHARP_TABLE_FROM = 40
+
+
+class EndProduct:
+    """E at `point`, which lies between `end` and `start`, as a table of log E against R = k²."""
+
+    def __init__(self, plane: Plane, domain: Domain, end: Exact, start: Exact) -> None:
+        self.plane, self.domain, self.end = plane, domain, end
+        self._bits = plane.bits
+        self.point = self._choose_point(start)
+        ratio = 2.0
+        squares, logs = self._tabulate(ratio)
+        if max(log - logs[0] - square * plane.time for square, log in zip(squares, logs, strict=True)) > 0:
+            saddle = max(range(len(logs)), key=lambda j: float(logs[j] - squares[j] * plane.time))
+            if logs[saddle] - logs[0] > _SHARP_TABLE_FROM:
+                ratio = 1.25
+                squares, logs = self._tabulate(ratio)
+        self._starts = [float(square) for square in squares[1:-1]]
+        segments = _segments(squares, logs, ratio)
+        self._segments = {BALLS: segments, FLOATS: [tuple(map(float, segment)) for segment in segments]}
+
+    def log_value(self, point: Exact, square: arb) -> arb:
+        """log E at `point`, for real k² = `square`."""
+
+        def compute() -> arb:
+            frame = self.domain.solutions.at(acb(square - self.plane.floor))
+            solution = frame.left if self.end == self.domain.left.point else frame.right
+            return abs(solution(point) / solution(self.end)).log()
+
+        return escalate(compute, lambda log: 0 if log.rad() < 2**-16 else float("inf"), self._bits)
+
+    def growth(self, kappa: float, start: float, rate: Any, on: Arithmetic) -> Any:
+        """A ceiling for log 1/|E(k)| - rate u² on k = kappa + i u, u >= start.
+
+        `rate` is at least FAR_SHARE times the plane's time.
+        """
+        base = on.number(kappa) ** 2
+        low = base + on.number(start) ** 2
+        first = max(0, bisect_right(self._starts, float(low) * (1 - 1e-9)) - 1)
+        *inner, (top, log_top, slope, _) = self._segments[on][first:]
+        log_base = on.log(base)
+        ends = []
+        for (left, log_left, chord, curvature), (right, *_) in zip(
+            inner, self._segments[on][first + 1 :], strict=True
+        ):
+            left_used = on.max(left, low)
+            tilt = on.log(left_used) - log_base
+            # With the tangent in place of the logarithm the bound is linear in R: its ends suffice.
+            for square, angle in ((left_used, tilt), (right, tilt + right / left_used - 1)):
+                ends.append(
+                    2 * curvature * angle - log_left - chord * (square - left) - rate * (square - base)
+                )
+        # Past the table 2 slope R log(R / base) - rate (R - base) is convex in R. It is at most
+        # rate * base at the widest angle, and so bounded by its values at the near end and there.
+        square = on.max(top, low)
+        ends.append(2 * slope * square * (on.log(square) - log_base) - log_top - rate * (square - base))
+        widest = base * on.exp(2 * WIDEST)
+        ends.append(4 * slope * widest * WIDEST - log_top - rate * (widest - base))
+        best = ends[0]
+        for value in ends[1:]:
+            best = on.max(best, value)
+        return best
+
+    def near_axis(self, square: arb, radius: arb) -> arb:
+        """A ceiling for log 1/|E| on a disc of the k² plane right of 0: each factor is least at its left."""
+        return -self.log_value(self.point, (square - radius).lower())
+
+    def _choose_point(self, start: Exact) -> Exact:
+        def moved(steps: int) -> Exact:
+            if self.end.is_finite:
+                return self.end + (start - self.end) / 2**steps
+            return start + sp.sign(self.end) * (abs(start) or 1) * (2**steps - 1)
+
+        def rise(steps: int) -> float:
+            unit = arb(self.plane.unit) ** 2
+            return float(self.log_value(moved(steps), 2 * unit) - self.log_value(moved(steps), unit))
+
+        if rise(0) <= _STEEP:
+            return start
+        near, far = 0, 1
+        while rise(far) > _GENTLE:
+            near, far = far, 2 * far
+        while far - near > 1:
+            middle = (near + far) // 2
+            near, far = (middle, far) if rise(middle) > _GENTLE else (near, middle)
+        return moved(far)
+
+    def _tabulate(self, ratio: float) -> tuple[list[arb], list[arb]]:
+        """log E on a geometric grid, from below the nearest line until it has nearly stopped rising."""
+        flat = arb(FAR_SHARE) / (4 * WIDEST) / arb(self.plane.unit) ** 2
+        squares = [arb(short((NEAREST * self.plane.unit / ratio) ** 2))]
+        logs = [self.log_value(self.point, squares[0])]
+        while len(logs) < 4 or not (logs[-2] - logs[-3]) / (squares[-2] - squares[-3]) < flat:
+            tick()
+            squares.append(squares[-1] * ratio)
+            logs.append(self.log_value(self.point, squares[-1]))
+        return squares, logs
+
+
+def _segments(squares: list[arb], logs: list[arb], ratio: float) -> list[tuple[arb, arb, arb, arb]]:
+    """(R, log E, the slope of its chord, a ceiling for Q) from each inner grid point to the next.
+
+    Q is the second derivative of log E in log R. The last entry has the slope of the chord before it.
+    """
+    angle = arb(ratio).log() / arb(2).sqrt()
+    weight = 4 * (1 - angle.cos()) * (angle / 2).cos()
+    bends = [(a - 2 * b + c) / weight for a, b, c in zip(logs, logs[1:], logs[2:], strict=False)]
+    squares, logs = squares[1:-1], logs[1:-1]
+    chords = [(logs[j + 1] - logs[j]) / (squares[j + 1] - squares[j]) for j in range(len(logs) - 1)]
+    rows = [(squares[j], logs[j], chord, bends[j].max(bends[j + 1]).max(0)) for j, chord in enumerate(chords)]
+    return [*rows, (squares[-1], logs[-1], chords[-1].max(0), arb(0))]

@@ -1,0 +1,66 @@
+"""Laplace transforms in time, as sums of rational functions times kernels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from flint import acb
+
+from specfin.numbers.exact import Exact
+from specfin.spectral.green import Domain, Frames
+from specfin.spectral.kernel import Kernel
+from specfin.spectral.rational import Rational
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    coefficient: Rational
+    kernels: tuple[Kernel, ...] = ()
+
+
+class Transform:
+    """F(s), the sum of its terms. Off the spectra its only poles are `poles`: the terms' others cancel."""
+
+    def __init__(self, terms: Iterable[Term] = (), poles: Iterable[Exact] | None = None) -> None:
+        merged: dict[tuple[Kernel, ...], Rational] = {}
+        for term in terms:
+            known = merged.get(term.kernels)
+            merged[term.kernels] = term.coefficient if known is None else known + term.coefficient
+        self.terms = [Term(coefficient, kernels) for kernels, coefficient in merged.items() if coefficient]
+        self.term_poles = frozenset[Exact]().union(*(term.coefficient.poles for term in self.terms))
+        self.poles = self.term_poles if poles is None else self.term_poles.intersection(poles)
+
+    def __add__(self, other: Transform) -> Transform:
+        return Transform(self.terms + other.terms, self.poles | other.poles)
+
+    def __mul__(self, factor: Any) -> Transform:
+        return Transform((Term(term.coefficient * factor, term.kernels) for term in self.terms), self.poles)
+
+    def after(self, kernel: Kernel) -> Transform:
+        """This transform times a kernel: the same claim, begun at a hitting time."""
+        return Transform((Term(term.coefficient, (kernel, *term.kernels)) for term in self.terms), self.poles)
+
+    def time_derivative(self) -> Transform:
+        """s F(s), which at positive times is the transform of the derivative."""
+        return Transform((Term(term.coefficient.times_s(), term.kernels) for term in self.terms), self.poles)
+
+    @property
+    def domains(self) -> list[Domain]:
+        return list(dict.fromkeys(kernel.domain for term in self.terms for kernel in term.kernels))
+
+    def elementary(self, time: Exact) -> Exact | None:
+        """The exact inverse, if no term has a kernel."""
+        if any(term.kernels for term in self.terms):
+            return None
+        return sum((term.coefficient for term in self.terms), Rational()).inverse(time)
+
+    def value(self, frames: Frames) -> acb:
+        total = acb(0)
+        for term in self.terms:
+            value = term.coefficient(frames.s)
+            for kernel in term.kernels:
+                value *= frames[kernel]
+            total += value
+        return total
