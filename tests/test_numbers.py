@@ -118,3 +118,9 @@ def test_threads_keep_their_own_precision_and_leave_the_context_alone():
     for digits, texts in found.items():
         with precision(2000):
             assert set(texts) == {arb(2).sqrt().str(digits, radius=False)}
+
+
+def test_a_ball_with_many_spare_bits_prints():
+    with precision(400):
+        ball = arb.pi()
+    assert str(Result(ball, 30)) == "3.14159265358979323846264338328"

@@ -71,7 +71,7 @@ class Model(Terms):
                 raise InputError(f"{symbol} is symbolic ({value}): this needs a number", symbol.name)
 
     def _terms(self) -> dict[str, Any]:
-        terms = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        terms = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in terms.items() if value is not None}
 
 

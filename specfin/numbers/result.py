@@ -103,7 +103,7 @@ class Result:
 
 def last_place(ball: arb | acb, digits: int) -> int:
     """The power of ten of the last digit shown. The larger part of a complex ball sets it."""
-    size = max(abs(part.mid()) for part in _parts(ball))
+    size = max(abs(part.mid()).mid() for part in _parts(ball))
     if size == 0:
         return 0
     with precision(64 + abs(int(size.man_exp()[1])).bit_length()):

@@ -40,7 +40,7 @@ class Terms(metaclass=_Record):
     def __repr__(self) -> str:
         shown = (
             f"{field.name}={_literal(value)}"
-            for field in fields(self)  # type: ignore[arg-type]
+            for field in fields(self)
             if (value := getattr(self, field.name)) is not None and value != field.default
         )
         return f"{type(self).__name__}({', '.join(shown)})"

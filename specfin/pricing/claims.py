@@ -29,7 +29,7 @@ class Claim(Terms):
             CLAIMS.setdefault(cls.name, cls)
 
     def __post_init__(self) -> None:
-        terms = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        terms = {field.name: getattr(self, field.name) for field in fields(self)}
         for name, given in terms.items():
             if given is not None and name not in self.textual:
                 terms[name] = exact(given, name, infinite=name in ("maturity", "lower", "upper"))
@@ -57,7 +57,7 @@ class Claim(Terms):
 
 
 def at_maturity(claim: Any, model: Model, spot: Exact, *payoff: Piece) -> Problem:
-    """The problem of a claim that pays at maturity. An absorbed process pays as the point where it stopped."""
+    """A claim that pays at maturity. An absorbed process pays as the point where it stopped."""
     problem = Problem(
         model=model,
         spot=spot,

@@ -227,7 +227,7 @@ def _closing(job: _Job, left: float, reach: float = 0) -> arb:
 
 
 def _poles_beyond(job: _Job, kappa: float) -> list[Exact]:
-    """The poles right of a line. One that a ball cannot tell from the line makes the line's bound infinite."""
+    """The poles right of a line. One that a ball cannot tell from the line makes its bound infinite."""
     with precision(job.majorant.plane.bits):
         edge = arb(kappa) ** 2 - job.majorant.plane.floor
         return [pole for pole in job.majorant.transform.poles if ball(pole) > edge]

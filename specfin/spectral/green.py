@@ -1,7 +1,8 @@
 """A model between barriers, and the two solutions from which its Green's function is built.
 
 With `left` meeting the condition at the lower end and `right` at the upper one, the Green's function with
-respect to the speed measure is left(min(x, y)) right(max(x, y)) / wronskian: Davydov and Linetsky (2003), (20).
+respect to the speed measure is left(min(x, y)) right(max(x, y)) / wronskian.
+See Davydov and Linetsky (2003), (20).
 """
 
 from __future__ import annotations

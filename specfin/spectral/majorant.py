@@ -56,7 +56,7 @@ class Majorant:
         return on.log_sum(logs)
 
     def circle(self, pole: Exact, radius: arb) -> arb:
-        """|F|, not its logarithm, on a circle round a pole that stays within half way to k = 0 and other poles."""
+        """|F|, not its logarithm, on a circle round a pole, at most half way to k = 0 and other poles."""
         square = ball(pole) + self.plane.floor
         kappa = float((square - radius).sqrt().lower()) * (1 - 1e-12)
         reach = (square + radius).sqrt() + self.plane.unit

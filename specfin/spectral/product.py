@@ -45,7 +45,10 @@ class EndProduct:
                 squares, logs = self._tabulate(ratio)
         self._starts = [float(square) for square in squares[1:-1]]
         segments = _segments(squares, logs, ratio)
-        self._segments = {BALLS: segments, FLOATS: [tuple(map(float, segment)) for segment in segments]}
+        self._segments: dict[Arithmetic, Any] = {
+            BALLS: segments,
+            FLOATS: [tuple(map(float, segment)) for segment in segments],
+        }
 
     def log_value(self, point: Exact, square: arb) -> arb:
         """log E at `point`, for real k² = `square`."""
