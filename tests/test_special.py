@@ -129,7 +129,7 @@ def test_high_derivatives_sum_to_the_function_nearby(b):
     """Taylor's series to order 8 at a step of 1e-5 gives 40 digits of Arb's own value."""
     with precision(600):
         step, total = fmpq(1, 10**5), 0
-        for i, j in ((i, j) for i in range(9) for j in range(9 - i)):
+        for i, j in ((p, q) for p in range(9) for q in range(9 - p)):
             weight = step ** (i + j) * 2**j / (math.factorial(i) * math.factorial(j))
             total += sf.special.kummer_u("1/3", b, 2, i, j, digits=45).ball * weight
         expected = acb(2).hypgeom_u(fmpq(1, 3) + step, fmpq(b.numerator, b.denominator) + 2 * step)
@@ -234,6 +234,7 @@ def test_values_at_zero_and_at_a_removed_pole():
         ("whittaker_w", (1e9, 2, 1), "k"),
         ("whittaker_w", (1, float("nan"), 1), "m"),
         ("bessel_k", (1, 0), "z"),
+        ("bessel_i", (1, "1e500"), "z"),
         ("bessel_j", ("-1/2", 0), "z"),
         ("bessel_y", (1, 1, 0), "digits"),
     ],

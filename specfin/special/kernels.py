@@ -24,7 +24,8 @@ def kummer_m(a: Any, b: Any, z: Any) -> acb:
     """M(a, b, z). At a = -n it is the polynomial, also for a whole b <= -n."""
     top, bottom, z = acb(a), acb(b), acb(z)
     x, y, w = approximate(top), approximate(bottom), approximate(z)
-    if abs(w) < _SMALL and abs(x * w) < 2000 and y.real > 0:
+    small = abs(w) < _SMALL and abs(x * w) < 2000 and y.real > -_SMALL
+    if small and (y.real > 0 or not bottom.contains_integer()):
         return z.hypgeom_1f1(top, bottom)
     if (n := series.degree(a)) is not None:
         return _polynomial_m(n, bottom, z)

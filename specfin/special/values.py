@@ -15,13 +15,14 @@ from flint import acb, arb, ctx
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, Number, exact_complex, scalar, whole
-from specfin.numbers.loop import GUARD_BITS, bits_for, job, refine
+from specfin.numbers.loop import GUARD_BITS, bits_for, job, log2, refine
 from specfin.numbers.result import Result
 from specfin.special import derivatives, kernels
 from specfin.special.sizes import approximate, cancellation
 
 MAX_PARAMETER = 10**7
 MAX_ORDER = 200
+MAX_BINARY_EXPONENT = 4 * 10**12
 
 _HALF = sp.S.Half
 
@@ -233,6 +234,8 @@ def _result(
             value = kernel(*(scalar(sp.S(arg)) for arg in args))
         with precision(bits_for(digits) + 2 * GUARD_BITS):
             value = +value
+        if value.is_finite() and not value.contains(0) and abs(log2(value)) > MAX_BINARY_EXPONENT:
+            raise InputError("z is too large: the value's decimal exponent would pass 10^12", "z")
         if value.contains(0) and is_zero():
             return arb(0)
         return value.real if real or (value.is_finite() and value.imag.is_zero()) else value

@@ -9,7 +9,7 @@ of zero is a proof. Any other numerator proves nothing.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, reduce
 from typing import Any, TypeAlias
 
@@ -27,7 +27,7 @@ _MAX_GAMMA_SHIFT = 200
 
 # Inert, so that sympy neither merges nor evaluates them.
 _Exp, _Log = sp.Function("_Exp"), sp.Function("_Log")
-_WAVES = {
+_WAVES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     sp.sinh: lambda x: (_Exp(x) - _Exp(-x)) / 2,
     sp.cosh: lambda x: (_Exp(x) + _Exp(-x)) / 2,
     sp.tanh: lambda x: (_Exp(2 * x) - 1) / (_Exp(2 * x) + 1),

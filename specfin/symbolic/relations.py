@@ -172,7 +172,7 @@ def _at(polynomial: Polynomial, family: Family) -> sp.Expr:
 
 
 @lru_cache(maxsize=1024)
-def _coefficients(kind: type[KummerM | KummerU], da: int, db: int) -> tuple[Polynomial, ...]:
+def _coefficients(kind: sp.FunctionClass, da: int, db: int) -> tuple[Polynomial, ...]:
     """Polynomials p, q and d in a, b and z, such that d f(a + da, b + db, z) = p f + q f'."""
     if da == db == 0:
         return tuple(map(_RING.constant, (1, 0, 1)))
@@ -191,7 +191,7 @@ def _coefficients(kind: type[KummerM | KummerU], da: int, db: int) -> tuple[Poly
 
 
 @lru_cache
-def _step(kind: type[KummerM | KummerU], step: tuple[int, int]) -> list[Polynomial]:
+def _step(kind: sp.FunctionClass, step: tuple[int, int]) -> list[Polynomial]:
     """One contiguous relation, over a common denominator."""
     symbols = sp.symbols("a b z")
     u, v = (sp.cancel(c) for c in kind.neighbours(*symbols)[step])
