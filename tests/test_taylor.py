@@ -10,7 +10,8 @@ from specfin import InputError
 from specfin.numbers.context import precision
 from specfin.numbers.exact import ball
 from specfin.spectral.taylor import Equation, Taylor, vectors
-from specfin.spectral.taylor.equation import Form
+from specfin.spectral.taylor import mesh as mesh_module
+from specfin.spectral.taylor.equation import Disc, Form
 from specfin.spectral.taylor.samples import Powers
 from specfin.spectral.taylor.series import UNIT, Local, Series
 from specfin.symbolic.compiler import compile_function
@@ -86,6 +87,30 @@ def test_high_precision(name):
         found = Taylor(problem, lower, upper).at(acb(-30, 20)).transfer(lower, upper)
     assert found.overlaps(exact_transfer(pair, acb(-30, 20), lower, upper))
     assert found[0, 1].rel_accuracy_bits() > 980
+
+
+@pytest.mark.parametrize("name", ["airy", "power", "falling power", "entire"])
+@pytest.mark.parametrize("node", [arb(-40), acb(25, 2.0**-200)])
+def test_a_tiny_disc_round_a_nearly_real_s(name, node):
+    problem, pair, lower, upper = CASES[name]
+    lower, upper = sp.S(lower), sp.S(upper)
+    with precision(450):
+        flow = Taylor(problem, lower, upper).at(node / 3)
+        found = flow.transfer(upper, lower)
+    with precision(3000):
+        assert found.overlaps(exact_transfer(pair, acb(node) / 3, upper, lower))
+    assert flow.mesh.disc.radius < 2.0**-90
+    assert found[0, 1].rel_accuracy_bits() > 420
+
+
+def test_large_series_are_let_go_of(monkeypatch):
+    monkeypatch.setattr(mesh_module, "_KEPT_BYTES", 0)
+    problem, pair, lower, upper = CASES["power"]
+    with precision(100):
+        flow = Taylor(problem, lower, upper).at(acb(-9000, 100))
+        for end in (upper, sp.S(1)):
+            assert flow.transfer(lower, end).overlaps(exact_transfer(pair, acb(-9000, 100), lower, end))
+    assert sum(step._series is not None for step in flow.mesh.steps) == 1 < len(flow.mesh.steps)
 
 
 def test_the_variable_is_chosen_for_a_short_recurrence():
@@ -224,7 +249,9 @@ def test_a_blurred_point_holds_every_point_that_it_allows():
 @pytest.mark.parametrize("bits", [1, 6, 20])
 def test_a_short_expansion_of_a_coefficient_holds_its_tail(bits):
     with precision(100):
-        local = Form(equation(killing=sp.sqrt(5 - x)), positive=False).local(arb(0), arb(1), arb(1), bits)
+        local = Form(equation(killing=sp.sqrt(5 - x)), positive=False).local(
+            arb(0), arb(1), Disc(arb(0), arb(1)), bits
+        )
         errors = [local.c(arb(t)) + arb(5 - t).sqrt() for t in (-1, 1)]
     assert all(error.contains(0) for error in errors)
     assert abs(errors[1].mid()) > errors[1].rad() / 10**4

@@ -44,7 +44,7 @@ class QuickestSolutions(SteppedSolutions):
         return self.stated.distance(start, stop)
 
     def _steps_pay(self, s: acb) -> bool:
-        """Steps grow with the e-folds between the barriers; a hypergeometric series, with those from its origin."""
+        """Steps pay for the e-folds between the barriers, special functions for those from their origin."""
         if self._shape is None:
             return False
         least_steps, folds, length, reach = self._shape

@@ -5,20 +5,21 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
-from flint import acb, acb_series, arb, arb_poly, ctx, fmpq
+from flint import acb, acb_series, arb, arb_poly, ctx, fmpq, fmpq_poly
 
 from specfin.numbers.context import precision
 from specfin.numbers.errors import InputError, shorten
-from specfin.numbers.exact import Exact, scalar
+from specfin.numbers.exact import Exact, rational, scalar
 from specfin.numbers.loop import log2
 from specfin.spectral.taylor.series import UNIT, Local
 from specfin.symbolic.compiler import compile_function
+from specfin.symbolic.elementary import power
 from specfin.symbolic.symbols import x
 
-Powers = dict[fmpq, arb]  # a sum of powers of x: the coefficient of each exponent
+Powers = dict[fmpq, fmpq | arb]  # a sum of powers of x: the coefficient of each exponent
 
 _MAX_DEGREE = 32
 _CAUCHY_RADII = (4, 8, 16, 64, 1024)  # in half-steps
@@ -42,21 +43,34 @@ class Equation:
         return function(at, *(scalar(value) for _, value in self.parameters))
 
 
+class Disc(NamedTuple):
+    """The values s = centre + radius z, for |z| <= 1. Both numbers are exact and real."""
+
+    centre: arb
+    radius: arb
+
+
 class Form:
     """An equation in the variable y = x^power that gives it the shortest recurrence.
 
-    Where `polynomials` is not None, it holds a, b, c and d of a u'' + b u' + c u = s d u, in y.
+    Where `polynomials` is not None, it holds a, b, c and d of a u'' + b u' + c u = s d u, in y. So does
+    `exact`, in rationals, if it is asked for and can be had with a whole power.
     """
 
-    def __init__(self, equation: Equation, positive: bool) -> None:
+    def __init__(self, equation: Equation, positive: bool, exact: bool = False) -> None:
         self.equation = equation
         self.power = _ONE
         self.polynomials: list[arb_poly] | None = None
+        self.exact: list[fmpq_poly] | None = None
         if (sums := _sums_of_powers(equation, positive)) is None:
             return
-        for power in _powers_to_try(*sums) if positive else [_ONE]:
-            if polynomials := _in_variable(power, *sums):
-                self.power, self.polynomials = power, polynomials
+        factors = (factor for term in sums for factor in term.values())
+        exact = exact and equation.source is None and all(isinstance(factor, fmpq) for factor in factors)
+        for p in sorted(_powers_to_try(*sums) if positive else [_ONE], key=lambda p: exact and p.q != 1):
+            if lists := _in_variable(p, *sums):
+                self.power, self.polynomials = p, [arb_poly([arb(c) for c in terms]) for terms in lists]
+                if exact and p.q == 1:
+                    self.exact = [fmpq_poly(terms) for terms in lists]
                 return
 
     def variable(self, point: arb) -> arb:
@@ -71,33 +85,39 @@ class Form:
         """dy/dx."""
         return arb(1) if self.power == 1 else y * self.power / point
 
-    def local(self, centre: arb, half: arb, radius: arb, bits: int) -> Local | None:
-        """The equation in t = (y - centre)/half and z = s/radius. None if a singularity is too near."""
-        square = half * half
+    def local(self, centre: arb, half: arb, disc: Disc, bits: int) -> Local | None:
+        """The equation in t = (y - centre)/half and the disc's z. None if a singularity is too near."""
         if self.polynomials is None:
-            scales = (half, -square, square * radius)
+            scales = half, half * half, half * half * (disc.radius + abs(disc.centre))
             parts = [
                 self._expansion(expr, centre, half, bits, -log2(scale))
                 for expr, scale in zip(_ratios(self.equation), scales, strict=True)
             ]
             if any(part is None for part in parts):
                 return None
-            a, b, c, d = arb_poly([1]), *(part * scale for part, scale in zip(parts, scales, strict=True))
+            parts.insert(0, arb_poly([1]))
         else:
-            line = arb_poly([centre, half])
-            a, b, c, d = (p(line) for p in self.polynomials)
-            if a[0].contains(0):
-                return None
-            scale = 1 / a[0]
-            a, b, c, d = a * scale, b * (half * scale), c * (square * scale), d * (square * radius * scale)
+            parts = [p(arb_poly([centre, half])) for p in self.polynomials]
+        a, b, c, d = _rescaled(parts, half, disc.centre, disc.radius)
+        if not a[0].is_finite():
+            return None
         if self.equation.source is None:
             return Local(a, b, c, d)
         size = log2(acb(self.equation.value(self.equation.source, self.point(acb(centre + half * UNIT)))))
         source = self._expansion(self.equation.source, centre, half, bits, size)
-        return None if source is None else Local(a, b, c, d, source * d * (1 / radius))
+        return None if source is None else Local(a, b, c, d, source * d * (1 / disc.radius))
+
+    def exact_local(self, left: Exact, right: Exact, disc: Disc) -> tuple[fmpq_poly, ...]:
+        """What `local` encloses for the step from `left` to `right`, if it is rational."""
+        if self.exact is None or not (left.is_Rational and right.is_Rational):
+            return ()
+        start, end = (scalar(point) ** int(self.power.p) for point in (left, right))
+        line = fmpq_poly([start + end, end - start]) / 2
+        origin, radius = (scalar(rational(number)) for number in disc)
+        return _rescaled([p(line) for p in self.exact], line[1], origin, radius)
 
     def _expansion(self, expr: sp.Expr, centre: arb, half: arb, bits: int, size: float) -> arb_poly | None:
-        """A Taylor polynomial in t, good to about 2^(size - bits), whose constant term holds Cauchy's tail."""
+        """A Taylor polynomial in t, good to about 2^(size - bits). Its constant term holds the tail."""
         best = None
         for reach in _CAUCHY_RADII:
             box = acb(centre + half * UNIT * reach, half * UNIT * reach)
@@ -124,10 +144,18 @@ class Form:
         return arb_poly([term.real for term in terms]) + UNIT * bound / (reach ** (length - 1) * (reach - 1))
 
 
+def _rescaled(parts: list[Any], half: Any, origin: Any, radius: Any) -> tuple[Any, ...]:
+    """From derivatives in y to those in t, and from s = origin + radius z to z, with a(0) = 1."""
+    a, b, c, d = parts
+    scale = 1 / a[0]
+    square = half * half * scale
+    return a * scale, b * (half * scale), (c - d * origin) * square, d * (square * radius)
+
+
 @lru_cache(maxsize=128)
 def _ratios(equation: Equation) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     weight = 2 / equation.vol**2
-    return weight * equation.drift, weight * equation.killing, weight
+    return weight * equation.drift, -weight * equation.killing, weight
 
 
 @lru_cache(maxsize=128)
@@ -156,12 +184,12 @@ def _sums_of_powers(equation: Equation, positive: bool) -> list[Powers] | None:
 
     def powers(expr: sp.Expr) -> Powers:
         if _is_constant(expr):
-            value = acb(equation.value(expr, None))
-            if not value.imag.is_zero():
+            value = equation.value(expr, None)
+            if not acb(value).imag.is_zero():
                 raise _NotPowers
-            return {} if value.is_zero() else {fmpq(0): value.real}
+            return _times({fmpq(0): _ONE}, value if isinstance(value, fmpq) else acb(value).real, 0)
         if expr == x:
-            return {_ONE: arb(1)}
+            return {_ONE: _ONE}
         if expr.is_Add or expr.is_Mul:
             return (_sum if expr.is_Add else _product)(*map(powers, expr.args))
         if not (expr.is_Pow and _is_constant(expr.exp)):
@@ -172,7 +200,8 @@ def _sums_of_powers(equation: Equation, positive: bool) -> list[Powers] | None:
         if isinstance(exponent, fmpq) and len(base) == 1:
             ((inner, factor),) = base.items()
             if exponent.q == 1 or (positive and factor > 0):
-                return {inner * exponent: factor ** arb(exponent)}
+                raised = _ONE if factor == 1 else power(factor, exponent)
+                return {inner * exponent: raised if isinstance(raised, fmpq) else raised.real}
         raise _NotPowers
 
     try:
@@ -198,7 +227,7 @@ def _sum(*terms: Powers) -> Powers:
 
 
 def _product(*factors: Powers) -> Powers:
-    total = {fmpq(0): arb(1)}
+    total: Powers = {fmpq(0): _ONE}
     for factor in factors:
         total = _sum(*(_times(total, value, exponent) for exponent, value in factor.items()))
         if len(total) > _MAX_DEGREE:
@@ -217,10 +246,10 @@ def _powers_to_try(a: Powers, b: Powers, c: Powers, d: Powers) -> list[fmpq]:
     step = fmpq(0)
     for exponent in exponents:
         step = step.gcd(exponent - exponents[0])
-    return [power for power in (*liouville, _ONE, step) if power != 0]
+    return [p for p in (*liouville, _ONE, step) if p != 0]
 
 
-def _in_variable(p: fmpq, a: Powers, b: Powers, c: Powers, d: Powers) -> list[arb_poly] | None:
+def _in_variable(p: fmpq, a: Powers, b: Powers, c: Powers, d: Powers) -> list[list[Any]] | None:
     """The coefficients in y = x^p, where d/dx = p x^(p-1) d/dy, if they are short polynomials."""
     changed = [
         _times(a, p * p, 2 * p - 2),
@@ -231,11 +260,11 @@ def _in_variable(p: fmpq, a: Powers, b: Powers, c: Powers, d: Powers) -> list[ar
     lowest = min(exponent / p for term in changed for exponent in term)
     polynomials = []
     for term in changed:
-        coefficients = [arb(0)] * (_MAX_DEGREE + 1)
+        coefficients = [fmpq(0)] * (_MAX_DEGREE + 1)
         for exponent, factor in term.items():
             degree = exponent / p - lowest
             if degree.q != 1 or degree > _MAX_DEGREE:
                 return None
             coefficients[int(degree.p)] = factor
-        polynomials.append(arb_poly(coefficients))
+        polynomials.append(coefficients)
     return polynomials

@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
+from dataclasses import replace
 from itertools import pairwise
 
-from flint import arb
+from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2, sharp
-from specfin.spectral.taylor.equation import Equation, Form
+from specfin.spectral.taylor.equation import Disc, Equation, Form
 from specfin.spectral.taylor.samples import Sample
-from specfin.spectral.taylor.series import Local, Series, fixed_point_bits
+from specfin.spectral.taylor.series import EXACT_FROM, Local, Series, fixed_point_bits
 
 _MAX_SPREAD = 0.6  # keeps the zeros of the leading coefficient away, and makes the recurrence contract
 _PLANNING_BITS = 40
 _MAX_PARTS = 4
+_KEPT_BYTES = 1 << 27
 _NARROWEST_BITS = 200  # a step this much shorter than its neighbourhood means a singular point
 
 
@@ -31,33 +33,42 @@ class Step:
         self.centre, self.half = (start + end) / 2, (end - start) / 2
         self.rate = math.inf
         self._series: Series | None = None
-        self._frames: dict[Exact, Sample] = {}
+        self._samples: dict[Exact, Sample] = {}
 
     def local(self, bits: int) -> Local | None:
-        return self.mesh.form.local(self.centre, self.half, self.mesh.radius, bits)
+        return self.mesh.form.local(self.centre, self.half, self.mesh.disc, bits)
 
     def at(self, point: Exact) -> Sample:
-        if point not in self._frames:
-            mesh = self.mesh
-            with precision(mesh.working_bits):
-                if self._series is None:
-                    local = self.local(sum(fixed_point_bits(mesh.bits, self.rate, self.rate)))
-                    if local is None:
-                        raise PrecisionError(f"the coefficients have no Taylor series near x = {self.left}")
-                    self._series = Series(local, mesh.bits)
-                where = ball(point)
-                y = mesh.form.variable(where)
+        if point not in self._samples:
+            with precision(self.mesh.working_bits):
+                series = self._series = self._series or self._expand()
                 ends = {self.left: arb(-1), self.right: arb(1)}
-                t = ends[point] if point in ends else (y - self.centre) / self.half
-                self._frames[point] = Sample(self._series.at(t, mesh.form.slope(where, y) / self.half))
-        return self._frames[point]
+                # A large series is let go of, unless points inside the step are in demand.
+                large = series.bytes * len(self.mesh.steps) > _KEPT_BYTES
+                for place in {point, *ends} - self._samples.keys() if large else [point]:
+                    where = ball(place)
+                    y = self.mesh.form.variable(where)
+                    t = ends[place] if place in ends else (y - self.centre) / self.half
+                    self._samples[place] = Sample(series.at(t, self.mesh.form.slope(where, y) / self.half))
+                if large and point in ends:
+                    self._series = None
+        return self._samples[point]
+
+    def _expand(self) -> Series:
+        mesh = self.mesh
+        local = self.local(sum(fixed_point_bits(mesh.bits, self.rate, self.rate)))
+        if local is None:
+            raise PrecisionError(f"the coefficients have no Taylor series near x = {self.left}")
+        return Series(
+            replace(local, exact=mesh.form.exact_local(self.left, self.right, mesh.disc)), mesh.bits
+        )
 
 
 class Mesh:
-    """Steps across [lower, upper] that give about `bits` bits for |s| <= radius."""
+    """Steps across [lower, upper] that give about `bits` bits for every s in a disc."""
 
-    def __init__(self, equation: Equation, lower: Exact, upper: Exact, radius: arb, bits: int) -> None:
-        self.radius, self.bits = radius, bits
+    def __init__(self, equation: Equation, lower: Exact, upper: Exact, disc: Disc, bits: int) -> None:
+        self.disc, self.bits = disc, bits
         with precision(64):
             width = sharp(lambda: ball(upper - lower))
             narrowness = math.ceil(max(0, log2(ball(upper) / width), log2(ball(lower) / width)))
@@ -65,7 +76,7 @@ class Mesh:
         self.working_bits = sum(fixed_point_bits(bits, rate, rate)) + narrowness + 64
         self.steps: list[Step] = []
         with precision(self.working_bits):
-            self.form = Form(equation, positive=bool(lower > 0))
+            self.form = Form(equation, positive=bool(lower > 0), exact=bits >= EXACT_FROM)
             self.largest_rate = largest_rate(bits, dense=self.form.polynomials is None)
             pending = [(lower, upper)]
             while pending:
@@ -78,6 +89,10 @@ class Mesh:
         self.bits += min(4 * (len(self.steps) - 1).bit_length(), 32)  # what products of steps may lose
         self._rights = [step.right for step in self.steps]
         self._places: dict[Exact, int] = {}
+
+    def serves(self, s: arb | acb) -> bool:
+        """Whether all of `s` is in the disc, and the bits suffice for the working precision."""
+        return ctx.prec <= self.bits and (s - self.disc.centre).abs_upper() <= self.disc.radius
 
     def _parts(self, step: Step) -> int:
         local = step.local(_PLANNING_BITS)

@@ -6,22 +6,19 @@ from itertools import accumulate, repeat
 from operator import mul
 from typing import Any
 
-from flint import acb, acb_mat, arb, arb_mat, ctx
+from flint import acb, acb_mat, arb, arb_mat
 
-from specfin.numbers.loop import log2
 from specfin.spectral.taylor.series import UNIT
-
-_ROUNDED = 4  # a ball within this many bits of the working precision is as good as a point
 
 
 class Powers:
     """The columns (unit ball, 1, z, z^2, ...) that evaluate the tables of `Series.at`."""
 
-    def __init__(self, z: arb | acb) -> None:
+    def __init__(self, z: arb | acb, wide: bool = False) -> None:
         self.real = isinstance(z, arb)
         self._matrix = arb_mat if self.real else acb_mat
         # Where z is a wide ball the mean value form is used, since the terms of a solution cancel.
-        self._wide = log2(z.rad()) > _ROUNDED - ctx.prec
+        self._wide = wide
         self._z, self._columns = z, dict[int, Any]()
 
     def evaluate(self, table: Any) -> Any:

@@ -8,26 +8,29 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from operator import mul
+from typing import Any
 
-from flint import arb, arb_mat, arb_poly, fmpz, fmpz_mat
+from flint import arb, arb_mat, arb_poly, fmpq_poly, fmpz, fmpz_mat
 
 from specfin.numbers.context import precision, tick
-from specfin.spectral.taylor.vectors import NEGLIGIBLE, layout
+from specfin.spectral.taylor.vectors import NEGLIGIBLE, Separate, layout
 
 UNIT = arb(0, 1)
 _PIECES = [arb((2 * i - 7) / 8, 1 / 8) for i in range(8)]
 _GRAIN = 8  # tables are padded to a multiple of this length, so that they can share powers of z
 _ROUNDING_BITS = 30  # what the sum of all roundings is expected to cost
 _BOUND_BITS = 30
+EXACT_FROM = 400  # bits: from here on, short exact weights and a division beat long rounded weights
 
 
 @dataclass(frozen=True)
 class Local:
     """a u'' + b u' + c u = z d u - f on -1 <= t <= 1, for |z| <= 1, with a(0) near 1.
 
-    At each real t, each polynomial's value encloses that of the true coefficient.
+    At each real t, each polynomial's value encloses that of the true coefficient. Where a, b, c and d are
+    rational and there is no source, `exact` may hold them.
     """
 
     a: arb_poly
@@ -35,6 +38,7 @@ class Local:
     c: arb_poly
     d: arb_poly
     f: arb_poly | None = None
+    exact: tuple[fmpq_poly, ...] = ()
 
     @cached_property
     def spread(self) -> arb:
@@ -54,12 +58,12 @@ class Local:
             return rate.upper()
 
 
-def fixed_point_bits(bits: int, rate: float, drift: float) -> tuple[int, int]:
+def fixed_point_bits(bits: int, rate: float, steady: float) -> tuple[int, int]:
     """The bits after and before the point that give `bits` bits, where solutions grow at `rate`.
 
-    The Wronskian, by which a frame is inverted, may be as small as exp(-drift).
+    The Wronskian at z = 0, by which a matrix is inverted, may lose a factor exp(steady) to cancellation.
     """
-    return bits + math.ceil((rate + drift) / math.log(2)) + _ROUNDING_BITS, math.ceil(rate / math.log(2)) + 8
+    return bits + math.ceil((rate + steady) / math.log(2)) + _ROUNDING_BITS, math.ceil(rate / math.log(2)) + 8
 
 
 class Series:
@@ -69,7 +73,8 @@ class Series:
         self.local = local
         self.columns = 2 if local.f is None else 3
         rate = float(local.rate)
-        self.point, whole = fixed_point_bits(bits, rate, min(rate, float(local.b(UNIT).abs_upper())))
+        steady = float(local.b(UNIT).abs_upper()) + math.sqrt(max(0, -float(local.c[0])))
+        self.point, whole = fixed_point_bits(bits, rate, min(rate, steady))
         self.source_size = arb(1)
         if local.f is not None and (size := local.f(UNIT).abs_upper()) > 0:
             self.source_size = size
@@ -79,11 +84,7 @@ class Series:
     def _expand(self, size: int, terms: int | None) -> bool:
         """Run the recurrence with slots of `size` bits. False if they are too small."""
         local = self.local
-        with precision(size + 16):
-            source = arb_poly() if local.f is None else local.f * (1 / self.source_size)
-            (a, b, c, d, f), slips = zip(
-                *(_integers(p, size) for p in (local.a - 1, local.b, local.c, local.d, source)), strict=True
-            )
+        denominator, (a, b, c, d, f), mismatch, source_slip = self._weights(size)
         reach = max(len(a) - 1, len(b), len(c) + 1, len(d) + 1, 2)
         a, b, c = (p + [0] * (reach + 1 - len(p)) for p in (a, [0, *b], [0, 0, *c]))
         # The term i places back has the weight a[i] j (j - 1) + b[i] j + c[i], j = m - i: a quadratic in m.
@@ -95,7 +96,9 @@ class Series:
         with_z = [(i + 2, weight) for i, weight in enumerate(d) if weight]
         last = min(terms or math.inf, 16 * size + len(f))
         weights = sum(abs(weight) for p in (a, b, c, d, f) for weight in p) + 2 * reach + 2
-        self.slots = slots = layout(size, max(weights.bit_length() - size, 2 * int(last).bit_length()))
+        headroom = max(weights.bit_length() - size, 2 * int(last).bit_length())
+        slots: Any = Separate(size) if denominator else layout(size, headroom)
+        self.slots = slots
 
         # The coefficient of z^k in a column stands in the slot k columns + column.
         zero = slots.single(fmpz(0), 0)
@@ -104,7 +107,7 @@ class Series:
         while m < max(end + reach, len(f) + 2):
             if m % 8 == 0:
                 tick()
-            divisor, total = m * (m - 1), zero
+            divisor, total = 1 if denominator else m * (m - 1), zero
             for i, weight in with_z:
                 if m - end < i <= m:
                     total += series[m - i] * (weight // divisor)
@@ -114,7 +117,7 @@ class Series:
                     total += series[m - i] * (((square * m + linear) * m + constant) // divisor)
             if m - 2 < len(f):
                 total -= slots.single(f[m - 2] // divisor << self.point, 2)
-            term = slots.rounded(total)
+            term = slots.divided(total, denominator * m * (m - 1)) if denominator else slots.rounded(total)
             if term is None:
                 return False
             if m >= last:
@@ -126,20 +129,45 @@ class Series:
             if term:
                 end = m
         self.series = series[:end]
+        self.bytes = sum(map(slots.length, self.series)) * size // 4
 
         with precision(_BOUND_BITS):
             powers = max(map(slots.length, self.series)) // self.columns + 2
             ulp, cube = arb(2) ** -self.point, arb(m) ** 3 / 3
             self.largest = powers * ulp * arb(2) ** size  # no coefficient of t^m exceeds this
             rounding = powers * ulp * (dropped + 2 * reach + 2)
-            mismatch = sum(slips[:4]) + abs(arb(a[0])) * arb(2) ** -size
-            residual = cube * (rounding + mismatch * self.largest) + slips[4]
+            residual = cube * (rounding + mismatch * self.largest) + source_slip
             rate = local.rate
             self.slope_error = residual / (1 - local.spread).nonnegative_part() * rate.exp() / rate
         return True
 
+    def _weights(self, size: int) -> tuple[fmpz | None, list[list[fmpz]], arb, arb]:
+        """a - 1, b, c, d and f as integers over a denominator: None if that is 2^size, and they are rounded.
+
+        Then bounds on what the rounding changes in the first four together, and in f.
+        """
+        local = self.local
+        if local.exact:
+            a, *others = local.exact
+            denominator = reduce(fmpz.lcm, (p.denom() for p in local.exact))
+            if denominator.bit_length() < size // 2:
+                whole = [(p * denominator).numer().coeffs() for p in (a - 1, *others)]
+                return denominator, [*whole, []], arb(0), arb(0)
+        with precision(size + 16):
+            source = arb_poly() if local.f is None else local.f * (1 / self.source_size)
+            rounded = [_integers(p, size) for p in (local.a - 1, local.b, local.c, local.d, source)]
+            whole, slips = [terms for terms, _ in rounded], [slip for _, slip in rounded]
+            leading = abs(sum(whole[0][:1])) * arb(2) ** -size  # the recurrence takes a(0) to be 1
+            return None, whole, sum(slips[:4], leading), slips[4]
+
+    @cached_property
+    def _sums(self) -> list[Any]:
+        """The even and the odd part of the series at t = 1, then those parts' slopes."""
+        parts = [(self.series[i::2], range(i, len(self.series), 2)) for i in (0, 1)]
+        return [sum(terms) for terms, _ in parts] + [sum(map(mul, *part)) for part in parts]
+
     def at(self, t: arb, stretch: arb) -> arb_mat:
-        """The solutions at a point of [-1, 1] that `t` encloses, then their slopes times `stretch`: a row each.
+        """A row for each solution, then for each slope times `stretch`, at a point of [-1, 1] within `t`.
 
         They start at t = 0 from (1, 0), from (0, 1) and, with a source, from (0, 0). A row holds a bound on
         the error for |z| <= 1, and then the coefficients of a polynomial in z.
@@ -147,8 +175,7 @@ class Series:
         series, size = self.series, self.slots.size
         if abs(t) == 1:
             sign, shift, slip = int(t.unique_fmpz()), self.point, arb(0)
-            even, odd = sum(series[::2]), sum(series[1::2])
-            even_slope, odd_slope = (sum(map(mul, series[i::2], range(i, len(series), 2))) for i in (0, 1))
+            even, odd, even_slope, odd_slope = self._sums
             value, slope = even + sign * odd, odd_slope + sign * even_slope
         else:
             one, shift = fmpz(1) << size, self.point + size

@@ -11,11 +11,14 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2, sharp
-from specfin.spectral.taylor.equation import Equation
+from specfin.spectral.taylor.equation import Disc, Equation
 from specfin.spectral.taylor.mesh import Mesh
 from specfin.spectral.taylor.samples import Powers
 
 _KEPT_MESHES = 4
+_ROUNDED = 4  # a ball within this many bits of the working precision is as good as a point
+_TINY_DISCS_FROM = 200  # bits
+_BITS_PER_TINY_DISC = 60  # a disc round 0 costs about as much as bits/60 tiny ones
 
 
 class Taylor:
@@ -34,19 +37,39 @@ class Taylor:
     def __init__(self, equation: Equation, lower: Exact, upper: Exact) -> None:
         self.equation, self.lower, self.upper = equation, lower, upper
         self._meshes: list[Mesh] = []
+        self._tiny_work = 0
 
-    def prepare(self, largest: arb | acb, slack: int = 1) -> Mesh:
+    def prepare(self, largest: arb | acb) -> Mesh:
         """Steps for every |s| up to |largest|. Call it before a batch of s, so that they are built once."""
-        size, bits = largest.abs_upper(), ctx.prec
-        if not size.is_finite():
-            raise PrecisionError("the transform was asked for at a point that is not finite")
-        fitting = [mesh for mesh in self._meshes if size <= mesh.radius and bits <= mesh.bits]
-        if fitting:
-            return min(fitting, key=lambda mesh: mesh.bits * len(mesh.steps))
-        # A power of two keeps s/radius exact.
-        radius = arb(2) ** math.ceil(max(log2(size * slack), self._free_radius) + 1e-6)
-        mesh = Mesh(self.equation, self.lower, self.upper, radius, bits + 8 + bits // 32)
-        self._meshes = [mesh, *self._meshes[: _KEPT_MESHES - 1]]
+        size = largest.abs_upper()
+        about_zero = [mesh for mesh in self._meshes if mesh.disc.centre == 0]
+        return _quickest(about_zero, size) or self._build(arb(0), max(log2(size), self._free_radius))
+
+    def at(self, s: arb | acb) -> Flow:
+        return Flow(_quickest(self._meshes, s) or self._build_near(s) or self.prepare(2 * s), s)
+
+    def _build_near(self, s: arb | acb) -> Mesh | None:
+        """Steps for a tiny disc round a nearly real s, as in refining a root: their polynomials are short.
+
+        Once the tiny discs have cost as much as one disc round 0, there are no more of them.
+        """
+        radius = max(log2(s), self._free_radius) - ctx.prec // 4
+        if ctx.prec < _TINY_DISCS_FROM or not log2(s - s.real.mid()) < radius - 2:
+            return None
+        self._tiny_work += ctx.prec**3
+        if self._tiny_work > ctx.prec**4 / _BITS_PER_TINY_DISC:
+            return None
+        with precision(ctx.prec // 4 + 4):
+            centre = (+s.real).mid()
+        return self._build(centre, radius)
+
+    def _build(self, centre: arb, log_radius: float) -> Mesh:
+        if not math.isfinite(log_radius):
+            raise PrecisionError("the solutions were asked for at an s that is not finite")
+        disc = Disc(centre, arb(2) ** math.ceil(log_radius + 1e-6))  # a power of two keeps z exact
+        mesh = Mesh(self.equation, self.lower, self.upper, disc, ctx.prec + 8 + ctx.prec // 32)
+        alike = [old for old in self._meshes if (old.disc.centre == 0) == (centre == 0)]
+        self._meshes = [mesh, *(old for old in self._meshes if old not in alike[_KEPT_MESHES - 1 :])]
         return mesh
 
     @cached_property
@@ -58,18 +81,21 @@ class Taylor:
             least = 2 * min(log2(2 * vol / width) for vol in vols)
         return least if math.isfinite(least) else 0
 
-    def at(self, s: arb | acb) -> Flow:
-        return Flow(self.prepare(s, slack=2), s)
-
     def scale(self, start: Exact, end: Exact) -> arb:
         """exp(-int 2 drift / vol^2) from `start` to `end`: by Abel's formula, a ratio of Wronskians."""
         if end < start:
             return 1 / self.scale(end, start)
-        mesh, ratio = self.prepare(arb(0)), arb(1)
+        precise = (mesh for mesh in self._meshes if mesh.bits >= ctx.prec)
+        mesh, ratio = next(precise, None) or self.at(arb(0)).mesh, arb(1)
         for step in mesh.steps[mesh.index(start) : mesh.index(end) + 1]:
             tick()
             ratio *= step.at(min(end, step.right)).wronskian / step.at(max(start, step.left)).wronskian
         return ratio
+
+
+def _quickest(meshes: list[Mesh], s: arb | acb) -> Mesh | None:
+    serving = (mesh for mesh in meshes if mesh.serves(s))
+    return min(serving, key=lambda mesh: mesh.bits * len(mesh.steps), default=None)
 
 
 class Flow:
@@ -77,9 +103,11 @@ class Flow:
 
     def __init__(self, mesh: Mesh, s: arb | acb) -> None:
         self.mesh = mesh
+        if not mesh.serves(s):
+            raise PrecisionError("s is outside the disc that the steps were made for")
         with precision(mesh.working_bits):
-            z = (s.real if s.imag.is_zero() else s) / mesh.radius
-        self._powers = Powers(z)
+            z = ((s.real if s.imag.is_zero() else s) - mesh.disc.centre) / mesh.disc.radius
+        self._powers = Powers(z, wide=log2(s.rad()) - log2(s) > _ROUNDED - ctx.prec)
         # A polynomial's terms may be exp(rate sqrt|z|) times its value.
         self.bits = ctx.prec + 16 + math.ceil(2 * mesh.largest_rate * math.sqrt(float(abs(z))))
         self._frames: dict[tuple[int, Exact], acb_mat] = {}
@@ -98,14 +126,14 @@ class Flow:
             return acb_mat(size, size, [int(i == j) for i in range(size) for j in range(size)])
         first, last = mesh.index(start), mesh.index(end)
         with precision(self.bits):
-            matrix = self._back(first, start)
+            arrival, matrix = self._frame(last, end), self._back(first, start)
             while first != last:
                 # The longest aligned block that fits: a product of n steps is then only log n deep.
                 length = 1 << abs(last - first).bit_length() - 1
                 length = min(length, first & -first or length)
                 stop = first + length if last > first else first - length
                 matrix, first = self._block(first, stop) * matrix, stop
-            return self._frame(last, end) * matrix
+            return arrival * matrix
 
     def _frame(self, index: int, point: Exact) -> acb_mat:
         """From the centre of a step to a point of it."""

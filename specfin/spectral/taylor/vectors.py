@@ -1,4 +1,4 @@
-"""Vectors of fixed-point numbers, in two layouts. Both add, and multiply by integers, exactly and inside FLINT."""
+"""Vectors of fixed-point numbers, in two layouts. Sums and integer multiples are exact, and run in FLINT."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ class Packed:
     def __init__(self, size: int, headroom: int) -> None:
         self.size = size
         self.width = -(-(2 * size + headroom + 3) // 8) * 8
-        self._count = 0
+        self._count, self._ones = 0, fmpz(1)
         self._masks: tuple[fmpz, ...] = ()
 
     def single(self, value: fmpz, slot: int) -> fmpz:
@@ -36,8 +36,10 @@ class Packed:
         count = self.length(packed)
         if not count <= self._count <= count + 16:
             self._count = count + 8
-            one, size, width = fmpz(1), self.size, self.width
-            ones = ((one << width * self._count) - 1) // ((one << width) - 1)
+            size, width = self.size, self.width
+            while (spare := self.length(self._ones) - self._count) < 0:
+                self._ones += self.shifted(self._ones, self.length(self._ones))
+            ones = self._ones >> spare * width
             bias, small = ones << size, ones << NEGLIGIBLE
             self._masks = (
                 (bias << size) + (bias >> 1),
@@ -83,8 +85,12 @@ class Separate:
 
     def rounded(self, vector: fmpz_poly) -> fmpz_poly | None:
         half, size = self._half, self.size
-        quotient = fmpz_poly([entry + half >> size for entry in vector.coeffs()])
-        return quotient if quotient.height_bits() <= size else None
+        return self.divided(fmpz_poly([entry + half >> size for entry in vector.coeffs()]), 1)
+
+    def divided(self, vector: fmpz_poly, divisor: fmpz | int) -> fmpz_poly | None:
+        """Each entry divided, with an error below 1. None if a quotient does not fit."""
+        quotient = vector if divisor == 1 else vector // divisor
+        return quotient if quotient.height_bits() <= self.size else None
 
     def negligible(self, vector: fmpz_poly) -> bool:
         return vector.height_bits() <= NEGLIGIBLE
