@@ -7,8 +7,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from pathlib import Path
 
+from specfin.cases.encoding import TextFile
 from specfin.cases.records import HEADER_ROWS, Header, Record, check_title, clean, find_header, no_header
 from specfin.numbers.errors import InputError
 
@@ -21,9 +21,9 @@ _GUARD = re.compile(r"^'(?=[=+\-@])")
 class Delimited:
     """The records of a delimited file. The delimiter is the one that splits some line into most terms."""
 
-    def __init__(self, path: Path, encoding: str) -> None:
-        self.path, self.encoding = path, encoding
-        with path.open(encoding=encoding, newline="") as file:
+    def __init__(self, source: TextFile) -> None:
+        self.source = source
+        with source.open() as file:
             top = list(islice(file, HEADER_ROWS))
         found = {mark: find_header(_split(line, mark) for line in top) for mark in DELIMITERS}
         self.delimiter = max(found, key=lambda mark: found[mark][0])
@@ -31,28 +31,29 @@ class Delimited:
         if not terms:
             raise no_header()
         check_title([line] for line in top[: self.title_lines])
-        line, cells = next(self._rows())
-        self.header = Header(cells, f"line {line}")
+        self.header = Header(*next(self._rows()))
         self.columns = list(self.header.record("", []).cells)
-        widths = Counter(len(cells) for _, cells in self._rows() if not self.header.skips(cells))
+        widths = Counter(len(cells) for _, cells in self._cases())
         self.usual_width = min(widths, key=lambda width: (-widths[width], width), default=0)
 
     def __iter__(self) -> Iterator[Record]:
-        for line, cells in self._rows():
-            if not self.header.skips(cells):
-                record = self.header.record(f"line {line}", cells)
-                record.fault = self._fault(cells)
-                yield record
+        for place, cells in self._cases():
+            record = self.header.record(place, cells)
+            record.fault = self._fault(cells)
+            yield record
 
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+    def _cases(self) -> Iterator[tuple[str, list[str]]]:
+        return (row for row in self._rows() if not self.header.skips(*row))
+
+    def _rows(self) -> Iterator[tuple[str, list[str]]]:
         """The header and the rows below it, each with the line on which it starts."""
-        with self.path.open(encoding=self.encoding, newline="") as file:
+        with self.source.open() as file:
             lines = (line.removeprefix("\ufeff") for line in islice(file, self.title_lines, None))
             reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
             line = self.title_lines + 1
             try:
                 for cells in reader:
-                    yield line, [_GUARD.sub("", clean(cell)) for cell in cells]
+                    yield f"line {line}", [_GUARD.sub("", clean(cell)) for cell in cells]
                     line = self.title_lines + reader.line_num + 1
             except csv.Error as error:
                 raise InputError(f"line {line}: {error}; is a quote left open?") from None

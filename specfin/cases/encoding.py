@@ -1,9 +1,11 @@
-"""Which encoding a text file is in."""
+"""Text files, in whatever encoding they were saved."""
 
 from __future__ import annotations
 
 import codecs
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TextIO
 
 from specfin.numbers.errors import InputError
 
@@ -18,8 +20,28 @@ _MARKS = {
 _BLOCK = 1 << 16
 
 
-def detect(path: Path, stated: str | None) -> tuple[str, str]:
-    """An encoding that decodes the whole file, and a note for the user if it is a guess."""
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("specfin.western", _as_western)
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """A file and its encoding. If that is in part a guess, `note` tells the user."""
+
+    path: Path
+    encoding: str
+    note: str = ""
+
+    def open(self) -> TextIO:
+        return self.path.open(encoding=self.encoding, errors="specfin.western")
+
+
+def detect(path: Path, stated: str | None) -> TextFile:
+    """A byte-order mark decides, then the user, then the content."""
     with path.open("rb") as file:
         start = file.read(4096)
     known = next((name for mark, name in _MARKS.items() if start.startswith(mark)), stated)
@@ -28,15 +50,15 @@ def detect(path: Path, stated: str | None) -> tuple[str, str]:
     if known is not None:
         if line := _first_bad_line(path, known):
             raise InputError(f"line {line} is not {known} text: save the file again as UTF-8", "encoding")
-        return known, ""
+        return TextFile(path, known)
     if not (line := _first_bad_line(path, "utf-8")):
-        return "utf-8", ""
+        return TextFile(path, "utf-8")
     # Terms are ASCII in every code page, so a wrong guess can change the user's own text but no price.
-    guess = "latin-1" if _first_bad_line(path, "cp1252") else "cp1252"
-    return guess, (
-        f"line {line} is not UTF-8, so the file was read as Western European ({guess}); "
+    note = (
+        f"line {line} is not UTF-8, so such text was read as Western European (cp1252); "
         "if your own text looks wrong, name its code page, as in --encoding cp1251"
     )
+    return TextFile(path, "utf-8", note)
 
 
 def _first_bad_line(path: Path, encoding: str) -> int:

@@ -20,7 +20,7 @@ _SPARE_DIGITS = 5
 class Grade:
     """One row of a comparison: `theirs` is the price graded, and `value` is specfin's.
 
-    `correct_digits` is the largest n for which the relative error is proved to be at most 10^-n.
+    The errors allow for specfin's radius. `correct_digits` is the largest n with a relative error <= 10^-n.
     """
 
     place: str
@@ -62,14 +62,13 @@ class Tolerance:
             raise InputError("the price is infinite, so nothing can be graded against it")
         with localcontext(_context(len(theirs) + ours.digits)):
             gap, size = abs(_decimal(theirs, column) - value), abs(value)
-            relative = gap / size if size else Decimal("inf" if gap else 0)
-            most = (gap + radius) / (size - radius) if size else relative
+            relative = (gap + radius) / (size - radius) if size else Decimal("inf" if gap else 0)
             allowed = max((self.relative or 0) * (size + radius), self.absolute or 0)
             return replace(
                 grade,
                 certified=ours.certified,
-                correct_digits=_correct_digits(most, ours.digits),
-                absolute_error=_short(gap),
+                correct_digits=_correct_digits(relative, ours.digits),
+                absolute_error=_short(gap + radius),
                 relative_error=_short(relative),
                 passed=(self.relative is None and self.absolute is None) or gap - radius <= allowed,
             )

@@ -12,6 +12,7 @@ from specfin.numbers.errors import InputError
 FORMAT_VERSION = 1
 VERSION_KEY = "specfin_cases"
 HEADER_ROWS = 100
+HEADER_TERMS = 3  # a title may mention fewer
 
 _VERSION_LINE = re.compile(rf"{VERSION_KEY}\W+(\w+)", re.IGNORECASE)
 
@@ -39,7 +40,7 @@ def clean(text: str) -> str:
 
 
 def check_version(version: object) -> None:
-    if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
+    if str(version).removesuffix(".0") not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
             f"the file is in version {version} of the case format, and this specfin reads up to version "
             f"{FORMAT_VERSION}: upgrade specfin",
@@ -48,11 +49,10 @@ def check_version(version: object) -> None:
 
 
 def find_header(rows: Iterable[Sequence[str]]) -> tuple[int, int]:
-    """How many terms the likeliest header names, and its index. One term alone makes no header."""
+    """How many terms the header names, or 0 if there is none, and its index."""
     terms = set(vocabulary())
     counts = [len(terms.intersection(clean(cell).lower() for cell in row)) for row in rows]
-    most = max(counts, default=0)
-    return (most, counts.index(most)) if most > 1 else (0, 0)
+    return next(((count, index) for index, count in enumerate(counts) if count >= HEADER_TERMS), (0, 0))
 
 
 def check_title(rows: Iterable[Sequence[str]]) -> None:
@@ -71,28 +71,32 @@ def no_header() -> InputError:
 class Header:
     """The column names of a sheet of cells."""
 
-    def __init__(self, cells: Sequence[str], place: str) -> None:
+    def __init__(self, place: str, cells: Sequence[str]) -> None:
         self.cells = [clean(cell) for cell in cells]
         self.names: list[str] = []
-        terms = vocabulary()
+        self.terms = set(vocabulary())
         for number, cell in enumerate(self.cells, 1):
-            if cell.lower() in terms and cell.lower() in map(str.lower, self.names):
+            if cell.lower() in self.terms and cell.lower() in map(str.lower, self.names):
                 raise InputError(f"{place}, column {number}: {cell.lower()} is given twice", cell.lower())
             self.names.append(
                 f"{cell} (column {number})" if cell in self.names else cell or f"column {number}"
             )
 
-    def skips(self, cells: Sequence[str]) -> bool:
+    def skips(self, place: str, cells: Sequence[str]) -> bool:
         """Whether a row is empty, a comment or the header over again."""
-        filled = [cell for cell in cells if cell]
+        filled = {number: cell.lower() for number, cell in enumerate(cells) if cell}
         if not filled:
             return True
-        if cells[0].startswith("#"):
+        if cells[0].startswith(("#", "```")):
             # A comment may hold commas, and a case may have "#12" in a column of the user's own.
             named = {name.lower(): cell for name, cell in zip(self.names, cells, strict=False)}
-            if self.names[0].lower() in vocabulary() or not (named.get("model") and named.get("spot")):
+            if self.names[0].lower() in self.terms or not (named.get("model") and named.get("spot")):
                 return True
-        return filled == [cell for cell in self.cells if cell]
+        if len(self.terms.intersection(filled.values())) < HEADER_TERMS:
+            return False
+        if filled != {number: cell.lower() for number, cell in enumerate(self.cells) if cell}:
+            raise InputError(f"{place}: a second header, unlike the first: give each table its own file")
+        return True
 
     def record(self, place: str, cells: Sequence[str]) -> Record:
         """A row under this header. A column with no name appears only where it has a value."""

@@ -5,11 +5,12 @@ from __future__ import annotations
 import itertools
 import json
 import math
+import re
 import tomllib
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
+from specfin.cases.encoding import TextFile
 from specfin.cases.records import VERSION_KEY, Record, Typed, check_version, clean
 from specfin.numbers.errors import InputError
 
@@ -21,8 +22,8 @@ class JsonLines:
 
     columns: list[str] = []
 
-    def __init__(self, path: Path, encoding: str) -> None:
-        self.path, self.encoding = path, encoding
+    def __init__(self, source: TextFile) -> None:
+        self.source = source
 
     def __iter__(self) -> Iterator[Record]:
         for place, value in self._values():
@@ -36,14 +37,14 @@ class JsonLines:
                     yield Record(place, {key: _cell(item) for key, item in value.items()})
 
     def _values(self) -> Iterator[tuple[str, Any]]:
-        with self.path.open(encoding=self.encoding) as file:
+        with self.source.open() as file:
             first = next(filter(None, map(clean, file)), "")
             file.seek(0)
             if first.startswith("[") or first == "{":
                 yield from ((f"case {n}", case) for n, case in enumerate(_documents(file.read()), 1))
                 return
             for number, line in enumerate(file, 1):
-                if (text := clean(line)) and not text.startswith(("#", "//")):
+                if (text := clean(line)) and not text.startswith(("#", "//", "```")):
                     yield f"line {number}", _line(text)
 
 
@@ -85,9 +86,10 @@ class Grid:
 
     columns: list[str] = []
 
-    def __init__(self, path: Path, encoding: str) -> None:
+    def __init__(self, source: TextFile) -> None:
+        with source.open() as file:  # as pasted from a web page, with its fence and no-break spaces
+            text = re.sub(r"(?m)^```.*", "", file.read().removeprefix("\ufeff").replace("\xa0", " "))
         try:
-            text = path.read_text(encoding=encoding).removeprefix("\ufeff")
             document = tomllib.loads(text, parse_float=_toml_float)
         except ValueError as error:
             raise InputError(f'not TOML: {error}; text, 1/12 and 5% need quotes, as in r = "5%"') from None

@@ -14,7 +14,7 @@ from pathlib import Path
 from specfin.cases.decimals import Decimals
 from specfin.cases.delimited import Delimited
 from specfin.cases.encoding import detect
-from specfin.cases.flat import TEXT_TERMS, terms_for, vocabulary
+from specfin.cases.flat import TEXT_TERMS, WORD_TERMS, terms_for, vocabulary, word
 from specfin.cases.lookalikes import lookalikes
 from specfin.cases.records import Record, clean
 from specfin.cases.structured import Grid, JsonLines
@@ -22,6 +22,9 @@ from specfin.cases.workbook import Workbook
 from specfin.numbers.errors import InputError, unknown
 
 Reader = Delimited | JsonLines | Grid | Workbook
+
+# Full-width forms and the minus sign. Unicode's own NFKC would go too far, and make 102 of 10².
+_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: ord("-")}
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,14 @@ class Table:
     def _is_number(self, name: str) -> bool:
         return name in self.terms and name not in TEXT_TERMS
 
+    def _standard(self, term: str, cell: str) -> str:
+        """A term's cell as plain text, in the spelling of a clean file."""
+        if not cell.isascii():
+            cell = cell.translate(_ASCII)
+        if term in WORD_TERMS:
+            return word(cell)
+        return str(cell if term in TEXT_TERMS else self.decimals.standard(cell, term))
+
     def _row(self, record: Record) -> Row:
         cells: dict[str, str] = {}
         faults = [InputError(record.fault)] if record.fault else []
@@ -106,11 +117,11 @@ class Table:
             if name in self.terms and title in record.cell_faults:
                 faults.append(InputError(record.cell_faults[title], name))
             try:
-                cells[name] = str(self.decimals.standard(cell, name)) if self._is_number(name) else cell
+                cells[name] = self._standard(name, cell) if name in self.terms else cell
             except InputError as error:
-                cells[name] = cell
+                cells[name] = str(cell)
                 faults.append(error)
-        case = {name: str(cell) for name, cell in cells.items() if cell and name in self.terms}
+        case = {name: cell for name, cell in cells.items() if cell and name in self.terms}
         faults += self._misspelt(cells, case)
         return Row(record.place, cells, case, faults[0] if faults else None)
 
@@ -170,10 +181,10 @@ def _reader(path: Path, encoding: str | None, sheet: str | None) -> tuple[Reader
         raise InputError("this is an xls or a password-protected workbook: save it as plain xlsx or CSV")
     if magic.startswith(b"\x1f\x8b"):
         raise InputError("the file is compressed: unpack it, or pipe it to specfin as -")
-    encoding, note = detect(path, encoding)
-    with path.open(encoding=encoding) as text:
+    source = detect(path, encoding)
+    with source.open() as text:
         start = clean(text.read(4096))
     suffix = path.suffix.lower()
     is_json = suffix in (".jsonl", ".ndjson", ".json") or start.removeprefix("[").lstrip().startswith("{")
     kind = Grid if suffix == ".toml" else JsonLines if is_json else Delimited
-    return kind(path, encoding), [note] if note else []
+    return kind(source), [source.note] if source.note else []

@@ -53,7 +53,7 @@ class Workbook:
         top = tops[self.sheet]
         self.title_rows = find_header(top)[1]
         check_title(top[: self.title_rows])
-        self.header = Header(top[self.title_rows], f"row {self.title_rows + 1}")
+        self.header = Header(f"row {self.title_rows + 1}", top[self.title_rows])
         self.columns = list(self.header.record("", []).cells)
 
     def __iter__(self) -> Iterator[Record]:
@@ -67,7 +67,7 @@ class Workbook:
                 row |= {column: value for column, (last, value) in carried.items() if number <= last}
                 values = [row.get(column) for column in range(max(row, default=-1) + 1)]
                 cells = [_text(value) for value in values]
-                if not self.header.skips(cells):
+                if not self.header.skips(f"row {number}", cells):
                     record = self.header.record(f"row {number}", cells)
                     for name, (value, formula) in zip(
                         self.header.names, zip_longest(values, formulas), strict=False

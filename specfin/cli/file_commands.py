@@ -20,10 +20,14 @@ _PASSED_ON = ("digits", "method", "budget", "jobs", "format", "keep", "encoding"
 
 
 def add_to(parser: Parser) -> None:
-    command = parser.add_command(batch, "specfin batch cases.csv -o prices.csv --digits 50")
+    command = parser.add_command(
+        batch, "FILE [-o OUTPUT] [options]", "specfin batch cases.csv -o prices.csv --digits 50"
+    )
     _add_file_options(command, "write here, and resume if stopped (default: standard output)")
 
-    command = parser.add_command(compare, "specfin compare cases.csv --column pde --tolerance 1e-6")
+    command = parser.add_command(
+        compare, "FILE --column NAME [options]", "specfin compare cases.csv --column pde --tolerance 1e-6"
+    )
     command.option("--column", required=True, metavar="NAME", help="the column of prices to grade")
     command.option("--tolerance", metavar="X", help="exit 1 if a relative error is larger")
     command.option("--abs-tolerance", metavar="X", help="pass a price whose absolute error is this small")

@@ -22,7 +22,9 @@ GREEKS = ("delta", "gamma", "theta")
 
 def add_to(parser: Parser) -> None:
     command = parser.add_command(
-        price, "specfin price cev call --r 0.1 --beta -4 --sigma 0.25 --spot 100 --strike 100 --maturity 1/12"
+        price,
+        "MODEL CLAIM --TERM VALUE ... [options]",
+        "specfin price cev call --r 0.1 --beta -4 --sigma 0.25 --spot 100 --strike 100 --maturity 1/12",
     )
     _add_model(command, "the underlying's value today")
     command.add_argument("claim", metavar="CLAIM", help=", ".join(CLAIMS))
@@ -31,7 +33,9 @@ def add_to(parser: Parser) -> None:
     command.option("--greeks", action="store_true", help="give delta, gamma and theta too")
 
     command = parser.add_command(
-        eigenvalues, "specfin eigenvalues gbm --r 0.1 --sigma 0.25 --lower 90 --upper 120 --count 6"
+        eigenvalues,
+        "MODEL --TERM VALUE ... [options]",
+        "specfin eigenvalues gbm --r 0.1 --sigma 0.25 --lower 90 --upper 120 --count 6",
     )
     _add_model(command, "stands for --at")
     command.option("--count", default=10, metavar="N", help="how many (default: 10)")
@@ -39,11 +43,15 @@ def add_to(parser: Parser) -> None:
     command.option("--upper", metavar="X", help="the barrier that kills above")
     add_precision(command, method=False)
 
-    command = parser.add_command(verify, "specfin verify cev --r 0.1 --beta -2 --sigma 0.25 --at 100")
+    command = parser.add_command(
+        verify,
+        "MODEL --TERM VALUE ... [options]",
+        "specfin verify cev --r 0.1 --beta -2 --sigma 0.25 --at 100",
+    )
     _add_model(command, "stands for --at")
     add_precision(command, method=False)
 
-    command = parser.add_command(models, "specfin models cev")
+    command = parser.add_command(models, "[NAME] [--json]", "specfin models cev")
     command.add_argument("name", nargs="?", metavar="NAME", help="a model or claim to describe in full")
     add_json(command)
 

@@ -22,13 +22,17 @@ class Parser(argparse.ArgumentParser):
         self.commands: dict[str, Parser] = {}
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
 
-    def add_command(self, run: Callable[[Options], bool], example: str) -> Parser:
+    def add_command(self, run: Callable[[Options], bool], usage: str, example: str) -> Parser:
         """A command named and described by the function that runs it, which returns whether all went well."""
         if not self.commands:
             self.choices = self.add_subparsers(title="commands", metavar="COMMAND", prog=self.prog)
         name, summary = run.__name__, (run.__doc__ or "").partition("\n")[0]
         command = self.choices.add_parser(
-            name, help=summary, description=summary, epilog=f"example:\n  {example}"
+            name,
+            usage=f"%(prog)s {usage}",
+            help=summary,
+            description=summary,
+            epilog=f"example:\n  {example}",
         )
         command.set_defaults(run=run)
         self.commands[name] = command

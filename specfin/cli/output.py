@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
-import time
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -52,6 +53,8 @@ def progress(only: str | None = None, *, hidden: bool = False) -> Iterator[None]
         return
     bar = _Bar(only)
     try:
+        if only is None:
+            bar.update("working", 0, 0)
         with observing(bar.update):
             yield
     finally:
@@ -59,39 +62,43 @@ def progress(only: str | None = None, *, hidden: bool = False) -> Iterator[None]
 
 
 class _Bar:
-    """It has no thread of its own, so worker processes can be forked while it shows."""
+    """Drawn by a thread, since one step of the work may be long.
+
+    The thread starts with the first report, which in a batch comes after the workers are forked.
+    """
 
     def __init__(self, only: str | None) -> None:
-        self.only, self.due = only, time.monotonic() + QUIET_SECONDS
-        self.display: Any = None
+        self.only, self.process = only, os.getpid()
+        self.state = only or "", 0, 0
+        self.closed = threading.Event()
+        self.thread = threading.Thread(target=self._draw, daemon=True)
 
     def update(self, stage: str, done: int, total: int) -> None:
-        if self.only not in (None, stage) or time.monotonic() < self.due:
-            return
-        if self.display is None:
-            self._open()
-        self.display.update(self.task, description=stage, completed=done, total=total or None, refresh=True)
-        self.due = time.monotonic() + REDRAW_SECONDS
+        if self.only in (None, stage):
+            self.state = stage, done, total
+        if self.thread.ident is None and os.getpid() == self.process:
+            self.thread.start()
 
     def close(self) -> None:
-        if self.display is not None:
-            self.display.stop()
+        self.closed.set()
+        if self.thread.is_alive():
+            self.thread.join()
 
-    def _open(self) -> None:
+    def _draw(self) -> None:
+        if self.closed.wait(QUIET_SECONDS):
+            return
         from rich import progress as bars
         from rich.console import Console
 
+        columns = [bars.TextColumn("{task.description}"), bars.BarColumn(), bars.MofNCompleteColumn()]
         # One stage has one rate, so only then can the time left be told.
-        clock = [bars.TimeRemainingColumn()] if self.only else []
-        self.display = bars.Progress(
-            bars.TextColumn("{task.description}", markup=False),
-            bars.BarColumn(),
-            bars.MofNCompleteColumn(),
-            *clock,
-            console=Console(stderr=True),
-            auto_refresh=False,
-            transient=True,
-            redirect_stdout=False,
-        )
-        self.task = self.display.add_task("")
-        self.display.start()
+        clock = bars.TimeRemainingColumn() if self.only else bars.TimeElapsedColumn()
+        settings: dict[str, Any] = {"auto_refresh": False, "redirect_stdout": False, "redirect_stderr": False}
+        with bars.Progress(
+            *columns, clock, console=Console(stderr=True), transient=True, **settings
+        ) as display:
+            task = display.add_task("", total=None, visible=False)
+            while not self.closed.wait(REDRAW_SECONDS):
+                stage, done, total = self.state
+                display.update(task, description=stage, completed=done, total=total or None, visible=True)
+                display.refresh()
