@@ -7,12 +7,13 @@ from typing import Any
 
 import sympy as sp
 
-from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact
 from specfin.spectral.green import Domain
 from specfin.spectral.kernel import GreenKernel
 from specfin.spectral.rational import Rational
+from specfin.spectral.source import SourceKernel
 from specfin.spectral.transform import Term, Transform
+from specfin.symbolic.symbols import x
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,14 @@ def resolvent(domain: Domain, payoff: Payoff, spot: Exact, order: int = 0) -> Tr
     """The transform of E[payoff(X_t); still alive at t], or of its derivative in the spot."""
     total = Transform()
     for piece in within(payoff, sp.sympify(domain.left.point), sp.sympify(domain.right.point)):
-        if domain.family.affine_drift is None or piece.curve != 0:
-            raise InputError("this payoff is not affine under this model", "claim")
-        total += _affine_resolvent(domain, piece, spot, order)
+        curve = piece.curve
+        if domain.family.affine_drift is None:
+            curve += piece.constant + piece.slope * x
+        else:
+            total += _affine_resolvent(domain, piece, spot, order)
+        if curve != 0:
+            kernel = SourceKernel(domain, spot, piece.start, piece.stop, curve, order)
+            total += Transform([Term(Rational.of(1), (kernel,))])
     return total
 
 

@@ -1,0 +1,76 @@
+"""The resolvent of an analytic piece of a payoff, as a kernel. See docs/bounds/sources.md."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+from flint import acb, arb
+
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import Exact
+from specfin.numbers.loop import escalate, shortfall
+from specfin.spectral.ceiling import Ceiling, Plane
+from specfin.spectral.green import Domain, Frames
+from specfin.spectral.product import EndProduct
+from specfin.spectral.span import Integral, Span
+
+
+@dataclass(frozen=True)
+class SourceKernel:
+    """The `order`-th derivative in x of ∫ G_s(x, y) curve(y) m(dy) from `start` to `stop`.
+
+    `curve` is analytic there, and square-integrable against m.
+    """
+
+    domain: Domain
+    x: Exact
+    start: Exact
+    stop: Exact
+    curve: sp.Expr
+    order: int = 0
+
+    @cached_property
+    def nearest(self) -> Exact:
+        return min(max(self.x, self.start), self.stop)
+
+    @cached_property
+    def integrals(self) -> list[Integral]:
+        """The parts below and above x."""
+        outers = [point for point in (self.start, self.stop) if point != self.nearest]
+        return [self._kind(outer)(self.domain, self.curve, self.nearest, outer) for outer in outers]
+
+    def value(self, frames: Frames) -> acb:
+        return self._value(frames, self.x, self.order)
+
+    def ceiling(self, plane: Plane) -> Ceiling:
+        """docs/bounds/sources.md, Lemma 1."""
+        point, order, product = self.x, self.order, None
+        if self.domain.own_end(point):
+            product = plane.shared(EndProduct, self.domain, point, self.nearest)
+            point, order = product.point, 0
+        size = sum((integral.square_norm for integral in self.integrals), arb(0)).sqrt().upper()
+
+        def measure() -> tuple[arb, arb]:
+            centre = abs(self._value(plane.reference(), point, order))
+            return centre, plane.norm(self.domain, point, order) * size * plane.time
+
+        def lacks(found: tuple[arb, arb]) -> float:
+            return shortfall(found[0] + found[1] / plane.time, 6)
+
+        centre, norms = escalate(measure, lacks, plane.bits)
+        ends = sorted((point, self.nearest))
+        distance = arb(0) if point == self.nearest else self.domain.solutions.distance(*ends)
+        return Ceiling(plane, centre, norms, distance, product)
+
+    def _value(self, frames: Frames, point: Exact, order: int) -> acb:
+        frame, total = frames[self.domain], acb(0)
+        for integral in self.integrals:
+            total += (frame.left if integral.side > 0 else frame.right)(point, order) * frames[integral]
+        return total / frame.wronskian
+
+    def _kind(self, outer: Exact) -> type[Integral]:
+        if self.domain.own_end(outer):
+            raise InputError("this payoff needs two barriers under this model", "claim")
+        return Span

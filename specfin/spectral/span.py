@@ -1,0 +1,115 @@
+"""Integrals of a payoff against a solution and the speed measure, between two inner points."""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+import sympy as sp
+from flint import acb, arb
+
+from specfin.numbers.context import precision, tick
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import Exact, ball, rational
+from specfin.numbers.loop import log2, sharp
+from specfin.spectral.green import Domain, Frames
+from specfin.spectral.stepped import equation_of
+from specfin.spectral.taylor import Taylor
+
+NORM_BITS = 64
+_LOOSEST_BITS = 8  # by which a square norm may exceed its midpoint estimate
+_MOST_CELLS = 4000
+
+
+@dataclass(frozen=True)
+class Integral:
+    """∫ u curve dm from `inner` out to `outer`, where u is the solution that meets the condition on that side."""
+
+    domain: Domain
+    curve: sp.Expr
+    inner: Exact
+    outer: Exact
+
+    @cached_property
+    def side(self) -> int:
+        return 1 if self.outer > self.inner else -1
+
+    def solution(self, frames: Frames) -> Any:
+        frame = frames[self.domain]
+        return frame.right if self.side > 0 else frame.left
+
+    def value(self, frames: Frames) -> acb:
+        raise NotImplementedError
+
+    @property
+    def square_norm(self) -> arb:
+        """An upper bound of ∫ curve² dm."""
+        raise NotImplementedError
+
+    def flux(self, frames: Frames, point: Exact, value: acb, slope: acb) -> acb:
+        """(P u' - P' u) / scale. Where (s - G) P = curve, its derivative is u curve m."""
+        u = self.solution(frames)
+        return (value * u(point, 1) - slope * u(point)) / self.domain.solutions.scale(point)
+
+
+class Span(Integral):
+    """The integral over a compact interval, by the Taylor method."""
+
+    @cached_property
+    def taylor(self) -> Taylor:
+        ends = (self.inner, self.outer)[:: self.side]
+        return Taylor(equation_of(self.domain, self.curve), *ends)
+
+    def value(self, frames: Frames) -> acb:
+        # P grows outwards and u falls, so the two terms of the flux do not cancel.
+        matrix = self.taylor.at(frames.s).transfer(self.inner, self.outer)
+        return self.side * self.flux(frames, self.outer, matrix[0, 2], matrix[1, 2])
+
+    @cached_property
+    def square_norm(self) -> arb:
+        """By cells, of which the one with the largest bound is halved until the sum is about right."""
+        start, stop = self.taylor.lower, self.taylor.upper
+        with precision(NORM_BITS):
+            narrowness = max(0, log2(ball(stop) / sharp(lambda: ball(stop - start))))
+        with precision(NORM_BITS + int(narrowness)):
+            order, cells, seen = count(), [], arb(0)
+            fresh = [(ball(start), ball(stop))]
+            while True:
+                tick()
+                for left, right in fresh:
+                    middle = _middle(left, right)
+                    bound, estimate = self._cell(left, middle, right)
+                    seen = seen.max(estimate) if estimate.is_finite() else seen
+                    heapq.heappush(cells, (-log2(bound), next(order), bound, left, middle, right))
+                _, _, bound, left, middle, right = cells[0]
+                if bound.is_finite() and (log2(bound) <= log2(seen) + _LOOSEST_BITS or len(cells) > 200):
+                    return sum(cell[2] for cell in cells).upper()
+                if len(cells) > _MOST_CELLS or not left < middle < right:
+                    raise InputError(f"the payoff is singular at or near x = {float(middle):g}", "payoff")
+                heapq.heappop(cells)
+                fresh = [(left, middle), (middle, right)]
+
+    def _cell(self, left: arb, middle: arb, right: arb) -> tuple[arb, arb]:
+        """A bound of ∫ curve² dm over a cell, and the midpoint rule's estimate."""
+        if not left < middle < right:
+            return arb.pos_inf(), arb(0)
+        equation, cell = self.taylor.equation, left.union(right)
+        weight = 2 * (right - left) / self.domain.solutions.scale(rational(middle))
+        curve, vol, drift = (
+            acb(equation.value(expr, acb(cell))) for expr in (self.curve, equation.vol, equation.drift)
+        )
+        least_vol = vol.abs_lower()
+        change = (2 * drift.abs_upper() / least_vol**2 * (right - middle).max(middle - left)).upper().exp()
+        here = acb(equation.value(self.curve, acb(middle))) / equation.value(equation.vol, acb(middle))
+        bound = weight * change * (curve.abs_upper() / least_vol) ** 2
+        return bound.abs_upper() if bound.is_finite() else arb.pos_inf(), weight * here.abs_upper() ** 2
+
+
+def _middle(left: arb, right: arb) -> arb:
+    """A point between two others: the geometric mean where they are of one sign and far apart."""
+    if left * right > 0 and not 0.25 < left / right < 4:
+        return ((left * right).sqrt() * left.sgn()).mid()
+    return ((left + right) / 2).mid()
