@@ -3,7 +3,7 @@
 from specfin import special
 from specfin.cases import batch, compare, evaluate
 from specfin.identities.check import check
-from specfin.models import CEV, CIR, GBM, CashDividend, MertonRate, Model, SquaredBessel, Wong
+from specfin.models import CEV, CIR, GBM, CashDividend, Diffusion, MertonRate, Model, SquaredBessel, Wong
 from specfin.models.family import End, Family
 from specfin.numbers import InputError, PrecisionError, Result, SpecfinError
 from specfin.pricing.asian import AsianCall, AsianPut
@@ -18,6 +18,7 @@ __all__ = [
     "CIR",
     "GBM",
     "CashDividend",
+    "Diffusion",
     "MertonRate",
     "Model",
     "SquaredBessel",
