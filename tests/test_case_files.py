@@ -189,6 +189,12 @@ def test_ordinary_columns_are_the_users_own_and_are_listed(save):
     assert summary.ok and summary.notes[0].endswith(", ".join(own))
 
 
+def test_formulas_survive_decimal_commas_and_a_round_trip(save):
+    head = "model;claim;drift;vol;rate;spot;strike;maturity;lower;upper"
+    output = written(save(f"{head}\ncustom;call;-x/-10;x/4;0,1;100;100;1/12;90;120"), "csv")
+    assert ",'-x/-10," in output and priced(save(output))[0]["value"] == PRICES[0]
+
+
 def test_keep_frees_the_name_of_a_term(save):
     path = save(f"{HEAD},beta\n{CALL},1.1")
     assert "not a term of gbm call" in priced(path)[0]["error"]

@@ -111,6 +111,7 @@ def test_models_lists_every_model_and_claim(run):
         (f"{VANILLA} --method talbot", "method"),
         (f"{VANILLA} --upper --json", "--upper: expected one argument"),
         (VANILLA.replace("call", "cal"), "did you mean 'call'"),
+        ("eigenvalues custom --drift 0 --vol 2x) --lower 1 --upper 2", "at character"),
         ("price gbm", "CLAIM"),
         ("prise", "did you mean 'price'"),
         ("models gmb", "did you mean 'gbm'"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import multiprocessing
 import multiprocessing.connection
 import os
@@ -76,6 +77,8 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
         raise InputError(
             '--scheduler needs Dask: in a clone of specfin, run pip install ".[dask]"', "scheduler"
         ) from None
+    # It logs tracebacks when the scheduler goes away, which the run reports in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, TypeError, ValueError) as error:

@@ -14,7 +14,7 @@ from pathlib import Path
 from specfin.cases.decimals import Decimals
 from specfin.cases.delimited import Delimited
 from specfin.cases.encoding import detect
-from specfin.cases.flat import TEXT_TERMS, WORD_TERMS, terms_for, vocabulary, word
+from specfin.cases.flat import WORD_TERMS, terms_for, vocabulary, word
 from specfin.cases.lookalikes import lookalikes
 from specfin.cases.records import Record, clean
 from specfin.cases.structured import Grid, JsonLines
@@ -97,15 +97,13 @@ class Table:
         return title.lower() if title.lower() in self.terms else title
 
     def _is_number(self, name: str) -> bool:
-        return name in self.terms and name not in TEXT_TERMS
+        return name in self.terms and name not in WORD_TERMS  # a formula may be a bare number
 
     def _standard(self, term: str, cell: str) -> str:
         """A term's cell as plain text, in the spelling of a clean file."""
         if not cell.isascii():
             cell = cell.translate(_ASCII)
-        if term in WORD_TERMS:
-            return word(cell)
-        return str(cell if term in TEXT_TERMS else self.decimals.standard(cell, term))
+        return word(cell) if term in WORD_TERMS else str(self.decimals.standard(cell, term))
 
     def _row(self, record: Record) -> Row:
         cells: dict[str, str] = {}

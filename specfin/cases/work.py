@@ -38,10 +38,15 @@ class Outcome:
         if isinstance(found, Result):
             return cls(found.value, found.radius, found.certified, found.method, found.digits)
         if isinstance(found, InputError):
-            return cls(error=str(found), term=found.term)
+            return cls(error=headline(found), term=found.term)
         if isinstance(found, PrecisionError):
             return replace(cls() if found.best is None else cls.of(found.best), error=str(found))
         return cls(error=f"a fault in specfin, please report it: {found!r}")
+
+
+def headline(error: Exception) -> str:
+    """A message in one line. A formula's error has two more, which only point at the place it names."""
+    return str(error).partition("\n")[0]
 
 
 def price_group(requests: list[Request]) -> list[Outcome]:

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from specfin import __version__
+from specfin.cases.work import headline
 from specfin.cli import file_commands, model_commands
 from specfin.cli.options import Parser
 from specfin.cli.output import say
@@ -27,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return 0 if succeeded else FAILED
     except SpecfinError as error:
-        say(f"error: {error}")
+        say(f"error: {headline(error)}")
         return BAD_INPUT if isinstance(error, InputError) else FAILED
     except KeyboardInterrupt as interrupt:
         say("; ".join(["interrupted", *getattr(interrupt, "__notes__", [])]))
