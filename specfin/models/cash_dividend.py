@@ -53,4 +53,6 @@ class CashDividend(Model):
             coordinate=sp.sqrt(2) * sp.log(x) / sigma,
             bottom=sigma**2 / 2 * (nu**2 - sp.Max(nu - 1, 0) ** 2),
             continuum=sigma**2 / 2 * nu**2,
+            eigenvalue=lambda n: sigma**2 / 2 * (n + 1) * (2 * nu - n - 1),
+            bound_states=sp.ceiling(sp.Max(nu - 1, 0)),
         )

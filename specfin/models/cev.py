@@ -96,4 +96,5 @@ class CEV(Model):
             coordinate=-beta_sign * coordinate,
             bottom=bottom,
             continuum=0 if mu_sign == 0 else None,
+            eigenvalue=None if mu_sign == 0 else lambda n: gap * (n + shift),
         )

@@ -50,4 +50,5 @@ class CIR(Model):
             wronskian=(2 * gamma / sigma**2) ** (1 - b) * sp.gamma(b) / sp.gamma(a),
             coordinate=2 * sp.sqrt(2) * sp.sqrt(x) / sigma,
             bottom=bottom,
+            eigenvalue=lambda n: bottom + gamma * n,
         )

@@ -20,12 +20,14 @@ class End:
     `limit` is the limit there of the end's own solution (psi on the left, phi on the right): of its value
     at an entrance or reflecting end, of its derivative over the scale density at an exit or killing end.
     `inverse_scale` is the limit of one over the scale density at an entrance or reflecting end.
+    `euler` says that the kernel to this end has the form that `spectral.euler` bounds sharply.
     """
 
     point: Any
     kind: Literal["natural", "entrance", "reflecting", "exit", "killing"] = "natural"
     limit: Any = 1
     inverse_scale: Any = 0
+    euler: bool = False
 
     @property
     def absorbs(self) -> bool:
@@ -44,6 +46,8 @@ class Family:
     condition and `phi` the right end's; both are analytic in s off the real axis and right of the spectrum.
     `discount` is a constant rate that prices include and G leaves out. No point of the spectrum of -G lies
     below `bottom`, and the continuous spectrum, if there is one, starts at `continuum`.
+    Where the eigenvalues without barriers are known, `eigenvalue(n)` is the one with n below it, and
+    `bound_states` is how many there are.
 
     The rest is derived where it is not given: `scale` is the scale density, `coordinate` the Liouville
     coordinate ∫ √2 / vol dx, and `wronskian` is (psi' phi - psi phi') / scale.
@@ -59,6 +63,8 @@ class Family:
     discount: Any = 0
     bottom: Any = 0
     continuum: Any = None
+    eigenvalue: Callable[[Any], Any] | None = None
+    bound_states: Any = sp.oo
     scale: Any = None
     coordinate: Any = None
     wronskian: Any = None

@@ -42,4 +42,6 @@ class MertonRate(Model):
             coordinate=sp.sqrt(2) * sp.log(x) / sigma,
             bottom=sigma**2 / 2 * (nu**2 - sp.Max(nu - alpha, 0) ** 2),
             continuum=sigma**2 / 2 * nu**2,
+            eigenvalue=lambda n: sigma**2 / 2 * (n + alpha) * (2 * nu - n - alpha),
+            bound_states=sp.ceiling(sp.Max(nu - alpha, 0)),
         )

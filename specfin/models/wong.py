@@ -29,7 +29,7 @@ class Wong(Model):
         return Family(
             drift=2 * (nu + 1) * x + 1,
             vol=2 * x,
-            left=End(0, "entrance"),
+            left=End(0, "entrance", euler=True),
             psi=z**a * KummerU(a, b, z),
             phi=z**a * KummerM(a, b, z),
             scale=x ** (-nu - 1) * sp.exp(z),
@@ -37,4 +37,6 @@ class Wong(Model):
             coordinate=sp.log(x) / sp.sqrt(2),
             bottom=sp.Max(nu, 0) ** 2 / 2,
             continuum=nu**2 / 2,
+            eigenvalue=lambda n: -2 * n * (nu + n),
+            bound_states=sp.ceiling(sp.Max(-nu / 2, 0)),
         )

@@ -1,12 +1,127 @@
-"""The spectrum of a domain."""
+"""Where a domain's spectrum starts, and where its continuous part does. See docs/bounds/spectrum.md."""
 
 from __future__ import annotations
 
-from flint import arb
+import math
 
+import sympy as sp
+from flint import arb, ctx
+
+from specfin.numbers.context import OutOfTime, precision
+from specfin.numbers.errors import PrecisionError
+from specfin.numbers.exact import Exact, ball, rational
+from specfin.numbers.loop import log2
 from specfin.spectral.green import Domain
+from specfin.spectral.potential import Potential
+from specfin.spectral.sturm import TooClose, count_below, inner_point
+
+# A floor this many times 1 / time below the spectrum costs a contour next to nothing.
+_SLACK = 4
+# Levels at round numbers may be eigenvalues, or points where the stated solutions are degenerate.
+ODD_HALF = 0.49371
+
+
+def continuum(domain: Domain) -> Exact | None:
+    """Where the continuous spectrum starts, or None if the spectrum is discrete."""
+    family = domain.family
+    natural = [sp.sympify(end.point) for end in (domain.left, domain.right) if end.kind == "natural"]
+    if family.continuum is None or not natural:
+        return None
+    if len(natural) == 1 and family.left.kind == family.right.kind:
+        with precision(64):
+            if Potential(domain).confines(natural[0]):
+                return None
+    return domain.model.substitute(family.continuum)
 
 
 def floor(domain: Domain, time: float) -> arb:
     """A number that no point of the spectrum lies below: within a few times 1 / `time` of the lowest."""
-    return domain.evaluate(domain.family.bottom).lower()
+    stated = domain.evaluate(domain.family.bottom).lower()
+    if domain.lower is None and domain.upper is None:
+        return stated
+    low, high = bottom_bracket(domain, _SLACK / time)
+    if (high - stated) * time <= _SLACK:
+        return stated
+    with precision(ctx.prec + max(0, math.ceil(log2((abs(high) + 1) * time)))):
+        low, high = bottom_bracket(domain, _SLACK / time)
+        start = low - 1 / time
+        try:
+            while (high - low) * time > _SLACK:
+                # Far from the start, halve the logarithm of the distance.
+                near, far = low - start, high - start
+                step = (near * far).sqrt() - near if far > 4 * near else (high - low) / 2
+                level = (low + 2 * ODD_HALF * step).mid()
+                low, high = (level, high) if count_below(domain, rational(level)) == 0 else (low, level)
+        except OutOfTime:
+            raise
+        except PrecisionError:
+            pass  # what is proved so far still holds
+    return low
+
+
+def is_below(domain: Domain, value: Exact) -> bool:
+    """Whether `value` lies strictly below the whole spectrum. `PrecisionError` if it is too near to tell."""
+    family, edge = domain.family, continuum(domain)
+    if edge is not None and value >= edge:
+        return False
+    if value < domain.model.substitute(family.bottom):
+        return True
+    if domain.lower is None and domain.upper is None and family.eigenvalue is not None:
+        if domain.model.substitute(family.bound_states) == 0:
+            return True
+        return bool(value < domain.model.substitute(family.eigenvalue(0)))
+    if (domain.lower, domain.upper) != (None, None) and family.psi is not None:
+        if value == domain.model.substitute(family.bottom):
+            return True  # a barrier raises a lowest eigenvalue strictly
+    for bits in (8, 40, 160, 640):
+        with precision(bits + 64):
+            level = ball(value)
+            room = abs(level) + arb(2) ** -bits if edge is None else ball(edge - value)
+            step = room * ODD_HALF * arb(2) ** -bits
+            above, below = rational(level + step), rational(level - step)
+            try:
+                if above > value and (edge is None or above < edge) and count_below(domain, above) == 0:
+                    return True
+                if below < value and count_below(domain, below) > 0:
+                    return False
+            except TooClose:
+                continue
+    raise TooClose(f"{value} could not be told from the lowest eigenvalue")
+
+
+def bottom_bracket(domain: Domain, enough: float = 0) -> tuple[arb, arb]:
+    """A proved floor of the spectrum, and a guess from above at its lowest point. Neither needs a solution.
+
+    The guess is sought no further once it is within `enough` of the floor.
+    """
+    family = domain.family
+    low = domain.evaluate(family.bottom).lower()
+    edge = continuum(domain)
+    high = arb.pos_inf() if edge is None else ball(edge).lower()
+    if high - low <= enough:
+        return low, high
+    potential, distance = Potential(domain), domain.solutions.distance
+    start, stop = sp.sympify(domain.left.point), sp.sympify(domain.right.point)
+    least, most = potential.span(start, stop)
+    if domain.lower is not None and domain.upper is not None:
+        box = (arb.pi() / distance(start, stop)) ** 2
+        if potential.form.powers is None:  # its ranges are proved, but may be too wide to steer by
+            most = max(potential.at(start + (stop - start) * i / 16).mid() for i in range(17))
+        return max(low, (least + box).lower()) if least.is_finite() else low, (most + box).upper()
+    if "reflecting" not in (domain.left.kind, domain.right.kind):
+        low = max(low, least)
+    # A box inside the domain has a higher bottom. Try ever wider ones, then ever further ones.
+    near = far = inner_point(domain) if domain.lower is domain.upper else domain.anchor
+    end = stop if domain.upper is None else start
+    for steps in (1, 1, 1, 2, 4, 8, 16, 32):
+        last = far
+        far = (
+            end + (far - end) / 2**steps if end.is_finite else far + sp.sign(end) * (abs(far) or 1) * 2**steps
+        )
+        for first in dict.fromkeys((near, last)):
+            box_ends = sorted((first, far))
+            guess = potential.span(*box_ends)[1] + (arb.pi() / distance(*box_ends)) ** 2
+            high = min(high, guess.upper()) if guess.is_finite() else high
+        if high - low <= enough:
+            break
+    return low, high if high.is_finite() else (abs(low) + 1) * 2**40
