@@ -96,12 +96,16 @@ class Family:
         return tuple(sorted(symbols - {x, s}, key=str))
 
     @cached_property
-    def program(self) -> Callable[..., Any]:
-        """psi, psi', phi, phi', the two ends' limits and the Wronskian, compiled for a grid of (x, s)."""
+    def outputs(self) -> tuple[Any, ...]:
+        """psi, psi', phi, phi', the two ends' limits and the Wronskian."""
         psi, phi = self.psi, self.phi
         slopes = sp.diff(psi, x), sp.diff(phi, x)
         wronskian = self.wronskian
         if wronskian is None:
             wronskian = (slopes[0] * phi - psi * slopes[1]) / self.scale_density
-        outputs = psi, slopes[0], phi, slopes[1], self.left.limit, self.right.limit, wronskian
-        return compile_staged(outputs, self.parameters, x, s)
+        return psi, slopes[0], phi, slopes[1], self.left.limit, self.right.limit, wronskian
+
+    @cached_property
+    def program(self) -> Callable[..., Any]:
+        """The `outputs`, compiled for a grid of (x, s)."""
+        return compile_staged(self.outputs, self.parameters, x, s)
