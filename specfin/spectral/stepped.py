@@ -12,6 +12,7 @@ from specfin.numbers.context import tick
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball
 from specfin.spectral.taylor import Equation, Flow, Taylor
+from specfin.symbolic.symbols import x
 
 if TYPE_CHECKING:
     from specfin.spectral.green import Domain, Frame
@@ -48,10 +49,15 @@ class SteppedSolutions:
 
     def distance(self, start: Exact, stop: Exact) -> arb:
         equation = self.taylor.equation
+        derivative = equation.vol.diff(x)
 
         def slowness(point: acb, analytic: bool) -> acb:
             tick()
-            return 1 / acb(equation.value(equation.vol, point))
+            vol = acb(equation.value(equation.vol, point))
+            if vol.is_finite() and vol.contains(0):  # its terms cancel: the mean value form is tighter
+                slope = equation.value(derivative, point)
+                vol = equation.value(equation.vol, point.mid()) + slope * (point - point.mid())
+            return 1 / vol
 
         return abs(acb.integral(slowness, ball(start), ball(stop)).real) * arb(2).sqrt()
 

@@ -129,4 +129,4 @@ class Mesh:
 
 def largest_rate(bits: int, dense: bool) -> float:
     """How many e-folds a half-step may hold. Long steps are fewer, but need more terms and more bits."""
-    return 10 + bits / 64 if dense else 20 + bits / 32
+    return 10 + bits / 64 if dense else 22 + bits / 96

@@ -86,7 +86,7 @@ class Taylor:
         if end < start:
             return 1 / self.scale(end, start)
         precise = (mesh for mesh in self._meshes if mesh.bits >= ctx.prec)
-        mesh, ratio = next(precise, None) or self.at(arb(0)).mesh, arb(1)
+        mesh, ratio = min(precise, key=_work, default=None) or self.at(arb(0)).mesh, arb(1)
         for step in mesh.steps[mesh.index(start) : mesh.index(end) + 1]:
             tick()
             ratio *= step.at(min(end, step.right)).wronskian / step.at(max(start, step.left)).wronskian
@@ -95,7 +95,11 @@ class Taylor:
 
 def _quickest(meshes: list[Mesh], s: arb | acb) -> Mesh | None:
     serving = (mesh for mesh in meshes if mesh.serves(s))
-    return min(serving, key=lambda mesh: mesh.bits * len(mesh.steps), default=None)
+    return min(serving, key=_work, default=None)
+
+
+def _work(mesh: Mesh) -> int:
+    return mesh.bits * len(mesh.steps)
 
 
 class Flow:
