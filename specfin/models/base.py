@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import fields
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, ClassVar
 
 import sympy as sp
@@ -47,7 +47,7 @@ class Model(Terms):
 
     @property
     def family(self) -> Family:
-        return _stated(type(self), self.regime())
+        return _family(self)
 
     def between(self, lower: Exact, upper: Exact) -> Family:
         """The family between two barriers, for a model that can say more there."""
@@ -73,6 +73,11 @@ class Model(Terms):
     def _terms(self) -> dict[str, Any]:
         terms = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in terms.items() if value is not None}
+
+
+@lru_cache(maxsize=256)
+def _family(model: Model) -> Family:
+    return _stated(type(model), model.regime())
 
 
 @cache
