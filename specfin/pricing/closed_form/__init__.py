@@ -1,0 +1,55 @@
+"""The method `closed-form`: a formula for the model, where there is one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import sympy as sp
+
+from specfin.numbers.loop import Enclosure
+from specfin.pricing.closed_form import black_scholes, cox
+from specfin.pricing.problem import Problem
+
+
+class Formula(Protocol):
+    """A module with the closed forms of one kind of model, for simplified problems of finite maturity.
+
+    It may also have `greeks(problem)`, which gives the price, delta, gamma and theta.
+    """
+
+    def covers(self, problem: Problem) -> bool:
+        """Whether the problem's model is of this kind."""
+
+    def refusal(self, problem: Problem) -> str | None:
+        """Why there is no formula for this problem, or None if there is one."""
+
+    def cost(self, problem: Problem, digits: int) -> float:
+        """A quick guess at the seconds that it would take."""
+
+    def price(self, problem: Problem) -> Enclosure:
+        """The price, with the problem's factor, aiming at the working precision."""
+
+
+FORMULAS: list[Formula] = [
+    black_scholes,
+    cox,
+]
+
+
+def formula_for(problem: Problem) -> Formula:
+    return next(formula for formula in FORMULAS if formula.covers(problem))
+
+
+def refusal(problem: Problem) -> str | None:
+    if not any(formula.covers(problem) for formula in FORMULAS):
+        return "this model has no closed form"
+    return "it needs a finite maturity" if problem.time == sp.oo else formula_for(problem).refusal(problem)
+
+
+def cost(problem: Problem, digits: int) -> float:
+    return formula_for(problem).cost(problem, digits)
+
+
+def solver(problems: Sequence[Problem]) -> Callable[[], list[Enclosure]]:
+    return lambda: [formula_for(problem).price(problem) for problem in problems]

@@ -1,0 +1,240 @@
+"""Black and Scholes's formula, and its images in one barrier or two. See docs/bounds/closed_forms.md."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from itertools import count
+from typing import Any
+
+import sympy as sp
+from flint import acb, arb, ctx
+
+from specfin.models.family import Family
+from specfin.numbers.context import precision, tick
+from specfin.numbers.exact import Exact, ball, scalar
+from specfin.numbers.loop import Enclosure, bits_for, log2
+from specfin.pricing.closed_form import affine
+from specfin.pricing.problem import Problem, shared_domains
+from specfin.spectral.payoff import Payoff, within
+from specfin.symbolic.symbols import x
+
+# Between barriers a distance w apart the images cancel to exp(-π² variance / 2w²).
+_BITS_PER_CROWDING = math.pi**2 / 2 / math.log(2)
+_MOST_CROWDING = 600
+_MOST_GUARD_BITS = 8192
+
+
+def covers(problem: Problem) -> bool:
+    return _is_lognormal(problem.model.family)
+
+
+def refusal(problem: Problem) -> str | None:
+    if _crowding(problem) > _MOST_CROWDING:
+        return "the barriers are so close for this maturity that their images cancel"
+    return affine.refusal(problem)
+
+
+def cost(problem: Problem, digits: int) -> float:
+    crowding = _crowding(problem)
+    bits = bits_for(digits) + _BITS_PER_CROWDING * crowding
+    images = 2 + 4 * math.sqrt(0.35 * bits * crowding)
+    return 5e-4 + images * 2e-4 * (1 + (bits / 500) ** 1.7)
+
+
+def price(problem: Problem) -> Enclosure:
+    if problem.knock_in and affine.drift(problem)[1] == 0:  # a forward struck at its barrier is worth 0
+        exactly = problem.transform(shared_domains()).elementary(problem.time)
+        if exactly is not None:
+            return Enclosure(ball(exactly * problem.multiplier))
+    return _values(problem, greeks=False)[0]
+
+
+def greeks(problem: Problem) -> list[Enclosure]:
+    return _values(problem, greeks=True)
+
+
+@cache
+def _is_lognormal(family: Family) -> bool:
+    if family.psi is None or family.killing != 0 or (family.left.point, family.right.point) != (0, sp.oo):
+        return False
+    return not (family.vol / x).has(x) and not (family.drift / x).has(x)
+
+
+def _sigma(problem: Problem) -> Exact:
+    return problem.model.substitute(problem.model.family.vol / x)
+
+
+def _crowding(problem: Problem) -> float:
+    """The variance over the squared width of the corridor."""
+    if problem.lower is None or problem.upper is None:
+        return 0.0
+    width = ball(problem.upper / problem.lower - 1).log1p()
+    return min(float(ball(_sigma(problem) ** 2 * problem.time) / width**2), 1e9)
+
+
+def _values(problem: Problem, greeks: bool) -> list[Enclosure]:
+    target, variance = ctx.prec, _sigma(problem) ** 2 * problem.time
+    guard = min(max(-log2(ball(variance)), 0), _MOST_GUARD_BITS) + _BITS_PER_CROWDING * _crowding(problem)
+    with precision(target + math.ceil(guard)):
+        series = _Images(problem, greeks)
+        values = series.sum(target)
+        return [Enclosure(value * ball(problem.factor), series.terms) for value in values]
+
+
+class _Images:
+    """The sum over images, in the logarithm of the price over the spot.
+
+    Each term is exp(weight + power y + growth T) N(d), with y the logarithm of the spot. `totals` holds the
+    sum V and, for Greeks, V_y, V_yy - V_y and V_T. What is constant or linear in the spot is kept apart.
+    """
+
+    def __init__(self, problem: Problem, greeks: bool) -> None:
+        self.problem, self.greeks, self.terms = problem, greeks, 0
+        square, mu, rate = _sigma(problem) ** 2, affine.drift(problem)[1], problem.rate
+        nu = mu / square - sp.S.Half
+        self.nu, self.growths = scalar(nu), (scalar(-rate), scalar(mu - rate))
+        self.square, self.time = ball(square), ball(problem.time)
+        self.variance = self.square * self.time
+        self.deviation, self.root_two = self.variance.sqrt(), arb(2).sqrt()
+        self.rho_squared = nu**2 + 2 * rate / square
+        self.rho = scalar(_root(self.rho_squared))
+        self.totals = [arb(0)] * (4 if greeks else 1)
+        self.steady = [sp.S.Zero, sp.S.Zero]
+        self._logs: dict[Exact, arb] = {}
+
+    def sum(self, bits: int) -> list[arb]:
+        problem = self.problem
+        low, high = problem.lower or sp.S.Zero, problem.upper or sp.oo
+        inside = within(problem.payoff, low, high)
+        outside = within(problem.payoff, sp.S.Zero, low) + within(problem.payoff, high, sp.oo)
+        # A knock-in is the free density less the killed one, whose direct term it drops rather than cancels.
+        self._add_image(outside if problem.knock_in else inside, None, 1, 1)
+        steady = affine.forward(problem, self.steady[0], self.steady[1], self.greeks)
+        spot = ball(problem.spot)
+        scales = [arb(1), 1 / spot, 1 / spot**2, arb(-1)]
+        for shell in count():
+            tick("images", shell, 0)
+            for centre, direction in self._centres(shell):
+                self._add_image(inside, centre, direction, -direction if problem.knock_in else direction)
+            self._add_rebates(shell)
+            values = [a + b * scale for a, b, scale in zip(steady, self.totals, scales, strict=False)]
+            if problem.lower is None or problem.upper is None:
+                return values
+            tails = [
+                (t * scale).abs_upper() if t.is_finite() else t
+                for t, scale in zip(self._tails(inside, shell + 1), scales, strict=True)
+            ]
+            pairs = list(zip(values, tails, strict=False))
+            if not any(tail > value.rad() + abs(value.mid()) * arb((1, -bits)) for value, tail in pairs):
+                break
+        return [value + arb(0, tail) for value, tail in pairs]
+
+    def _log(self, point: Exact) -> arb:
+        if point not in self._logs:
+            self._logs[point] = ball(point / self.problem.spot).log()
+        return self._logs[point]
+
+    def _barriers(self) -> Iterator[tuple[arb, int, arb, Exact]]:
+        """For each barrier: its place, its side, the width of the corridor if there is one, its rebate."""
+        lower, upper = self.problem.lower, self.problem.upper
+        width = arb(0) if lower is None or upper is None else self._log(upper) - self._log(lower)
+        for point, side, amount in zip((lower, upper), (-1, 1), self.problem.rebates, strict=True):
+            if point is not None:
+                yield self._log(point), side, width, amount
+
+    def _centres(self, shell: int) -> Iterator[tuple[arb, int]]:
+        """The images of the spot, and the direction in which each moves with it."""
+        for place, side, width, _ in self._barriers():
+            yield 2 * (place + side * shell * width), -1
+            if shell:
+                yield 2 * side * shell * width, 1
+
+    def _add_image(self, payoff: Payoff, centre: arb | None, direction: int, sign: int) -> None:
+        """The payoff against one Gaussian. A `centre` of None is the spot itself."""
+        place = arb(0) if centre is None else centre
+        for p, growth in enumerate(self.growths):
+            tilt = _real(self.nu + p)
+            power = p if direction > 0 else -2 * self.nu - p
+            size = sign * (tilt * place + _real(growth) * self.time).exp() * ball(self.problem.spot) ** p
+            for piece in payoff:
+                if (amount := (piece.constant, piece.slope)[p]) == 0:
+                    continue
+                weight, whole = size * ball(amount), int(piece.start == 0)
+                for point, step in ((piece.start, 1), (piece.stop, -1)):
+                    if point not in (0, sp.oo):
+                        gap = place - self._log(point)
+                        whole += step * self._add_tail(step * weight, power, growth, gap, direction, tilt)
+                if centre is None:
+                    self.steady[p] += whole * amount
+                elif whole:
+                    self._add_power(whole * weight, power, growth)
+
+    def _add_rebates(self, shell: int) -> None:
+        """E[exp(-r tau); tau < T] is two terms for each image of the distance. Their rho may be imaginary."""
+        for place, side, width, amount in self._barriers():
+            if amount == 0:
+                continue
+            images = [(side * place + 2 * shell * width, 1)]
+            if not width.is_zero():
+                images.append((2 * (shell + 1) * width - side * place, -1))
+            for distance, sign in images:
+                for rho in (self.rho, -self.rho):
+                    weight = _real(sign * ball(amount) * acb(self.nu * place - rho * distance).exp())
+                    power = sign * side * rho - self.nu
+                    if self._add_tail(weight, power, 0, -distance, sign * side, _real(rho)):
+                        self._add_power(weight, power, 0)
+
+    def _add_tail(self, weight: Any, power: Any, growth: Any, gap: arb, direction: int, tilt: Any) -> int:
+        """Add the term with N(d) - n, d = (gap + tilt variance) / deviation, for the nearer n of 0 and 1."""
+        self.terms += 1
+        d = (gap + tilt * self.variance) / self.deviation
+        nearer = int(d.real.mid() > 0)
+        flip = 1 - 2 * nearer
+        self._add_power(weight * flip * (-flip * d / self.root_two).erfc() / 2, power, growth)
+        if self.greeks:
+            density = weight * (-d * d / 2).exp() / (2 * arb.pi()).sqrt()
+            slope = direction / self.deviation
+            self.totals[1] += (density * slope).real
+            self.totals[2] += (density * (_real(2 * power - 1) - d * slope) * slope).real
+            self.totals[3] += (density * (tilt * self.deviation - d / 2) / self.time).real
+        return nearer
+
+    def _add_power(self, value: Any, power: Any, growth: Any) -> None:
+        self.totals[0] += value.real
+        if self.greeks:
+            for i, factor in enumerate((power, power * (power - 1), growth), 1):
+                self.totals[i] += (value * factor).real
+
+    def _tails(self, payoff: Payoff, shell: int) -> list[arb]:
+        """Bounds on what the shells from this one on add to each of `totals`."""
+        (lower, _, width, _), (upper, *_) = self._barriers()
+        nu, variance, gap = _real(self.nu), self.variance, (2 * shell - 1) * width
+        ratio = (1 + 2 * width / gap) ** 3 * (-2 * width * gap / variance).exp()
+        if not (gap * gap > 7 * variance and ratio < 1):
+            return [arb.pos_inf()] * 4
+        rate = _real(self.growths[0])
+        largest = sum((abs(ball(p.constant)) + abs(ball(p.slope * p.stop)) for p in payoff), arb(0))
+        size = 4 * largest * (rate * self.time - nu * nu * variance / 2).exp()
+        rebates = sum(abs(ball(amount)) for amount in self.problem.rebates)
+        size += 2 * rebates * (-ball(self.rho_squared) * variance / 2).max(0).exp()
+        exponent = (nu * lower).max(nu * upper) - gap * gap / (2 * variance)
+        value = size * exponent.exp() * gap / (2 * arb.pi() * variance).sqrt() / (1 - ratio)
+        slopes = value * ((1 + abs(nu) + gap / variance) ** 2 + 1 / variance)
+        return [value, slopes, slopes, slopes * (abs(rate) + self.square)]
+
+
+def _root(square: Exact) -> Exact:
+    """A square root that is exact if it is rational, without sympy's search for square factors."""
+    if square.is_Rational and square >= 0:
+        root = sp.Rational(math.isqrt(square.p), math.isqrt(square.q))
+        if root**2 == square:
+            return root
+    return sp.Pow(square, sp.S.Half, evaluate=False)
+
+
+def _real(value: Any) -> Any:
+    """An `arb` for a number that is real, and else an `acb`."""
+    value = acb(value)
+    return value.real if value.imag.is_zero() else value
