@@ -1,0 +1,9 @@
+"""Hypothesis strategies for valid models, claims and flat cases, and a test of a pricer of your own.
+
+By default they reach the edges of each regime. With `mild=True` they keep to everyday ranges.
+"""
+
+from specfin.strategies.agreement import assert_agrees
+from specfin.strategies.drawing import cases, claims, models
+
+__all__ = ["assert_agrees", "cases", "claims", "models"]

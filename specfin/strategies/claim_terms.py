@@ -1,0 +1,125 @@
+"""The terms of each claim. Strikes and barriers are placed in standard deviations from the spot."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from specfin.models.base import Model
+from specfin.models.usual import local_vol
+from specfin.numbers.exact import exact
+from specfin.strategies.model_terms import Chooser, Terms
+from specfin.strategies.ranges import Range, short
+
+MATURITY = Range((1, 0.5, 2), (0.25, 5), (0.0027, 100))
+DEVIATIONS = Range((1, 0.5), (0.3, 2), (0.01, 10))
+NEAREST = 1e-4  # the least distance from the spot, as a share of it
+
+
+@dataclass
+class Market:
+    """A model at a spot, over the time left to a claim."""
+
+    pick: Chooser
+    model: Model
+    spot: float
+
+    def __post_init__(self) -> None:
+        self.life = self.pick(MATURITY)
+        self.maturity = short(self.life + float(getattr(self.model, "time", 0)))
+        self.is_fenced = getattr(self.model, "name", "") == "custom"
+
+    def level(self, side: int) -> float:
+        """A point of the state space, above the spot or below it."""
+        spot, family = self.spot, self.model.family
+        move = self.pick(DEVIATIONS) * local_vol(self.model, exact(spot, "spot")) * math.sqrt(self.life)
+        if self.pick.at_edge() and self.pick.at_edge():
+            move = 0
+        move = max(move, NEAREST * abs(spot), 0 if spot else NEAREST)
+        low, high = float(family.left.point), float(family.right.point)
+        if self.is_fenced:  # nothing is known of the coefficients far away
+            low, move = (0 if spot > 0 else low), min(move, abs(spot) or 1)
+        behind, ahead = (spot - low, high - spot)[::side]
+        if 0 < ahead < math.inf:
+            move = -ahead * math.expm1(-min(move / ahead, 30))
+        elif 0 < behind < math.inf:
+            move = behind * math.expm1(min(move / behind, 150))
+        level = spot + side * move
+        room = min(move, ahead - move)
+        return short(level, min(15, 2 + max(0, math.ceil(math.log10(max(abs(level), room) / room)))))
+
+    def strike(self) -> float:
+        side = self.pick.one_of(0, 1, -1)
+        return self.level(side) if side else self.spot
+
+    def barriers(self, *needed: str, any_one: bool = False) -> Terms:
+        layouts = [(), ("upper",), ("lower",), ("lower", "upper")][3 if self.is_fenced else any_one :]
+        names = {*needed, *self.pick.one_of(*layouts)}
+        # A barrier of the minimal market model grows at the rate r.
+        growth = math.exp(float(getattr(self.model, "r", 0) * getattr(self.model, "time", 0)))
+        sides = {"lower": -1, "upper": 1}
+        return {name: short(self.level(side) / growth, 15) for name, side in sides.items() if name in names}
+
+    def knocked(self) -> Terms:
+        barriers = self.barriers()
+        knocks_in = barriers and not self.is_fenced and self.pick.one_of(False, False, True)
+        return {"maturity": self.maturity, **barriers, **({"knock": "in"} if knocks_in else {})}
+
+
+def _struck(market: Market) -> Terms:
+    return {"strike": market.strike(), **market.knocked()}
+
+
+def _rebate(market: Market) -> Terms:
+    rate = getattr(market.model, "r", 0)
+    endless = rate >= 0 and not market.is_fenced and market.pick.at_edge()
+    return {"maturity": math.inf if endless else market.maturity, **market.barriers(any_one=True)}
+
+
+def _capped_call(market: Market) -> Terms:
+    strike, barriers = market.strike(), market.barriers("upper")
+    if strike >= barriers["upper"]:
+        strike = min(market.spot, short(barriers["upper"] - abs(barriers["upper"]) / 10))
+    return {"strike": strike, "maturity": market.maturity, **barriers}
+
+
+def _caplet(market: Market) -> Terms:
+    return {"tenor": market.pick.one_of(0.25, 0.5, 1), **_struck(market)}
+
+
+def _european(market: Market) -> Terms:
+    strike = market.strike()
+    payoff = market.pick.one_of("Heaviside(x - {})", "Heaviside({} - x)", "Max({} - x, 0)^2")
+    return {"payoff": payoff.format(f"({strike})"), **market.knocked()}
+
+
+def _asian(market: Market) -> Terms:
+    pick, terms = market.pick, {"strike": market.strike(), "maturity": market.maturity}
+    if pick.one_of(False, False, True):
+        terms["weight"] = pick(Range((0.5, 0.25), (0.1, 0.9), (0, 1)))
+    if pick.one_of(False, False, True):
+        terms |= {"elapsed": pick(MATURITY), "average": market.strike()}
+    return terms
+
+
+def _perpetual(market: Market) -> Terms:
+    market.life = 1
+    return {"strike": market.strike()}
+
+
+CLAIM_TERMS: dict[str, Callable[[Market], Terms]] = {
+    "call": _struck,
+    "put": _struck,
+    "forward": _struck,
+    "bond": Market.knocked,
+    "bankruptcy": Market.knocked,
+    "rebate": _rebate,
+    "capped-call": _capped_call,
+    "caplet": _caplet,
+    "european": _european,
+    "asian-call": _asian,
+    "asian-put": _asian,
+    "perpetual-call": _perpetual,
+    "perpetual-put": _perpetual,
+}
