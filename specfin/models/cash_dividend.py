@@ -45,7 +45,7 @@ class CashDividend(Model):
             drift=r * x - dividend,
             vol=sigma * x,
             discount=r,
-            left=End(0, "exit", limit=1 / gamma),
+            left=End(0, "exit", limit=1 / gamma, euler=True),
             psi=front * KummerU(a, b, z),
             phi=front * KummerM(a, b, z),
             scale=z ** (2 * nu + 1) * sp.exp(-z),

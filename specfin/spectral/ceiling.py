@@ -8,15 +8,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from flint import acb, arb, ctx
 
-from specfin.numbers.exact import Exact
+from specfin.numbers.exact import Exact, ball
 from specfin.spectral.green import Domain, Frames
-
-if TYPE_CHECKING:
-    from specfin.spectral.product import EndProduct
 
 T = TypeVar("T")
 
@@ -28,6 +25,7 @@ class Arithmetic:
     number: Callable[[Any], Any]
     log: Callable[[Any], Any]
     exp: Callable[[Any], Any]
+    atan: Callable[[Any], Any]
     max: Callable[[Any, Any], Any]
 
     def log_sum(self, logs: list[Any]) -> Any:
@@ -38,23 +36,33 @@ class Arithmetic:
         return top + self.log(sum(self.exp(value - top) for value in logs))
 
 
-FLOATS = Arithmetic(float, lambda v: math.log(v) if v > 0 else -1e300, lambda v: math.exp(min(v, 700)), max)
-BALLS = Arithmetic(arb, lambda v: arb(v).log(), lambda v: arb(v).exp(), lambda a, b: arb(a).max(b))
+FLOATS = Arithmetic(
+    float, lambda v: math.log(v) if v > 0 else -1e300, lambda v: math.exp(min(v, 700)), math.atan, max
+)
+BALLS = Arithmetic(
+    arb, lambda v: arb(v).log(), lambda v: arb(v).exp(), lambda v: arb(v).atan(), lambda a, b: arb(a).max(b)
+)
 
 
 class Plane:
     """The variable k = sqrt(s + floor), where no spectrum lies below `floor`, and a time that sets its unit.
 
     It keeps the ceilings measured in it, and the frames at the reference point k² = i / time.
+    With an `edge` it is the plane of `euler`, where `floor` is exact and bounds hold right of the edge only.
     """
 
     bits = 80
 
-    def __init__(self, floor: arb, time: float) -> None:
-        self.floor = floor.lower()
+    def __init__(self, floor: arb | Exact, time: float, edge: float | None = None) -> None:
+        self._floor = floor.lower() if isinstance(floor, arb) else floor
+        self.is_euler, self.edge = edge is not None, edge or 0.0
         self.unit = short(time**-0.5)
         self.time = self.unit**-2
         self._shared: dict[tuple[Any, ...], Any] = {}
+
+    @property
+    def floor(self) -> arb:
+        return self._floor if isinstance(self._floor, arb) else ball(self._floor)
 
     def shared(self, make: Callable[..., T], *arguments: Any) -> T:
         """`make(self, *arguments)`, made once."""
@@ -91,6 +99,16 @@ def short(value: float) -> float:
     return math.ldexp(round(mantissa * 4096), exponent - 12)
 
 
+class EndFactor(Protocol):
+    """The part of a kernel that reaches an end, which may grow along a line. Its ceilings are logarithms."""
+
+    def growth(self, kappa: float, start: float, rate: Any, on: Arithmetic) -> Any:
+        """A ceiling for log |factor| - rate u² on k = kappa + i u, u >= start."""
+
+    def near_axis(self, square: arb, radius: arb) -> arb:
+        """A ceiling for log |factor| on a disc of the k² plane, right of 0."""
+
+
 class Ceiling:
     """|K(k)| <= exp(`level(kappa)`) |k + unit|³ |end factor(k)| wherever Re k >= kappa.
 
@@ -99,9 +117,10 @@ class Ceiling:
     """
 
     degree = 3
+    _numbers: dict[Arithmetic, tuple[Any, ...]]
 
     def __init__(
-        self, plane: Plane, centre: arb, norms: arb, distance: arb, product: EndProduct | None = None
+        self, plane: Plane, centre: arb, norms: arb, distance: arb, product: EndFactor | None = None
     ) -> None:
         self.product, self.centre, self.norms = product, centre.abs_upper(), norms.abs_upper()
         self.distance = arb(0).max(distance.lower()).lower()

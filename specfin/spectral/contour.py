@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 from flint import acb, arb, ctx
@@ -15,7 +15,10 @@ from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import Enclosure, escalate, log2
 from specfin.spectral import spectrum
 from specfin.spectral.ceiling import BALLS, FLOATS, Plane
+from specfin.spectral.ends import chernoff, is_better_apart, separate
+from specfin.spectral.euler import euler_plane
 from specfin.spectral.green import Frames
+from specfin.spectral.kernel import GreenKernel
 from specfin.spectral.majorant import Majorant
 from specfin.spectral.plan import WIDEST_STRIP, Contour, Goal, choose, saddle
 from specfin.spectral.product import NEAREST
@@ -49,6 +52,36 @@ class Inversion:
     """The inverses of some transforms at positive times. Each call aims at the working precision."""
 
     def __init__(self, requests: Sequence[tuple[Transform, Exact]]) -> None:
+        parts = {transform: separate(transform) for transform, _ in requests}
+        self._ends = {
+            i: (ends, time)
+            for i, (transform, time) in enumerate(requests)
+            if (ends := parts[transform][1]).terms and is_better_apart(ends, time)
+        }
+        self._main = _Batches(
+            [(parts[t][0] if i in self._ends else t, time) for i, (t, time) in enumerate(requests)]
+        )
+
+    def __call__(self) -> list[Enclosure]:
+        found, wanted = self._main(), {}
+        for i, (ends, time) in self._ends.items():
+            tolerance = max(log2(found[i].ball.rad()), log2(found[i].ball) - ctx.prec)
+            bound = chernoff(ends, time, tolerance) if math.isfinite(tolerance) else arb.pos_inf()
+            if bound.is_finite() and log2(bound) <= tolerance:
+                found[i] = replace(found[i], ball=found[i].ball + arb(0, bound))
+            else:
+                wanted[i] = tolerance
+        for i, more in zip(
+            wanted, _Batches([self._ends[i] for i in wanted])(list(wanted.values())), strict=True
+        ):
+            found[i] = Enclosure(found[i].ball + more.ball, found[i].terms + more.terms)
+        return found
+
+
+class _Batches:
+    """Requests in batches that share a plane: those on the same domains, at times not far apart."""
+
+    def __init__(self, requests: Sequence[tuple[Transform, Exact]]) -> None:
         self._exact = [transform.elementary(time) for transform, time in requests]
         pending = [i for i, value in enumerate(self._exact) if value is None]
         self._batches: list[list[tuple[int, Majorant, Exact]]] = []
@@ -63,27 +96,41 @@ class Inversion:
                 batch = [i for i in rest if requests[i][1] <= _SHARED_SPAN * shortest]
                 rest = rest[len(batch) :]
                 with precision(Plane.bits):
-                    longest = float(requests[batch[-1]][1])
-                    floors = [spectrum.floor(domain, longest) for domain in requests[batch[0]][0].domains]
-                    plane = Plane(min(floor.lower() for floor in floors), shortest)
+                    plane = _plane([requests[i][0] for i in batch], shortest, float(requests[batch[-1]][1]))
                     sizes = {t: Majorant(t, plane) for t in dict.fromkeys(requests[i][0] for i in batch)}
                 self._batches.append([(i, sizes[requests[i][0]], requests[i][1]) for i in batch])
 
-    def __call__(self) -> list[Enclosure]:
+    def __call__(self, enough: Sequence[float] = ()) -> list[Enclosure]:
+        """The inverses. An error of 2^enough[i] is allowed where it is more than the working precision's."""
         found = {i: Enclosure(ball(value)) for i, value in enumerate(self._exact) if value is not None}
         for batch in self._batches:
             known: dict[Majorant, dict[Exact, tuple[arb, arb]]] = {}
-            jobs = [_start(majorant, time, known) for _, majorant, time in reversed(batch)][::-1]
+            jobs = [
+                _start(majorant, time, known, enough[i] if enough else -math.inf)
+                for i, majorant, time in reversed(batch)
+            ][::-1]
             found.update(zip((i for i, *_ in batch), _invert(jobs), strict=True))
         return [found[i] for i in range(len(self._exact))]
 
 
-def _start(majorant: Majorant, time: Exact, known: dict[Majorant, dict[Exact, tuple[arb, arb]]]) -> _Job:
+def _plane(transforms: list[Transform], shortest: float, longest: float) -> Plane:
+    domains = transforms[0].domains
+    kernels = (kernel for transform in transforms for term in transform.terms for kernel in term.kernels)
+    from_end = all(isinstance(kernel, GreenKernel) and kernel.reaches_left_end for kernel in kernels)
+    if from_end and len(domains) == 1 and (plane := euler_plane(domains[0], shortest)):
+        return plane
+    return Plane(min(spectrum.floor(domain, longest).lower() for domain in domains), shortest)
+
+
+def _start(
+    majorant: Majorant, time: Exact, known: dict[Majorant, dict[Exact, tuple[arb, arb]]], enough: float
+) -> _Job:
     """A job whose tolerance is the working precision times a guess at the answer's size."""
     job = _Job(majorant, time, poles=known.setdefault(majorant, {}))
-    middle, least = saddle(lambda kappa: majorant.line(kappa, job.span, FLOATS), majorant.plane.unit)
+    middle, least = saddle(lambda kappa: majorant.line(kappa, job.span, FLOATS), majorant.plane)
     drop = (ctx.prec - 6) * _LN2
     job.tolerance = min(least - 3, majorant.guess()) - drop
+    job.tolerance = max(job.tolerance, enough * _LN2 + float(majorant.plane.floor) * job.span)
     steady = sum((_pole_part(job, pole, None) for pole in _poles_beyond(job, middle)), arb(0))
     if not steady.contains(0):
         job.tolerance = max(job.tolerance, log2(steady) * _LN2 - drop - 2)
@@ -94,7 +141,7 @@ def _invert(jobs: list[_Job]) -> list[Enclosure]:
     """One contour for all jobs, or if that would be long, one for each job or for each term."""
     first = jobs[0]
     if len(jobs) == 1:
-        middle, excess = saddle(first.goal.excess, first.majorant.plane.unit)
+        middle, excess = saddle(first.goal.excess, first.majorant.plane)
         if excess < 0:
             return [_negligible(first, middle)]
     contour = choose([job.goal for job in jobs])
@@ -116,7 +163,7 @@ def _split(job: _Job, contour: Contour) -> list[_Job]:
         return []
     with precision(plane.bits):
         singles = [Goal(Majorant(Transform([term]), plane), job.span, job.tolerance - 2) for term in terms]
-    places = [saddle(goal.excess, plane.unit) for goal in singles]
+    places = [saddle(goal.excess, plane) for goal in singles]
     width = math.sqrt(max(4, *(excess for _, excess in places)) / job.span)
     groups: dict[object, list[int]] = {}
     for i, (middle, excess) in enumerate(places):
@@ -168,7 +215,7 @@ class _Walker:
     """Evaluates the transforms node after node, each at just the precision that its weight calls for."""
 
     def __init__(self, jobs: list[_Job], contour: Contour) -> None:
-        self.jobs, self.floor = jobs, jobs[0].majorant.plane.floor
+        self.jobs, self.plane = jobs, jobs[0].majorant.plane
         self.majorants = list(dict.fromkeys(job.majorant for job in jobs))
         self.spread = math.log2(contour.step * contour.count) + 1
         self.bits = self.weight_bits = self.sum_bits = ctx.prec + ctx.prec // 6 + 16
@@ -183,7 +230,7 @@ class _Walker:
 
         def compute() -> dict[Majorant, acb]:
             self.bits = ctx.prec
-            frames = Frames(k * k - self.floor)
+            frames = Frames(k * k - self.plane.floor)
             return {majorant: majorant.transform.value(frames) for majorant in self.majorants}
 
         def lacks(values: dict[Majorant, acb]) -> float:
@@ -235,14 +282,14 @@ def _poles_beyond(job: _Job, kappa: float) -> list[Exact]:
 
 def _pole_part(job: _Job, pole: Exact, contour: Contour | None) -> arb:
     """The residue of exp(k² time) F at a pole, times the weight that the trapezoid rule leaves it."""
-    floor = job.majorant.plane.floor
-    exponent = float(pole + float(floor)) * job.span
+    plane = job.majorant.plane
+    exponent = float(ball(pole) + plane.floor) * job.span
     if pole not in job.poles:
         job.poles[pole] = principal_part(job.majorant, pole, (job.tolerance - exponent) / _LN2 - 3)
     simple, double = job.poles[pole]
     size = (log2(abs(simple) + abs(double)) * _LN2 + exponent - job.tolerance) / _LN2
     with precision(math.ceil(min(max(size, ctx.prec), 4 * ctx.prec) + math.log2(2 + exponent)) + 16):
-        square, time = ball(pole) + floor, ball(job.time)
+        square, time = ball(pole) + plane.floor, ball(job.time)
         weight, rate = (square * time).exp(), time
         if contour is not None and square < arb(contour.right) ** 2:
             frequency = 2 * arb.pi() / contour.step
@@ -252,6 +299,6 @@ def _pole_part(job: _Job, pole: Exact, contour: Contour | None) -> arb:
 
 
 def _floor_factor(job: _Job) -> arb:
-    floor = job.majorant.plane.floor
-    with precision(ctx.prec + max(0, math.ceil(log2(floor * job.span + 1)))):
-        return (-floor * ball(job.time)).exp()
+    plane = job.majorant.plane
+    with precision(ctx.prec + math.ceil(log2(abs(plane.floor) * job.span + 1))):
+        return (-plane.floor * ball(job.time)).exp()

@@ -11,6 +11,7 @@ from flint import acb, arb
 from specfin.numbers.exact import Exact
 from specfin.numbers.loop import escalate, shortfall
 from specfin.spectral.ceiling import Ceiling, Plane
+from specfin.spectral.euler import EulerCeiling
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.product import EndProduct
 
@@ -59,6 +60,8 @@ class GreenKernel:
     def ceiling(self, plane: Plane) -> Ceiling:
         """docs/bounds/kernels.md: Lemma 1 between inner points, and Lemma 3 for the way to an end."""
         low, high, product = vars(self)["low"], vars(self)["high"], None
+        if plane.is_euler and self.domain.own_end(low[0]):
+            return EulerCeiling(plane, self.domain, *high, self._weight())
         if self.domain.own_end(low[0]):
             product = plane.shared(EndProduct, self.domain, low[0], high[0])
             low = product.point, 0
@@ -80,6 +83,10 @@ class GreenKernel:
         centre, norms, _ = escalate(measure, lacks, plane.bits)
         distance = self.domain.solutions.distance(low[0], high[0]) if low[0] != high[0] else arb(0)
         return Ceiling(plane, centre, norms, distance, product)
+
+    @property
+    def reaches_left_end(self) -> bool:
+        return self.domain.own_end(vars(self)["low"][0]) is not None
 
     def _weight(self) -> arb:
         end = vars(self)["end"]

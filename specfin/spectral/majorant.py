@@ -10,9 +10,9 @@ from flint import arb
 
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball
-from specfin.spectral.ceiling import BALLS, FLOATS, Arithmetic, Ceiling, Plane
+from specfin.numbers.loop import escalate, log2
+from specfin.spectral.ceiling import BALLS, FLOATS, Arithmetic, Ceiling, EndFactor, Plane
 from specfin.spectral.kernel import Kernel
-from specfin.spectral.product import EndProduct
 from specfin.spectral.transform import Term, Transform
 
 # The share of the Gaussian decay that is set against the growth of an end factor.
@@ -22,7 +22,7 @@ _END_SHARE = 0.875
 @dataclass
 class _TermSize:
     ceilings: list[Ceiling]
-    product: EndProduct | None
+    product: EndFactor | None
     parts: dict[Arithmetic, list[tuple[Any, list[Any]]]]  # log |coefficient|, and k² at each pole
 
     @property
@@ -71,14 +71,7 @@ class Majorant:
 
     def guess(self) -> float:
         """The size that the inverse has, apart from exp(-floor time), unless it is tiny. No bound."""
-        logs = [
-            sum(float(ceiling.centre.max(1e-300).log()) for ceiling in size.ceilings)
-            + level
-            - sum(math.log(abs(complex(-square, self.plane.unit**2))) for square in poles)
-            for size in self.sizes
-            for level, poles in size.parts[FLOATS]
-        ]
-        return max(logs) + 2 * math.log(self.plane.unit)
+        return self.plane.shared(_size_at_reference, self.transform)
 
     def _gaussian(
         self, size: _TermSize, kappa: float, start: float, time: Any, on: Arithmetic
@@ -104,6 +97,13 @@ class Majorant:
         touch = on.max(height * height, power / decay)
         reach = (real + self.plane.unit) ** 2 + touch
         return level + power * (on.log(reach) - touch / reach) / 2, decay - power / (2 * reach)
+
+
+def _size_at_reference(plane: Plane, transform: Transform) -> float:
+    value = escalate(
+        lambda: transform.value(plane.reference()), lambda v: 0 if v.is_finite() else math.inf, plane.bits
+    )
+    return log2(value) * math.log(2) + 2 * math.log(plane.unit)
 
 
 def _ceiling(plane: Plane, kernel: Kernel) -> Ceiling:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from specfin.spectral.ceiling import FLOATS, short
+from specfin.spectral.ceiling import FLOATS, Plane, short
 from specfin.spectral.majorant import Majorant
 from specfin.spectral.product import NEAREST
 
@@ -37,9 +37,10 @@ class Goal:
         return self.majorant.line(kappa, self.time, FLOATS) - self.tolerance
 
 
-def saddle(size: Callable[[float], float], unit: float) -> tuple[float, float]:
+def saddle(size: Callable[[float], float], plane: Plane) -> tuple[float, float]:
     """Roughly where a nearly convex function of kappa is least, and its value there."""
-    low, best, high = 0.25 * unit, 0.7 * unit, 2.1 * unit
+    unit = plane.unit
+    low, best, high = (plane.edge + offset * unit for offset in (0.25, 0.7, 2.1))
     least, beyond = size(best), size(high)
     while beyond < least:
         low, best, least, high = best, high, beyond, 3 * high
@@ -56,14 +57,14 @@ def saddle(size: Callable[[float], float], unit: float) -> tuple[float, float]:
 
 def choose(goals: Sequence[Goal]) -> Contour:
     """The cheapest contour on a grid of lines that meets every goal."""
-    unit = goals[0].majorant.plane.unit
+    plane = goals[0].majorant.plane
     shortest = min(goal.time for goal in goals)
 
     def excess(kappa: float) -> float:
         return max(goal.excess(kappa) for goal in goals)
 
-    middle, least = saddle(excess, unit)
-    lines = _grid(middle, math.sqrt(max(least, 4.0) / max(goal.time for goal in goals)), unit)
+    middle, least = saddle(excess, plane)
+    lines = _grid(middle, math.sqrt(max(least, 4.0) / max(goal.time for goal in goals)), plane)
     heights = [max(excess(kappa), 1.0) + 1.5 for kappa in lines]
 
     best = None
@@ -87,11 +88,12 @@ def choose(goals: Sequence[Goal]) -> Contour:
     return Contour(left, centre, right, step, _least_count(tail_excess, math.sqrt(height / shortest) / step))
 
 
-def _grid(middle: float, width: float, unit: float) -> list[float]:
+def _grid(middle: float, width: float, plane: Plane) -> list[float]:
     near = [middle + width * j / 8 for j in (*range(-14, -4, 2), *range(-4, 6), *range(6, 17, 2))]
-    lowest = max(1.01 * NEAREST * unit, 1.01 * near[-1] / WIDEST_STRIP)
-    small = [lowest * 2**j for j in range(4)] if near[0] < 8 * lowest else []
-    grain = 2.0 ** math.floor(math.log2(min(lowest, width) / 256))
+    margin = max(1.01 * NEAREST * plane.unit, 1.01 * near[-1] / WIDEST_STRIP)
+    lowest = plane.edge + margin
+    small = [plane.edge + margin * 2**j for j in range(4)] if near[0] < plane.edge + 8 * margin else []
+    grain = 2.0 ** math.floor(math.log2(min(margin, width) / 256))
     return sorted({round(kappa / grain) * grain for kappa in (*small, *near) if kappa >= lowest})
 
 

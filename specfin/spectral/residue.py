@@ -22,7 +22,8 @@ def principal_part(majorant: Majorant, pole: Exact, tolerance: float) -> tuple[a
     double = any(poles.count(pole) > 1 for term in transform.terms for _, poles in term.coefficient.parts)
     with precision(plane.bits):
         gaps = [abs(ball(pole - other)) for other in transform.term_poles if other != pole]
-        radius = min(gap.lower() for gap in (*gaps, ball(pole) + plane.floor, arb(plane.unit) ** 2)) / 4
+        room = ball(pole) + plane.floor - arb(plane.edge) ** 2
+        radius = min(gap.lower() for gap in (*gaps, room, arb(plane.unit) ** 2)) / 4
         ceiling = majorant.circle(pole, radius).abs_upper()
 
     def compute() -> tuple[arb, arb]:

@@ -1,0 +1,228 @@
+"""Far barriers that change a price by less than its last digit.
+
+Special functions cost more the further the spot lies from their singular point, in standard deviations: a
+short maturity, a low volatility, an elasticity near 0. Between two barriers the Taylor method costs the same
+wherever they lie. docs/bounds/window.md proves what the barriers change.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import sympy as sp
+from flint import acb, arb
+
+from specfin.models.family import Family
+from specfin.numbers.context import precision
+from specfin.numbers.exact import Exact, ball
+from specfin.numbers.loop import escalate, shortfall
+from specfin.pricing.problem import Domains, Problem
+from specfin.spectral.green import Domain, Frames
+from specfin.spectral.kernel import GreenKernel
+from specfin.spectral.transform import Transform
+from specfin.symbolic.compiler import compile_function
+from specfin.symbolic.functions import KummerM
+from specfin.symbolic.symbols import s, x
+
+Window = tuple[Exact, Exact]
+
+_STEPS = 12
+# A window pays once a hypergeometric series has this many terms for each bit of the answer.
+_TERMS_PER_BIT = 4
+
+
+def is_worthwhile(problem: Problem, bits: int) -> bool:
+    """Whether the problem's own functions are costly, and what a window changes can be bounded."""
+    family = problem.model.family
+    if family.psi is None or family.left.point != 0 or problem.spot == 0 or not _series(family):
+        return False
+    if not (problem.payoff or any(problem.rebates)):  # only absorption pays, and no window reaches that far
+        return False
+    if any(p.curve != 0 or (p.slope != 0 and _growth(family) is None) for p in problem.payoff):
+        return False
+    domain, node = Domain(problem.model), acb(0, bits / float(problem.time))
+    a, b, z = (
+        abs(
+            complex(
+                compile_function(part, (x, s, *family.parameters))(
+                    ball(problem.spot), node, *domain.parameters()
+                )
+            )
+        )
+        for part in _series(family)
+    )
+    # The terms of 1F1(a; b; z) peak where n (b + n) = z (a + n).
+    return z - b + math.hypot(z - b, 2 * math.sqrt(a * z)) > _TERMS_PER_BIT * bits
+
+
+def choose_window(problems: Sequence[Problem], bits: int) -> Window | None:
+    """For problems that differ in payments only: one that is left with a chance of 2^-bits of each price."""
+    first = problems[0]
+    with precision(53):
+        rates, spot, time = _log_rates(Domain(first.model)), math.log(first.spot), float(first.time)
+        way = max(_way(problem, rates) for problem in problems)
+        deviations = math.sqrt(2 * math.log(2) * (bits + 8) + way**2)
+        edges = [_furthest(rates, spot, time, side * deviations) for side in (-1, 1)]
+    window = []
+    for side, edge, barrier in zip((-1, 1), edges, (first.lower, first.upper), strict=True):
+        if (
+            barrier is not None
+            and not first.knock_in
+            and side * (edge - math.log(barrier)) > -0.1 * abs(math.log(barrier) - spot)
+        ):
+            window.append(barrier)  # nothing happens beyond a barrier that knocks out
+        elif math.isfinite(edge):
+            window.append(_tidy(edge, spot))
+        else:
+            return None
+    return window[0], window[1]
+
+
+def windowed_transform(problem: Problem, window: Window, domains: Domains) -> Transform:
+    """The problem's transform when leaving the window cancels the claim."""
+    low, high = window
+    hit = [barrier is not None and low <= barrier <= high for barrier in (problem.lower, problem.upper)]
+    rebates = tuple(amount if kept else sp.S.Zero for amount, kept in zip(problem.rebates, hit, strict=True))
+    inside = replace(problem, lower=low, upper=high, knock_in=False, rebates=rebates, absorbed=sp.S.Zero)
+    if not problem.knock_in:
+        return inside.transform(domains)
+    before = domains(problem.model, problem.lower if hit[0] else low, problem.upper if hit[1] else high)
+    total = Transform()
+    for point, sign, kept in zip((problem.lower, problem.upper), (1, -1), hit, strict=True):
+        if kept and low < point < high:
+            onward = replace(inside, spot=point).transform(domains)
+            total += onward.after(GreenKernel(before, problem.spot, point, 0, 1)) * sign
+    return total
+
+
+def window_errors(problems: Sequence[Problem], window: Window, domains: Domains, bits: int) -> list[arb]:
+    """What the window changes in price / multiplier: the chance of leaving it times the most then at stake."""
+    first = problems[0]
+    with precision(64):
+        exits = [
+            (
+                edge,
+                _chance(GreenKernel(domains(first.model, *window), first.spot, edge, 0, 1), first.time, bits),
+            )
+            for edge, barrier in zip(window, (first.lower, first.upper), strict=True)
+            if first.knock_in or edge != barrier
+        ]
+        return [
+            sum((chance * _stake(p, edge) for edge, chance in exits), arb(0)).abs_upper() for p in problems
+        ]
+
+
+def _chance(exit_through: GreenKernel, maturity: Exact, bits: int) -> arb:
+    """Chernoff's bound exp(c time) E[exp(-c tau)], at the best of a few c."""
+    time = ball(maturity)
+
+    def bound(rate: float) -> arb:
+        c = arb(rate) / time
+        value = escalate(lambda: exit_through.value(Frames(acb(c.mid()))), lambda v: shortfall(v, 2), 64)
+        return (abs(value) * (c.mid() * time).exp()).abs_upper()
+
+    rate = 0.7 * bits
+    best = bound(rate)
+    for factor in (2, 0.5):
+        while 1 < rate * factor < 2**12 * bits and (found := bound(rate * factor)) < best / 16:
+            best, rate = found, rate * factor
+    return best
+
+
+def _stake(problem: Problem, point: Exact) -> arb:
+    """A ceiling for the claim's value over its multiplier at `point`, at any time up to maturity."""
+    time = ball(problem.time)
+    stake = abs(ball(problem.absorbed)) + sum(abs(ball(piece.constant)) for piece in problem.payoff)
+    stake += sum(abs(ball(amount)) for amount in problem.rebates) * (ball(problem.rate).max(0) * time).exp()
+    if slope := sum(abs(piece.slope) for piece in problem.payoff):
+        level, rate = (ball(problem.model.substitute(c)).max(0) for c in _growth(problem.model.family) or ())
+        stake += ball(slope) * (ball(point) + level * time) * (rate * time).exp()
+    return stake
+
+
+@lru_cache(maxsize=64)
+def _growth(family: Family) -> tuple[sp.Expr, sp.Expr] | None:
+    """(b0, b1) if the drift is b0 + b1 x."""
+    slope = sp.diff(family.drift, x)
+    return None if slope.has(x) else (sp.sympify(family.drift).subs(x, 0), slope)
+
+
+@lru_cache(maxsize=64)
+def _series(family: Family) -> tuple[sp.Expr, ...]:
+    """(a, b, z) of the series behind psi and phi, if there is one and the killing rate is not negative."""
+    if not sp.sympify(family.killing).subs(x, sp.Dummy(positive=True)).is_nonnegative:
+        return ()
+    for function in sp.Tuple(family.psi, family.phi).atoms(KummerM, sp.besseli):
+        if isinstance(function, KummerM):
+            return function.args
+        order, z = function.args  # Hankel's expansion is short once z passes order²
+        return sp.S.Zero, sp.S.Zero, 1 / (1 / z + 1 / (1 + order**2)) / 2
+    return ()
+
+
+_Rates = Callable[[float], tuple[float, float]]
+
+
+def _log_rates(domain: Domain) -> _Rates:
+    """The drift and the volatility of log X, at a value of log X."""
+    family, parameters = domain.family, domain.parameters()
+    functions = [compile_function(part / x, (x, *family.parameters)) for part in (family.drift, family.vol)]
+
+    def rates(log: float) -> tuple[float, float]:
+        drift, vol = (float(acb(f(acb(log).exp(), *parameters)).real) for f in functions)
+        return drift - vol * vol / 2, vol
+
+    return rates
+
+
+def _way(problem: Problem, rates: _Rates) -> float:
+    """Roughly how many standard deviations the process must travel for anything to be paid."""
+
+    def between(start: Exact, stop: Exact) -> float:
+        return (
+            0 if start == stop else _deviations(rates, math.log(start), math.log(stop), float(problem.time))
+        )
+
+    def to_payoff(start: Exact) -> list[float]:
+        return [between(start, min(max(start, piece.start), piece.stop)) for piece in problem.payoff]
+
+    barriers = zip((problem.lower, problem.upper), problem.rebates, strict=True)
+    ways = [] if problem.knock_in else to_payoff(problem.spot)
+    for barrier, rebate in barriers:
+        if barrier is not None and (problem.knock_in or rebate != 0):
+            ways.append(between(problem.spot, barrier) + (min(to_payoff(barrier)) if problem.knock_in else 0))
+    return min(ways)
+
+
+def _deviations(rates: _Rates, start: float, stop: float, time: float) -> float:
+    """Roughly how many standard deviations lie between two points."""
+    width = (stop - start) / _STEPS
+    return abs(sum(width / rates(start + (i + 0.5) * width)[1] for i in range(_STEPS))) / math.sqrt(time)
+
+
+def _furthest(rates: _Rates, start: float, time: float, deviations: float) -> float:
+    """How far log X gets when the noise pushes it steadily by so many deviations: infinite if it runs off."""
+    side, step = math.copysign(1, deviations), time / _STEPS
+    here = start
+
+    def velocity(log: float) -> float:
+        drift, vol = rates(log)
+        # A drift against the push only delays the worst case, so leave it out.
+        return side * max(side * drift, 0) + vol * deviations / math.sqrt(time)
+
+    for _ in range(_STEPS):
+        first = velocity(here)
+        second = velocity(here + first * step / 2) if abs(first * step) < 50 else math.inf
+        if not abs(second) < 1.5 * abs(first):
+            return side * math.inf
+        here += second * step
+    return here
+
+
+def _tidy(edge: float, spot: float) -> Exact:
+    """A short rational at about exp(edge)."""
+    place = math.floor((edge + math.log(min(abs(edge - spot), 1) / 200)) / math.log(2))
+    return round(math.exp(edge - place * math.log(2))) * sp.Integer(2) ** place
