@@ -115,6 +115,7 @@ class Flow:
         # A polynomial's terms may be exp(rate sqrt|z|) times its value.
         self.bits = ctx.prec + 16 + math.ceil(2 * mesh.largest_rate * math.sqrt(float(abs(z))))
         self._frames: dict[tuple[int, Exact], acb_mat] = {}
+        self._journeys: dict[tuple[Exact, int], acb_mat] = {}
         self._blocks: dict[tuple[int, int], acb_mat] = {}
 
     def transfer(self, start: Exact, end: Exact) -> acb_mat:
@@ -128,16 +129,23 @@ class Flow:
         if start == end:
             size = 2 if mesh.form.equation.source is None else 3
             return acb_mat(size, size, [int(i == j) for i in range(size) for j in range(size)])
-        first, last = mesh.index(start), mesh.index(end)
+        last = mesh.index(end)
         with precision(self.bits):
-            arrival, matrix = self._frame(last, end), self._back(first, start)
+            return self._frame(last, end) * self._journey(start, last)
+
+    def _journey(self, start: Exact, last: int) -> acb_mat:
+        """From a point to the centre of a step."""
+        if (start, last) not in self._journeys:
+            first = self.mesh.index(start)
+            matrix = self._back(first, start)
             while first != last:
                 # The longest aligned block that fits: a product of n steps is then only log n deep.
                 length = 1 << abs(last - first).bit_length() - 1
                 length = min(length, first & -first or length)
                 stop = first + length if last > first else first - length
                 matrix, first = self._block(first, stop) * matrix, stop
-            return arrival * matrix
+            self._journeys[start, last] = matrix
+        return self._journeys[start, last]
 
     def _frame(self, index: int, point: Exact) -> acb_mat:
         """From the centre of a step to a point of it."""
