@@ -99,7 +99,7 @@ def windowed_transform(problem: Problem, window: Window, domains: Domains) -> Tr
 
 
 def window_errors(problems: Sequence[Problem], window: Window, domains: Domains, bits: int) -> list[arb]:
-    """What the window changes in price / multiplier: the chance of leaving it times the most then at stake."""
+    """What the window changes in price / multiplier: the chance of leaving it times the stake then."""
     first = problems[0]
     with precision(64):
         exits = [

@@ -71,7 +71,7 @@ def _stake(term: Term, time: Exact) -> arb:
     for coefficient, poles in term.coefficient.parts:
         if not poles:
             return arb.pos_inf()
-        total += abs(ball(coefficient)) * span ** (len(poles) - 1) * (ball(max(0, *poles)) * span).exp()
+        total += abs(ball(coefficient)) * span ** (len(poles) - 1) * (ball(max(poles)).max(0) * span).exp()
     return total
 
 

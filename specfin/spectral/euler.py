@@ -104,7 +104,7 @@ def _log_kernel(plane: Plane, domain: Domain, point: Exact, k: arb | float) -> a
 
 
 def _loss(g: Any, v: Any, on: Arithmetic) -> Any:
-    """A ceiling for log |Γ(g) / Γ(g + i v)| = Σ log(1 + v² / (g + n)²) / 2: its first term and an integral."""
+    """A ceiling for log |Γ(g) / Γ(g + i v)| = Σ log(1 + v²/(g + n)²) / 2: a term and an integral."""
     return (1 - g) * on.log(1 + (v / g) ** 2) / 2 + v * on.atan(v / g)
 
 

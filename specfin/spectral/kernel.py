@@ -61,7 +61,7 @@ class GreenKernel:
         """docs/bounds/kernels.md: Lemma 1 between inner points, and Lemma 3 for the way to an end."""
         low, high, product = vars(self)["low"], vars(self)["high"], None
         if plane.is_euler and self.domain.own_end(low[0]):
-            return EulerCeiling(plane, self.domain, *high, self._weight())
+            return EulerCeiling(plane, self.domain, high[0], high[1], self._weight())
         if self.domain.own_end(low[0]):
             product = plane.shared(EndProduct, self.domain, low[0], high[0])
             low = product.point, 0
