@@ -48,6 +48,7 @@ class Family:
     below `bottom`, and the continuous spectrum, if there is one, starts at `continuum`.
     Where the eigenvalues without barriers are known, `eigenvalue(n)` is the one with n below it, and
     `bound_states` is how many there are.
+    `moment(p, q)`, which makes payoffs quicker, is ∫ x^p exp(-q x) phi dm over x > 0.
 
     The rest is derived where it is not given: `scale` is the scale density, `coordinate` the Liouville
     coordinate ∫ √2 / vol dx, and `wronskian` is (psi' phi - psi phi') / scale.
@@ -65,6 +66,7 @@ class Family:
     continuum: Any = None
     eigenvalue: Callable[[Any], Any] | None = None
     bound_states: Any = sp.oo
+    moment: Callable[[Any, Any], Any] | None = None
     scale: Any = None
     coordinate: Any = None
     wronskian: Any = None

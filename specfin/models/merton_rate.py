@@ -4,6 +4,7 @@ import sympy as sp
 
 from specfin.models.base import Model
 from specfin.models.family import End, Family
+from specfin.models.moments import kummer_u_moment
 from specfin.numbers.exact import Number
 from specfin.symbolic.functions import KummerM, KummerU
 from specfin.symbolic.symbols import s, x
@@ -24,19 +25,28 @@ class MertonRate(Model):
     sigma: Number
 
     @staticmethod
-    def state(*regime: object) -> Family:
-        """Lewis (1998), proof of Proposition 3.1. His beta is 2 nu + 1, and his x is z."""
+    def state(*regime: object, weight: int = 1) -> Family:
+        """Lewis (1998), proof of Proposition 3.1. His beta is 2 nu + 1, and his x is z.
+
+        A `weight` of 0 leaves the discounting out.
+        """
         a = sp.Symbol("a", real=True)
         b, sigma = sp.symbols("b sigma", positive=True)
-        nu, alpha, gamma = a / sigma**2 - sp.S.Half, 1 / b, 2 * b / sigma**2
+        nu, alpha, gamma = a / sigma**2 - sp.S.Half, weight / b, 2 * b / sigma**2
         m, z = sp.sqrt(nu**2 + 2 * s / sigma**2), gamma * x
+
+        def moment(power: sp.Expr, rate: sp.Expr) -> sp.Expr:
+            integral = kummer_u_moment(m + nu + power, 1 + rate / gamma, alpha + m - nu, 1 + 2 * m)
+            return 2 / sigma**2 * gamma ** (1 - power) * integral
+
         return Family(
             drift=a * x - b * x**2,
             vol=sigma * x,
-            killing=x,
+            killing=weight * x,
             left=End(0),
             psi=z ** (m - nu) * KummerM(alpha + m - nu, 1 + 2 * m, z),
             phi=z ** (m - nu) * KummerU(alpha + m - nu, 1 + 2 * m, z),
+            moment=moment,
             scale=z ** (-2 * nu - 1) * sp.exp(z),
             wronskian=gamma * sp.gamma(1 + 2 * m) / sp.gamma(alpha + m - nu),
             coordinate=sp.sqrt(2) * sp.log(x) / sigma,

@@ -7,13 +7,17 @@ from typing import Any
 
 import sympy as sp
 
+from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact
+from specfin.spectral import powers
 from specfin.spectral.green import Domain
 from specfin.spectral.kernel import GreenKernel
 from specfin.spectral.rational import Rational
-from specfin.spectral.source import SourceKernel
+from specfin.spectral.source import SourceKernel, reaches
 from specfin.spectral.transform import Term, Transform
 from specfin.symbolic.symbols import x
+
+_DEEPEST = 6  # the most poles that are peeled off one power
 
 
 @dataclass(frozen=True)
@@ -36,19 +40,28 @@ def within(payoff: Payoff, low: Any, high: Any) -> Payoff:
     return tuple(piece for piece in pieces if piece.start < piece.stop)
 
 
+class OutOfReach(InputError):
+    """A piece's curve has no resolvent that reaches `end`. A price then cuts the curve short of it."""
+
+    end: Exact
+
+
 def resolvent(domain: Domain, payoff: Payoff, spot: Exact, order: int = 0) -> Transform:
     """The transform of E[payoff(X_t); still alive at t], or of its derivative in the spot."""
     total = Transform()
     for piece in within(payoff, sp.sympify(domain.left.point), sp.sympify(domain.right.point)):
-        curve = piece.curve
-        if domain.family.affine_drift is None:
-            curve += piece.constant + piece.slope * x
-        else:
+        if domain.family.affine_drift is not None:
             total += _affine_resolvent(domain, piece, spot, order)
-        if curve != 0:
-            kernel = SourceKernel(domain, spot, piece.start, piece.stop, curve, order)
-            total += Transform([Term(Rational.of(1), (kernel,))])
+        if (curve := curved_part(domain, piece)) != 0:
+            total += _Curves(domain, piece.start, piece.stop, spot, order).resolvent(curve)
     return total
+
+
+def curved_part(domain: Domain, piece: Piece) -> sp.Expr:
+    """What the affine shortcut leaves of a piece."""
+    if domain.family.affine_drift is not None:
+        return piece.curve
+    return piece.curve + piece.constant + piece.slope * x
 
 
 def leaving(domain: Domain, point: Exact, amount: Rational, spot: Exact, order: int = 0) -> Transform:
@@ -75,3 +88,85 @@ def _affine_resolvent(domain: Domain, piece: Piece, spot: Exact, order: int) -> 
         if end is None or end.absorbs:
             terms.append(Term((level + slope * point) * -sign, (GreenKernel(domain, spot, point, order, 1),)))
     return Transform(terms, poles)
+
+
+class _Curves:
+    """Resolvents of analytic curves on one interval: docs/bounds/sources.md."""
+
+    def __init__(self, domain: Domain, start: Exact, stop: Exact, spot: Exact, order: int) -> None:
+        self.domain, self.start, self.stop, self.spot, self.order = domain, start, stop, spot, order
+        self.ends = [point for point in (start, stop) if domain.own_end(point)]
+
+    def resolvent(self, curve: sp.Expr) -> Transform:
+        missed = self._missed(curve)
+        if missed or (self.ends and self.domain.family.affine_drift is not None):
+            found = self._by_powers(curve, _DEEPEST)
+            if found is not None:
+                return found
+        if missed:
+            error = OutOfReach(
+                f"only the price is available for {shorten(curve)} out to {missed[0]} under this model: "
+                "give a barrier on that side",
+                "payoff",
+            )
+            error.end = missed[0]
+            raise error
+        return self._kernel(curve)
+
+    def _missed(self, curve: sp.Expr) -> list[Exact]:
+        return [end for end in self.ends if not reaches(self.domain, curve, end)]
+
+    def _kernel(self, curve: sp.Expr) -> Transform:
+        if self.spot in self.ends:
+            raise InputError(
+                f"spot must not be {self.spot} for a claim that pays there, unless it has a closed form",
+                "spot",
+            )
+        kernel = SourceKernel(self.domain, self.spot, self.start, self.stop, curve, self.order)
+        return Transform([Term(Rational.of(1), (kernel,))])
+
+    def _by_powers(self, curve: sp.Expr, depth: int) -> Transform | None:
+        """The resolvent of a sum of powers of x, term by term."""
+        if (terms := powers.terms(curve)) is None:
+            return None
+        total = Transform()
+        for coefficient, power in terms:
+            if (found := self._power(power, depth)) is None:
+                return None
+            total += found * coefficient
+        return total
+
+    def _power(self, power: sp.Expr, depth: int) -> Transform | None:
+        affine = self.domain.family.affine_drift is not None
+        if affine and power in (1, x):
+            line = {"slope" if power == x else "constant": sp.S.One}
+            return _affine_resolvent(self.domain, Piece(self.start, self.stop, **line), self.spot, self.order)
+        missed = self._missed(power)
+        step = powers.peel(self.domain, power, missed or self.ends[-1:], self.ends) if depth else None
+        if not missed and (step is None or not affine or not step[1].is_polynomial(x)):
+            return self._kernel(power)
+        if step is None or (rest := self._by_powers(step[1], depth - 1)) is None:
+            return None
+        return self._divided(self._boundary(power) + rest, step[0])
+
+    def _boundary(self, power: sp.Expr) -> Transform:
+        """R (s - G) power, by Green's identity. Nothing is left of it at the ends that `peel` allows."""
+        slope, terms = sp.diff(power, x), []
+        if self.start <= self.spot < self.stop:
+            terms.append(Term(Rational.of((slope if self.order else power).subs(x, self.spot))))
+        for point, sign in ((self.start, 1), (self.stop, -1)):
+            if point not in self.ends:
+                for y_order, factor in enumerate((sign * slope, -sign * power)):
+                    if y_order or point not in (self.domain.lower, self.domain.upper):
+                        kernel = GreenKernel(self.domain, self.spot, point, self.order, y_order)
+                        terms.append(Term(Rational.of(factor.subs(x, point)), (kernel,)))
+        return Transform(terms)
+
+    @staticmethod
+    def _divided(transform: Transform, pole: Exact) -> Transform | None:
+        """A transform over s - pole, unless that makes a pole of order three."""
+        parts = [[(c, (*poles, pole)) for c, poles in term.coefficient.parts] for term in transform.terms]
+        if any(poles.count(pole) > 2 for part in parts for _, poles in part):
+            return None
+        terms = (Term(Rational(p), term.kernels) for p, term in zip(parts, transform.terms, strict=True))
+        return Transform(terms, transform.poles | {pole})

@@ -8,20 +8,31 @@ from functools import cached_property
 import sympy as sp
 from flint import acb, arb
 
-from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact
 from specfin.numbers.loop import escalate, shortfall
 from specfin.spectral.ceiling import Ceiling, Plane
 from specfin.spectral.green import Domain, Frames
+from specfin.spectral.moment import Moment
+from specfin.spectral.origin import Origin
 from specfin.spectral.product import EndProduct
 from specfin.spectral.span import Integral, Span
+from specfin.spectral.tail import Tail, square_integrable
+
+_FIRST_BITS = 32
+
+
+def reaches(domain: Domain, curve: sp.Expr, end: Exact) -> bool:
+    """Whether a source kernel can integrate `curve` all the way to an end of the model's own."""
+    if end.is_finite:
+        return end == domain.left.point and Origin.applies(domain.model, curve)
+    return square_integrable(domain.model, curve, end, 1 if end > 0 else -1)
 
 
 @dataclass(frozen=True)
 class SourceKernel:
     """The `order`-th derivative in x of ∫ G_s(x, y) curve(y) m(dy) from `start` to `stop`.
 
-    `curve` is analytic there, and square-integrable against m.
+    `curve` is analytic there, and `reaches` each end of the state space that it touches.
     """
 
     domain: Domain
@@ -38,8 +49,11 @@ class SourceKernel:
     @cached_property
     def integrals(self) -> list[Integral]:
         """The parts below and above x."""
-        outers = [point for point in (self.start, self.stop) if point != self.nearest]
-        return [self._kind(outer)(self.domain, self.curve, self.nearest, outer) for outer in outers]
+        integrals: list[Integral] = []
+        for outer in (self.start, self.stop):
+            if outer != self.nearest:
+                integrals.append(self._kind(outer)(self.domain, self.curve, self.nearest, outer))
+        return integrals
 
     def value(self, frames: Frames) -> acb:
         return self._value(frames, self.x, self.order)
@@ -59,18 +73,25 @@ class SourceKernel:
         def lacks(found: tuple[arb, arb]) -> float:
             return shortfall(found[0] + found[1] / plane.time, 6)
 
-        centre, norms = escalate(measure, lacks, plane.bits)
+        centre, norms = escalate(measure, lacks, _FIRST_BITS)
         ends = sorted((point, self.nearest))
         distance = arb(0) if point == self.nearest else self.domain.solutions.distance(*ends)
         return Ceiling(plane, centre, norms, distance, product)
 
     def _value(self, frames: Frames, point: Exact, order: int) -> acb:
         frame, total = frames[self.domain], acb(0)
+        match self.integrals:
+            case [Origin() as below, Moment() as above] if below.series == above.series:
+                # The fluxes of the series add up to the series itself, and phi is not needed.
+                moment = above.whole(frames.s)
+                return frames[above.series][order] + frame.left(point, order) * moment / frame.wronskian
         for integral in self.integrals:
             total += (frame.left if integral.side > 0 else frame.right)(point, order) * frames[integral]
         return total / frame.wronskian
 
     def _kind(self, outer: Exact) -> type[Integral]:
-        if self.domain.own_end(outer):
-            raise InputError("this payoff needs two barriers under this model", "claim")
-        return Span
+        if not self.domain.own_end(outer):
+            return Span
+        return (
+            Origin if outer.is_finite else Moment if Moment.applies(self.domain.model, self.curve) else Tail
+        )

@@ -9,7 +9,7 @@ from itertools import count
 from typing import Any
 
 import sympy as sp
-from flint import acb, arb
+from flint import acb, acb_mat, arb, ctx
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError
@@ -49,6 +49,11 @@ class Integral:
         """An upper bound of ∫ curve² dm."""
         raise NotImplementedError
 
+    def accuracy(self, frames: Frames, point: Exact) -> int:
+        """The bits that u has kept. Those it has lost are not worth the Taylor method's time."""
+        u = self.solution(frames)
+        return (abs(u(point)) + abs(u(point, 1))).rel_accuracy_bits()
+
     def flux(self, frames: Frames, point: Exact, value: acb, slope: acb) -> acb:
         """(P u' - P' u) / scale. Where (s - G) P = curve, its derivative is u curve m."""
         u = self.solution(frames)
@@ -64,9 +69,19 @@ class Span(Integral):
         return Taylor(equation_of(self.domain, self.curve), *ends)
 
     def value(self, frames: Frames) -> acb:
+        return self.across(frames, [self])
+
+    def across(self, frames: Frames, spans: list[Span]) -> acb:
+        """The integral over spans that lie end to end, of which this is the outermost."""
+        bits = min(ctx.prec, self.accuracy(frames, self.outer) + 16)
+        if bits <= 16:
+            return acb("nan")
+        column = acb_mat(3, 1, [0, 0, 1])
+        with precision(bits):
+            for span in spans:
+                column = span.taylor.at(frames.s).transfer(span.inner, span.outer) * column
         # P grows outwards and u falls, so the two terms of the flux do not cancel.
-        matrix = self.taylor.at(frames.s).transfer(self.inner, self.outer)
-        return self.side * self.flux(frames, self.outer, matrix[0, 2], matrix[1, 2])
+        return self.side * self.flux(frames, self.outer, column[0, 0], column[1, 0])
 
     @cached_property
     def square_norm(self) -> arb:

@@ -1,0 +1,75 @@
+"""Powers of x near an end where they are nearly eigenfunctions. Their eigenvalues are a transform's extra poles."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import sympy as sp
+
+from specfin.numbers.exact import Exact
+from specfin.spectral.green import Domain
+from specfin.spectral.origin import coefficients
+from specfin.spectral.tail import square_integrable
+from specfin.symbolic.symbols import x
+
+_POSITIVE = sp.Dummy("x", positive=True)
+_MOST_TERMS = 12
+
+
+@lru_cache(maxsize=256)
+def terms(curve: sp.Expr) -> list[tuple[Exact, sp.Expr]] | None:
+    """(c, x^n) or (c, x^n log x) for each term, if the curve is a short sum of those where x > 0."""
+    powers = curve.atoms(sp.Pow)
+    if any(not isinstance(f, sp.log) and f.has(x) for f in curve.atoms(sp.Function)) or any(
+        p.base.is_Add and p.has(x) and not (p.exp.is_Integer and 0 < p.exp < _MOST_TERMS) for p in powers
+    ):
+        return None
+    collected: dict[sp.Expr, Exact] = {}
+    for term in sp.Add.make_args(sp.expand(curve.xreplace({x: _POSITIVE})).xreplace({_POSITIVE: x})):
+        coefficient, power = term.as_independent(x, as_Add=False)
+        if coefficient != 0:
+            if _exponent(power) is None:
+                return None
+            collected[power] = collected.get(power, sp.S.Zero) + coefficient
+    return [(c, power) for power, c in collected.items()] if len(collected) <= _MOST_TERMS else None
+
+
+def peel(domain: Domain, power: sp.Expr, at: list[Exact], ends: list[Exact]) -> tuple[Exact, sp.Expr] | None:
+    """(p, (G - p) power), of which the second is of a lower order than `power` at the end `at[0]`.
+
+    None unless Green's identity for `power` leaves no term at any of `ends`: docs/bounds/sources.md.
+    """
+    if domain.family.left.point != 0 or (found := coefficients(domain.model)) is None:
+        return None
+    spread, drift, killing = found
+    ratios, n = [sp.expand(ratio) for ratio in (spread / x**2, drift / x, killing)], _exponent(power)
+
+    def limits(end: Exact) -> list[Exact] | None:
+        """Those of vol²/2x², drift/x and killing, at a natural end where they are finite."""
+        own = domain.own_end(end)
+        if own is None or own.kind != "natural" or end not in (0, sp.oo):
+            return None
+        near = [ratio if end == 0 else ratio.xreplace({x: 1 / x}) for ratio in ratios]
+        return [ratio.xreplace({x: 0}) for ratio in near] if all(r.is_polynomial(x) for r in near) else None
+
+    if n is None or (leading := limits(at[0])) is None:
+        return None
+    pole = sp.expand(leading[0] * n * (n - 1) + leading[1] * n - leading[2])
+    rest = sp.expand(spread * power.diff(x, 2) + drift * power.diff(x) - (killing + pole) * power)
+
+    def harmless(end: Exact) -> bool:
+        if limits(end) is not None:
+            return True
+        if end == 0 and domain.left.kind != "natural":
+            return bool(n.is_Integer and n >= 2 and power == x**n)
+        natural = end == sp.oo and domain.right.kind == "natural"
+        return natural and all(f == 0 or square_integrable(domain.model, f, end, 1) for f in (power, rest))
+
+    return (pole, rest) if all(map(harmless, ends)) else None
+
+
+def _exponent(power: sp.Expr) -> Exact | None:
+    if power.has(sp.log(x)):
+        power = power / sp.log(x)
+    base, exponent = power.as_base_exp()
+    return sp.S.Zero if power == 1 else exponent if base == x and not exponent.has(x) else None

@@ -1,0 +1,146 @@
+"""The integral of a payoff out to an infinite end: a span, and a bound for the rest."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import sympy as sp
+from flint import acb, arb, ctx
+
+from specfin.models.base import Model
+from specfin.models.family import Family
+from specfin.numbers.context import precision, tick
+from specfin.numbers.errors import PrecisionError
+from specfin.numbers.exact import Exact, ball, rational
+from specfin.numbers.loop import log2
+from specfin.spectral.green import Domain, Frames
+from specfin.spectral.span import NORM_BITS, Integral, Span
+from specfin.symbolic.growth import Outskirts, Unbounded, remote
+from specfin.symbolic.symbols import x
+
+_MOST_RUNGS = 300
+_ROUGH_BITS = 48  # below this precision a value only steers, and keeps an edge of its own
+
+
+def square_norm_beyond(model: Model, curve: sp.Expr, edge: Exact, end: Exact) -> arb:
+    """An upper bound of ∫ curve² dm from `edge` out to `end`, or infinity."""
+    with precision(NORM_BITS):
+        try:
+            return Outskirts(edge, end, model.values()).integral(curve**2 * _speed_density(model.family))
+        except Unbounded:
+            return arb.pos_inf()
+
+
+@lru_cache(maxsize=256)
+def square_integrable(model: Model, curve: sp.Expr, end: Exact, side: int) -> bool:
+    """Whether `curve` is proved square-integrable near an end."""
+    return bool(square_norm_beyond(model, curve, remote(end, side), end).is_finite())
+
+
+def rung(domain: Domain, inner: Exact, end: Exact, n: int) -> Exact:
+    """The n-th of some short numbers that lead from `inner` out to `end`, at a geometric pace."""
+    if end.is_finite:
+        with precision(6):
+            return end + rational(ball(inner - end) * arb(2) ** (-1 - n / 2))
+    with precision(NORM_BITS):
+        vol = domain.evaluate(domain.family.vol, inner).abs_upper()
+        stride = (vol if vol > 0 else arb(1)) * arb(2) ** (n / 2 - 5)
+        bits = 8 + max(0, int(log2(ball(inner) / stride + 1)))
+    with precision(bits + 2):
+        return rational(ball(inner) + (stride if end > 0 else -stride))
+
+
+class Tail(Integral):
+    """docs/bounds/sources.md, Lemma 3. The edge moves out until what lies beyond it cannot matter."""
+
+    def value(self, frames: Frames) -> acb:
+        bits = min(ctx.prec, self.accuracy(frames, self.inner))
+        if bits <= 0:
+            return acb("nan")
+        u, (last, spans) = self.solution(frames), self._paths[ctx.prec < _ROUGH_BITS]
+        wanted = (abs(u(self.inner)) + abs(u(self.inner, 1)) * self._stride) * self._mass * arb(2) ** -bits
+        for n in range(last, _MOST_RUNGS):
+            tick()
+            span, beyond, potential = self._rung(n)
+            if not beyond.is_finite():
+                continue
+            square = self._square_beyond(frames, span.outer, potential)
+            if square is None:
+                return acb("nan")
+            error = (square * beyond).abs_upper().sqrt().upper()
+            if error <= wanted.mid():
+                if not spans or n > last:
+                    spans.append(replace(span, inner=spans[-1].outer) if spans else span)
+                    self._paths[ctx.prec < _ROUGH_BITS] = n, spans
+                return spans[-1].across(frames, spans) + acb(arb(0, error), arb(0, error))
+        raise PrecisionError("the payoff's integral against the solution converges too slowly")
+
+    @cached_property
+    def square_norm(self) -> arb:
+        for n in range(0, _MOST_RUNGS, 2):
+            span, beyond, _ = self._rung(n)
+            if beyond.is_finite() and beyond <= 256 * span.square_norm:
+                return span.square_norm + beyond
+        raise PrecisionError("the payoff's norm converges too slowly")
+
+    @cached_property
+    def _paths(self) -> list[tuple[int, list[Span]]]:
+        """The last rung reached and the spans that lead there, for fine values and for rough ones."""
+        return [(0, []), (0, [])]
+
+    @cached_property
+    def _stride(self) -> arb:
+        with precision(NORM_BITS):
+            return abs(ball(self._rung(0)[0].outer - self.inner))
+
+    @cached_property
+    def _rungs(self) -> dict[int, tuple[Span, arb, arb]]:
+        return {}
+
+    @cached_property
+    def _mass(self) -> arb:
+        """About ∫ |curve| dm over the first rung. It sets the scale of the error, and is part of no bound."""
+        span = self._rung(0)[0]
+        with precision(NORM_BITS):
+            density = self.domain.evaluate(_speed_density(self.domain.family), self.inner)
+            return (span.square_norm * density * self._stride).sqrt().mid() / 256
+
+    def _rung(self, n: int) -> tuple[Span, arb, arb]:
+        """The span to an edge; and beyond it, the payoff's square norm and the least Liouville potential."""
+        if n not in self._rungs:
+            model, edge = self.domain.model, rung(self.domain, self.inner, self.outer, n)
+            with precision(NORM_BITS):
+                try:
+                    far = Outskirts(edge, self.outer, model.values())
+                    far.span(model.family.vol / x)  # the lemma needs vol = O(x)
+                    potential = far.least(_potential(model.family))
+                except Unbounded:
+                    potential = arb.neg_inf()
+            beyond = square_norm_beyond(model, self.curve, edge, self.outer)
+            self._rungs[n] = Span(self.domain, self.curve, self.inner, edge), beyond, potential
+        return self._rungs[n]
+
+    def _square_beyond(self, frames: Frames, edge: Exact, potential: arb) -> arb | None:
+        """An upper bound of ∫ |u|² dm beyond an edge, or None if u there calls for more precision."""
+        u, s, family = self.solution(frames), frames.s, self.domain.family
+        value, slope = u(edge), u(edge, 1)
+        if not value.is_finite() or not slope.is_finite() or value.contains(0):
+            return None
+        slope += value * self.domain.evaluate(family.drift / family.vol**2, edge)
+        flow = -self.side * value.conjugate() * slope / self.domain.solutions.scale(edge)
+        bound = arb.pos_inf() if s.imag.contains(0) else (flow.imag / s.imag).abs_upper()
+        if potential + s.real > 0:
+            bound = min(bound, (flow.real / (potential + s.real)).abs_upper())
+        return bound
+
+
+@lru_cache(maxsize=64)
+def _speed_density(family: Family) -> sp.Expr:
+    return 2 / (sp.sympify(family.vol) ** 2 * family.scale_density)
+
+
+@lru_cache(maxsize=64)
+def _potential(family: Family) -> sp.Expr:
+    tilt = family.drift / sp.sympify(family.vol) ** 2
+    return sp.expand(family.killing + family.vol**2 / 2 * (sp.diff(tilt, x) + tilt**2), power_exp=False)

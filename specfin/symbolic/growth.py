@@ -1,0 +1,242 @@
+"""Proved bounds of a formula all the way out to an end of the line. See docs/bounds/sources.md."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from typing import Any
+
+import sympy as sp
+from flint import acb, arb
+
+from specfin.numbers.exact import Exact, ball, rational, scalar
+from specfin.symbolic.compiler import compile_function
+from specfin.symbolic.symbols import x
+
+t = sp.Dummy("t", positive=True)
+
+# L(t) = shape[0] log t + Σ shape[p] t^p over p > 0. The coefficients may hold a model's symbols.
+Shape = dict[Exact, sp.Expr]
+
+_LOG = sp.S.Zero
+_SLOW = sp.Rational(1, 32)  # the power of t that stands in for a logarithm
+_BOUNDED = {sp.sin: 1, sp.cos: 1, sp.tanh: 1, sp.erf: 1, sp.atan: 2, sp.erfc: 2}
+_EXPONENTIAL = (sp.sinh, sp.cosh, sp.sech, sp.csch, sp.coth)
+
+
+class Unbounded(Exception):
+    """No bound was found from this place outwards."""
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """Values in `factor` times exp(L(t))."""
+
+    factor: arb
+    shape: Shape
+
+    def __mul__(self, other: Envelope) -> Envelope:
+        return Envelope(self.factor * other.factor, _sum(self.shape, other.shape))
+
+
+class Outskirts:
+    """The points from `edge` out to `end`, as t runs from `start` to infinity.
+
+    >>> far = Outskirts(sp.Integer(10), sp.oo)
+    >>> float(far.span(x**2 * sp.exp(-x)).upper()) < 0.005, float(far.integral(1 / x**2)) < 0.11
+    (True, True)
+    """
+
+    def __init__(self, edge: Exact, end: Exact, values: dict[sp.Symbol, Exact] | None = None) -> None:
+        self.values = values or {}
+        side = 1 if end > edge else -1
+        self.point = end - side / t if end.is_finite else side * t
+        self.start = ball(side / (end - edge) if end.is_finite else side * edge)
+        if not self.start > 0:
+            raise Unbounded
+
+    def envelope(self, expr: sp.Expr) -> Envelope:
+        """Of an expression in x or t."""
+        return self._envelope(_substituted(sp.sympify(expr), self.point))
+
+    def span(self, expr: sp.Expr) -> arb:
+        """A ball that holds every value."""
+        return self._span(self.envelope(expr))
+
+    def least(self, expr: sp.Expr) -> arb:
+        """A number that no value lies below."""
+        found = self.envelope(expr)
+        if self.trend(found.shape) <= 0:
+            return self._span(found).lower()
+        if not found.factor > 0:
+            raise Unbounded
+        return (found.factor.lower() / self._peak(_scaled(found.shape, -1))).lower()
+
+    def integral(self, expr: sp.Expr) -> arb:
+        """An upper bound of ∫ |expr| dx."""
+        found = self.envelope(expr) * self._envelope(t * sp.diff(self.point, t))
+        return (found.factor.abs_upper() * self._peak(found.shape) / self._fall(found.shape)).upper()
+
+    def trend(self, shape: Shape) -> int:
+        """1 if exp(L) grows without bound, -1 if it tends to zero, and 0 if it is 1."""
+        return self._sign(terms[max(terms)]) if (terms := self._terms(shape)) else 0
+
+    def exponent(self, shape: Shape) -> sp.Expr:
+        """L itself."""
+        return sp.Add(*(c * (sp.log(t) if p == _LOG else t**p) for p, c in shape.items()))
+
+    def at_edge(self, expr: sp.Expr) -> arb:
+        """The value at t = start of an expression in t."""
+        function = compile_function(sp.sympify(expr), (t, *self.values))
+        value = acb(function(acb(self.start), *map(scalar, self.values.values())))
+        if not (value.is_finite() and value.imag.contains(0)):
+            raise Unbounded
+        return value.real
+
+    def _envelope(self, expr: sp.Expr) -> Envelope:
+        if not expr.has(t):
+            return Envelope(self.at_edge(expr), {})
+        if expr == t:
+            return Envelope(arb(1), {_LOG: sp.S.One})
+        if expr.is_Mul:
+            return reduce(Envelope.__mul__, map(self._envelope, expr.args))
+        if expr.is_Add:
+            return self._total([self._envelope(term) for term in expr.args])
+        if isinstance(expr, sp.exp):
+            return self._exponential(expr.exp)
+        if expr.is_Pow:
+            base, exponent = expr.args
+            return self._exponential(exponent * sp.log(base)) if exponent.has(t) else self._power(*expr.args)
+        if isinstance(expr, _EXPONENTIAL):
+            return self._envelope(expr.rewrite(sp.exp))
+        if isinstance(expr, sp.asinh | sp.acosh):
+            return self._envelope(expr.rewrite(sp.log))
+        if isinstance(expr, sp.log):
+            return self._logarithm(self._envelope(expr.args[0]))
+        return self._function(expr)
+
+    def _total(self, terms: list[Envelope]) -> Envelope:
+        top = terms[0].shape
+        for term in terms[1:]:
+            if self.trend(_sum(term.shape, _scaled(top, -1))) > 0:
+                top = term.shape
+        over = Envelope(arb(1), _scaled(top, -1))
+        return Envelope(sum(self._span(term * over) for term in terms), top)
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> Envelope:
+        found, power = self._envelope(base), self.at_edge(exponent)
+        if found.factor > 0 or (found.factor < 0 and exponent.is_Integer):
+            factor = (found.factor.lower() ** power).union(found.factor.upper() ** power)
+        elif power > 0:
+            factor = arb(0, (found.factor.abs_upper() ** power).abs_upper())
+        else:
+            raise Unbounded
+        return Envelope(factor, _scaled(found.shape, exponent))
+
+    def _exponential(self, exponent: sp.Expr) -> Envelope:
+        found = Envelope(arb(1), {})
+        for coefficient, varying in _separated(exponent):
+            base, power = varying.as_base_exp()
+            if varying == sp.log(t):
+                found *= Envelope(arb(1), {_LOG: coefficient})
+            elif base == t and not power.has(t) and self._sign(power) > 0:
+                found *= Envelope(arb(1), {power.xreplace(self.values): coefficient})
+            elif self.trend((term := self._envelope(coefficient * varying)).shape) <= 0:
+                found *= Envelope(_rising(arb.exp, self._span(term)), {})
+            elif self._terms(term.shape).keys() == {_LOG}:
+                power = term.shape[_LOG].xreplace(self.values)
+                found *= Envelope(_from_zero(arb(1)), {power: rational(term.factor.upper())})
+            else:
+                raise Unbounded
+        return found
+
+    def _logarithm(self, inner: Envelope) -> Envelope:
+        if not inner.factor > 0:
+            raise Unbounded
+        # log t / t^slow rises to its peak at log t = 1 / slow, and then falls towards 0.
+        slow, first = ball(_SLOW), self.start.log()
+        turn = first.max(1 / slow)
+        log_t = _from_zero(turn / (turn * slow).exp()).union(first / (first * slow).exp())
+        terms = [Envelope(_rising(arb.log, inner.factor), {})]
+        for p, c in self._terms(inner.shape).items():
+            terms.append(Envelope(self.at_edge(c) * (log_t if p == _LOG else 1), {_LOG: p or _SLOW}))
+        return self._total(terms)
+
+    def _function(self, expr: sp.Expr) -> Envelope:
+        varying = [argument for argument in expr.args if argument.has(t)]
+        if len(varying) != 1 or not isinstance(expr, sp.Function):
+            raise Unbounded
+        inner = self._envelope(varying[0])
+        if type(expr) in _BOUNDED and self.trend(inner.shape) > 0:
+            return Envelope(arb(0, _BOUNDED[type(expr)]), {})
+        outer = expr.func(*(x if argument.has(t) else argument for argument in expr.args))
+        function = compile_function(outer, (x, *self.values))
+        value = acb(function(acb(self._span(inner)), *map(scalar, self.values.values())))
+        if not value.is_finite():
+            raise Unbounded
+        return Envelope(value.real, {})
+
+    def _span(self, found: Envelope) -> arb:
+        if not found.factor.is_finite():
+            raise Unbounded
+        return found.factor * _from_zero(self._peak(found.shape)) if self.trend(found.shape) else found.factor
+
+    def _peak(self, shape: Shape) -> arb:
+        """The largest value of an exp(L) that falls."""
+        self._fall(shape)
+        terms = self._terms(shape).items()
+        return sum(
+            self.at_edge(c) * (self.start ** ball(p) if p else self.start.log()) for p, c in terms
+        ).exp()
+
+    def _fall(self, shape: Shape) -> arb:
+        """A positive number that -t L'(t) never lies below."""
+        terms = self._terms(shape)
+        rates = {p: self.at_edge(c) * ball(p or sp.S.One) * self.start ** ball(p) for p, c in terms.items()}
+        fall = -sum((rate if p == max(terms) else rate.max(0) for p, rate in rates.items()), arb(0))
+        if not fall > 0:
+            raise Unbounded
+        return fall.lower()
+
+    def _terms(self, shape: Shape) -> Shape:
+        return {p: c for p, c in shape.items() if self._sign(c)}
+
+    def _sign(self, constant: sp.Expr) -> int:
+        value = self.at_edge(constant)
+        if value.contains(0) and not value.is_zero() and constant.xreplace(self.values) != 0:
+            raise Unbounded
+        return (value > 0) - (value < 0)
+
+
+def remote(end: Exact, side: int) -> Exact:
+    """A point so near an end that only the leading behaviour of a formula is left there."""
+    far = sp.Integer(2) ** 200
+    return end - side / far if end.is_finite else side * far
+
+
+@lru_cache(maxsize=512)
+def _substituted(expr: sp.Expr, point: sp.Expr) -> sp.Expr:
+    return expr.xreplace({x: point})
+
+
+@lru_cache(maxsize=512)
+def _separated(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The terms of a sum, each as its constant factor and the rest."""
+    terms = sp.Add.make_args(sp.expand(expr, power_exp=False))
+    return [term.as_independent(t, as_Add=False) for term in terms]
+
+
+def _sum(first: Shape, second: Shape) -> Shape:
+    return {p: first.get(p, 0) + second.get(p, 0) for p in first.keys() | second.keys()}
+
+
+def _scaled(shape: Shape, factor: Any) -> Shape:
+    return {p: c * factor for p, c in shape.items()}
+
+
+def _from_zero(top: arb) -> arb:
+    return top.union(arb(0))
+
+
+def _rising(function: Any, values: arb) -> arb:
+    return function(values.lower()).union(function(values.upper()))
