@@ -52,6 +52,7 @@ class SquaredBessel(Model):
         nu, z = dimension / 2 - 1, sp.sqrt(2 * s) * sp.sqrt(x)
         absorbs = origin in ("exit", "killing")
         order = -nu if absorbs else nu
+        regimes = {"exit": (dimension <= 0,), "entrance": (dimension >= 2,)}
         return Family(
             drift=dimension,
             vol=2 * sp.sqrt(x),
@@ -62,4 +63,5 @@ class SquaredBessel(Model):
             wronskian=sp.S.Half,
             coordinate=sp.sqrt(2) * sp.sqrt(x),
             continuum=0,
+            conditions=regimes.get(origin, (dimension > 0, dimension < 2)),
         )

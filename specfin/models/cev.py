@@ -83,6 +83,9 @@ class CEV(Model):
         else:
             psi, phi = decaying, regular
             left, right = End(0), End(sp.oo, "entrance", limit, inverse_scale=1)
+        signs = [
+            value > 0 if side > 0 else value < 0 for value, side in ((beta, beta_sign), (mu, mu_sign)) if side
+        ]
         return Family(
             drift=mu * x,
             vol=sigma * x * (x / at) ** beta,
@@ -94,6 +97,7 @@ class CEV(Model):
             scale=scale,
             wronskian=wronskian,
             coordinate=-beta_sign * coordinate,
+            conditions=(*signs, 2 * beta >= -1 if origin_is_exit else 2 * beta < -1),
             bottom=bottom,
             continuum=0 if mu_sign == 0 else None,
             eigenvalue=None if mu_sign == 0 else lambda n: gap * (n + shift),

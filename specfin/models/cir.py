@@ -53,6 +53,7 @@ class CIR(Model):
             vol=sigma * sp.sqrt(x),
             killing=weight * x,
             left=End(0, "reflecting" if reaches_zero else "entrance"),
+            conditions=(b < 1 if reaches_zero else b >= 1,),
             psi=front * KummerM(a, b, z),
             phi=front * KummerU(a, b, z),
             moment=moment,

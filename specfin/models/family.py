@@ -47,7 +47,7 @@ class Family:
     `discount` is a constant rate that prices include and G leaves out. No point of the spectrum of -G lies
     below `bottom`, and the continuous spectrum, if there is one, starts at `continuum`.
     Where the eigenvalues without barriers are known, `eigenvalue(n)` is the one with n below it, and
-    `bound_states` is how many there are.
+    `bound_states` is how many there are. `conditions` are the inequalities that define the regime.
     `moment(p, q)`, which makes payoffs quicker, is ∫ x^p exp(-q x) phi dm over x > 0.
 
     The rest is derived where it is not given: `scale` is the scale density, `coordinate` the Liouville
@@ -70,6 +70,7 @@ class Family:
     scale: Any = None
     coordinate: Any = None
     wronskian: Any = None
+    conditions: tuple[Any, ...] = ()
 
     @cached_property
     def scale_density(self) -> sp.Expr:
