@@ -1,0 +1,61 @@
+"""Perpetual American options. See docs/models/perpetual.md."""
+
+from __future__ import annotations
+
+from specfin.models.base import Model
+from specfin.models.mmm import MinimalMarket
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import Exact, Number
+from specfin.pricing.american.stopping import Stopping
+from specfin.pricing.claims import Claim
+from specfin.pricing.problem import check_state
+
+
+class _Perpetual(Claim):
+    strike: Number
+
+    def _stopping(self, model: Model, spot: Exact, side: int) -> Stopping:
+        family = model.family
+        if isinstance(model, MinimalMarket):
+            raise self.lacking(model, "its dynamics change with time, so no constant threshold is best")
+        if family.psi is None:
+            raise self.lacking(model, "it needs psi and phi on the whole state space")
+        check_state(model, spot, "spot")
+        low, high = family.left.point, family.right.point
+        if not low <= self.strike <= high:
+            raise InputError(f"strike must lie from {low} to {high}, and is {self.strike}", "strike")
+        return Stopping(model, spot, self.strike, side)
+
+
+class PerpetualCall(_Perpetual):
+    """Pays S - strike whenever the holder chooses.
+
+    The price's `threshold` is the level at or above which to exercise: inf if waiting is always better.
+
+    >>> import specfin as sf
+    >>> found = sf.price(sf.CEV(r="0.06", q="0.05", beta=-1, sigma="0.2", at=100), PerpetualCall(100), 100, 8)
+    >>> print(found, found.threshold)
+    24.105374 170.38825
+    """
+
+    name = "perpetual-call"
+
+    def problem(self, model: Model, spot: Exact) -> Stopping:
+        return self._stopping(model, spot, 1)
+
+
+class PerpetualPut(_Perpetual):
+    """Pays strike - S whenever the holder chooses.
+
+    The price's `threshold` is the level at or below which to exercise: 0 for a put held to bankruptcy.
+
+    >>> import specfin as sf
+    >>> found = sf.price(sf.GBM(r="0.08", sigma="0.2"), PerpetualPut(100), 100, 4)
+    >>> print(found, found.threshold)
+    8.192 80.00
+    """
+
+    name = "perpetual-put"
+
+    def problem(self, model: Model, spot: Exact) -> Stopping:
+        return self._stopping(model, spot, -1)

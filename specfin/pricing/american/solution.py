@@ -1,0 +1,108 @@
+"""psi and phi at the discount rate: the value of waiting for a level above, or below."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import sympy as sp
+from flint import acb, arb, ctx
+
+from specfin.models.base import Model
+from specfin.models.family import Family
+from specfin.numbers.exact import Exact, ball, scalar
+from specfin.numbers.loop import escalate
+from specfin.pricing.american.gain import between
+from specfin.symbolic.compiler import compile_function
+from specfin.symbolic.symbols import x
+
+_PSI, _PHI, _LEFT_LIMIT, _RIGHT_LIMIT, _WRONSKIAN = 0, 2, 4, 5, 6
+
+
+class Solution:
+    """The positive solution u of G u = r u that rises towards the `far` end: psi for `side` 1, phi for -1."""
+
+    def __init__(self, model: Model, side: int) -> None:
+        self.model, self.family, self.side = model, model.family, side
+        self.near, self.far = (self.family.left, self.family.right)[::side]
+        self.rate = model.substitute(self.family.discount)
+        self._values = list(model.values().values())
+        # Without discounting the stated solutions may be degenerate, and the scale function serves instead.
+        self.undiscounted = self.rate == 0 and self.family.killing == 0
+        self._power = self._scale_power() if self.undiscounted else None
+        self.inside = between(sp.sympify(self.family.left.point), sp.sympify(self.family.right.point))
+        self._bits = 0
+
+    def __call__(self, point: Any) -> tuple[arb, arb]:
+        """u and u' at a ball or an exact point."""
+        point = scalar(point) if isinstance(point, sp.Expr) else acb(point)
+        if self._power is not None:
+            base, power = acb(point).real, ball(self._power)
+            return base**power, power * base ** (power - 1)
+        first = _PSI if self.side > 0 else _PHI
+        value, slope = self._outputs(point, first, first + 1)
+        return value, slope
+
+    def bend(self, point: Any, value: arb, slope: arb) -> arb:
+        """The second derivative of any solution, from its value and slope."""
+        point = scalar(point) if isinstance(point, sp.Expr) else acb(point)
+        parameters = [scalar(number) for number in self._values]
+        rate, drift, vol = (acb(f(point, *parameters)).real for f in _coefficients(self.family))
+        return 2 * (rate * value - drift * slope) / (vol * vol)
+
+    def at_near_end(self) -> arb:
+        """The limit of u at a near end from which the process can start."""
+        return self._outputs(self.inside, _LEFT_LIMIT if self.side > 0 else _RIGHT_LIMIT)[0]
+
+    def far_ratio(self) -> arb:
+        """The Wronskian over the far end's stated limit.
+
+        That is the limit of u at an absorbing end, and of |u'| over the scale density at any other.
+        """
+        wronskian, limit = self._outputs(
+            self.inside, _WRONSKIAN, _RIGHT_LIMIT if self.side > 0 else _LEFT_LIMIT
+        )
+        return abs(wronskian / limit)
+
+    def is_constant(self) -> bool:
+        """Whether nothing is discounted, and every level on this side is reached for sure."""
+        if not self.undiscounted:
+            return False
+        if self._power is not None:
+            return bool(self._power == 0)
+        if self.near.kind == "reflecting" or (self.near.kind == "entrance" and self.near.inverse_scale == 0):
+            return True
+        drift = self.family.affine_drift if self.side < 0 and self.far.point == 0 else None
+        if drift is not None and all(self.model.substitute(part) <= 0 for part in drift):
+            return True  # a supermartingale that is not negative converges, and so to 0
+        slope = escalate(lambda: self(self.inside)[1], lambda v: 0 if v.is_finite() else ctx.prec, 64)
+        return bool(slope.is_zero())
+
+    def _scale_power(self) -> Exact | None:
+        """p with u = x^p, if the scale density is a power of x on the half-line."""
+        if (self.family.left.point, self.family.right.point) != (0, sp.oo):
+            return None
+        elasticity = self.model.substitute(_scale_elasticity(self.family))
+        if elasticity.has(x):
+            return None
+        escapes = self.side * (elasticity + 1) > 0 and self.near.kind != "reflecting"
+        return elasticity + 1 if escapes else sp.S.Zero
+
+    def _outputs(self, point: Any, *indices: int) -> list[arb]:
+        if self._bits != ctx.prec:
+            at_point, at_node, functions = self.family.program(*map(scalar, self._values))
+            self._bits, self._program = ctx.prec, (at_point, at_node(scalar(self.rate)), functions)
+        at_point, node, functions = self._program
+        place = at_point(scalar(point) if isinstance(point, sp.Expr) else point)
+        return [acb(functions[i](place, node)).real for i in indices]
+
+
+@cache
+def _coefficients(family: Family) -> list[Any]:
+    stated = family.killing + family.discount, family.drift, family.vol
+    return [compile_function(sp.sympify(expr), (x, *family.parameters)) for expr in stated]
+
+
+@cache
+def _scale_elasticity(family: Family) -> sp.Expr:
+    return -2 * x * family.drift / family.vol**2

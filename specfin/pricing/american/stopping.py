@@ -1,0 +1,197 @@
+"""The optimal stopping problem of a perpetual call or put. The proof is in docs/models/perpetual.md."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy as sp
+from flint import arb
+
+from specfin.models.base import Model
+from specfin.models.cev import CEV
+from specfin.numbers.context import precision
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import Exact, ball
+from specfin.numbers.loop import Enclosure, refine_all
+from specfin.numbers.result import Result
+from specfin.pricing.american import gain
+from specfin.pricing.american.solution import Solution
+from specfin.pricing.american.threshold import Threshold
+from specfin.symbolic.symbols import s, x
+
+_METHOD = "closed-form"
+_END_BITS = 256
+
+# Given whether Greeks are wanted: the price, then on request delta and gamma, and last any inner threshold.
+Valuation = Callable[[bool], list[arb]]
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """The supremum over stopping times of the discounted payoff `side` (x - `strike`)."""
+
+    model: Model
+    spot: Exact
+    strike: Exact
+    side: int
+
+    def solve(self, digits: int, method: str) -> Result:
+        return self._results(digits, method, greeks=False)[0]
+
+    def greeks(self, digits: int, method: str) -> list[Result]:
+        return [*self._results(digits, method, greeks=True), Result(arb(0), digits, method=_METHOD)]
+
+    def _results(self, digits: int, method: str, greeks: bool) -> list[Result]:
+        if method not in ("auto", _METHOD):
+            raise InputError(
+                f"method {method} does not apply: a perpetual option has a closed form; try auto", "method"
+            )
+        valuation, end = self._policy()
+        if greeks and self._at_an_end():
+            raise InputError(
+                f"a perpetual option has no Greeks at the end {self.spot} of the state space", "spot"
+            )
+        last = [end] if end is not None and end.is_finite else []
+        found = refine_all(
+            lambda: [Enclosure(v) for v in (*valuation(greeks), *map(ball, last))], digits, _METHOD
+        )
+        if end is None or last:
+            threshold = found.pop()
+        else:
+            threshold = Result(self.side * arb.pos_inf(), digits, method=_METHOD)
+        return [replace(found[0], threshold=threshold), *found[1:]]
+
+    @cached_property
+    def _u(self) -> Solution:
+        return Solution(self.model, self.side)
+
+    def _at_an_end(self) -> bool:
+        return self.spot in (self._u.near.point, self._u.far.point)
+
+    def _policy(self) -> tuple[Valuation, Exact | None]:
+        """How to value the option, and its threshold if that is an end of the state space."""
+        family, u = self.model.family, self._u
+        near, far = sp.sympify(u.near.point), sp.sympify(u.far.point)
+        rate = self.model.substitute(family.killing) + u.rate
+        if gain.signs(rate, near, far) not in ((), (1,)) and not (rate.has(x) and rate.is_nonnegative):
+            raise InputError("a perpetual option needs r >= 0: a negative rate can give two thresholds", "r")
+        if self.strike == far:
+            return self._affine(sp.S.Zero, sp.S.Zero), far
+        waiting = self.model.substitute(family.drift) - rate * (x - self.strike)
+        signs = gain.signs(self.side * waiting, self.strike, far)
+        if self.strike == near and u.near.kind != "reflecting" and signs in ((), (-1,)):
+            return self._affine(-self.side * self.strike, sp.S(self.side)), near
+        if u.is_constant():
+            if not far.is_finite:
+                raise self._infinite()
+            return self._affine(abs(far - self.strike), sp.S.Zero), far
+        if signs in ((), (1,)):
+            return self._held(), far
+        if signs not in ((-1,), (1, -1)) and not (signs is None and gain.turns_down(self.model, waiting)):
+            raise InputError("it could not be proved that one threshold is best under this model", "model")
+        return (self._held(), far) if self._never_pastes() else (self._pasted(), None)
+
+    def _never_pastes(self) -> bool:
+        """Whether it is still too early to exercise at the far end, although waiting loses there."""
+        if isinstance(self.model, CEV):
+            return gain.cev_never_pastes(self.model, self.strike, self.side)
+        if self._u.far.kind not in ("killing", "reflecting"):
+            return False
+        end = sp.sympify(self._u.far.point)
+        with precision(_END_BITS):
+            value, slope = self._u(end)
+            return bool(ball(end - self.strike) * slope < value)
+
+    def _pasted(self) -> Valuation:
+        threshold = Threshold(self._u, self.strike)
+        exercise = self._affine(-self.side * self.strike, sp.S(self.side))
+
+        def valuation(greeks: bool) -> list[arb]:
+            before, after = threshold.bracket()
+            level, spot = before.point.union(after.point), ball(self.spot)
+            if self.side * (spot - after.point) >= 0:
+                return [*exercise(greeks), level]
+            # Between the probes the payoff and u both rise.
+            best = self.side * (level - ball(self.strike)) / before.value
+            waiting = self._multiple(best, greeks)
+            if self.side * (spot - before.point) <= 0:
+                return [*waiting, level]
+            if self._pastes_at_the_spot():
+                return [*exercise(greeks), spot]
+            return [*(a.union(b) for a, b in zip(waiting, exercise(greeks), strict=True)), level]
+
+        return valuation
+
+    def _pastes_at_the_spot(self) -> bool:
+        """A threshold that is exactly the spot, as elementary solutions allow."""
+        family = self.model.family
+        u = family.psi if self.side > 0 else family.phi
+        gap = self.model.substitute((1 - (x - self.strike) * sp.diff(u, x) / u).subs(s, self._u.rate))
+        return bool(sp.simplify(gap.subs(x, self.spot)) == 0)
+
+    def _held(self) -> Valuation:
+        """The option that is held to the far end: u times the limit there of the payoff over u."""
+        u, far = self._u, sp.sympify(self._u.far.point)
+        if far.is_finite and u.far.kind in ("exit", "killing", "reflecting"):
+            at_end = u.far_ratio if u.far.absorbs else lambda: u(far)[0]
+            return lambda greeks: self._multiple(ball(abs(far - self.strike)) / at_end(), greeks)
+        drift = self.model.family.affine_drift
+        if drift is not None and not far.is_finite:
+            intercept, growth = map(self.model.substitute, drift)
+            if growth == u.rate and intercept == 0 and u.near.kind != "reflecting":
+                return self._martingale()
+            if u.far.kind == "natural":
+                if growth > u.rate or u.rate == 0:
+                    raise self._infinite()
+                return lambda greeks: self._own_share(self.spot + intercept / growth, greeks)
+        if u.far.kind == "entrance" and u.far.inverse_scale != 0:
+            limit = self.model.substitute(u.far.inverse_scale)
+            return lambda greeks: self._multiple(ball(limit) / u.far_ratio(), greeks)
+        raise InputError("waiting always pays under this model, and its limit is not known", "model")
+
+    def _martingale(self) -> Valuation:
+        """Without a yield, x itself solves the equation."""
+        near = sp.sympify(self._u.near.point)
+        if near == 0 or (near.is_finite and self._u.rate == 0):
+            return self._affine(-self.side * near, sp.S(self.side))
+        if self._u.rate == 0:
+            raise self._infinite()
+        return lambda greeks: self._own_share(self.spot, greeks)
+
+    def _own_share(self, level: Exact, greeks: bool) -> list[arb]:
+        """The part along u of the affine solution whose value at the spot is `level`."""
+        if self._at_an_end() and self._u.near.absorbs:
+            return [arb(0)]
+        point = self._u.inside if self._at_an_end() else self.spot
+        (value, slope), (other, other_slope) = self._u(point), Solution(self.model, -self.side)(point)
+        share = (other - ball(level + point - self.spot) * other_slope) / (
+            slope * other - value * other_slope
+        )
+        return self._multiple(self.side * share, greeks)
+
+    def _multiple(self, factor: arb, greeks: bool) -> list[arb]:
+        """`factor` times u."""
+        u = self._u
+        if self.spot == u.near.point:
+            return [arb(0) if u.near.absorbs else factor * u.at_near_end()]
+        if self.spot == u.far.point:
+            return [ball(abs(self.spot - self.strike))]
+        value, slope = u(self.spot)
+        return (
+            [factor * value, factor * slope, factor * u.bend(self.spot, value, slope)]
+            if greeks
+            else [factor * value]
+        )
+
+    def _affine(self, constant: Exact, slope: Exact) -> Valuation:
+        values = constant + slope * self.spot, slope, sp.S.Zero
+        return lambda greeks: [ball(value) for value in values[: 3 if greeks else 1]]
+
+    def _infinite(self) -> InputError:
+        names = {symbol.name for symbol in self.model.family.parameters}
+        return InputError(
+            "the value is infinite: the payoff can be expected to outgrow its discounting",
+            "q" if "q" in names else "model",
+        )
