@@ -5,10 +5,22 @@ from specfin.cases import batch, compare, evaluate
 from specfin.identities.check import check
 from specfin.models import CEV, CIR, GBM, CashDividend, Diffusion, MertonRate, Model, SquaredBessel, Wong
 from specfin.models.family import End, Family
+from specfin.models.mmm import MinimalMarket
 from specfin.numbers import InputError, PrecisionError, Result, SpecfinError
+from specfin.pricing.american import PerpetualCall, PerpetualPut
 from specfin.pricing.asian import AsianCall, AsianPut
 from specfin.pricing.claims import Bankruptcy, Bond, Call, CappedCall, Forward, Put, Rebate
+from specfin.pricing.european import European
+from specfin.pricing.density import green_function, price_parts, survival_probability, transition_density
+from specfin.pricing.passage import (
+    hitting_density,
+    hitting_mean,
+    hitting_power,
+    hitting_probability,
+    hitting_transform,
+)
 from specfin.pricing.price import price, prices
+from specfin.pricing.rates import Caplet, yield_curve
 from specfin.symbolic import KummerM, KummerU, WhittakerM, WhittakerW
 
 __version__ = "0.1.0"
@@ -20,6 +32,7 @@ __all__ = [
     "CashDividend",
     "Diffusion",
     "MertonRate",
+    "MinimalMarket",
     "Model",
     "SquaredBessel",
     "Wong",
@@ -30,12 +43,26 @@ __all__ = [
     "Bankruptcy",
     "Bond",
     "Call",
+    "Caplet",
     "CappedCall",
+    "European",
     "Forward",
+    "PerpetualCall",
+    "PerpetualPut",
     "Put",
     "Rebate",
     "price",
     "prices",
+    "yield_curve",
+    "price_parts",
+    "transition_density",
+    "green_function",
+    "survival_probability",
+    "hitting_probability",
+    "hitting_density",
+    "hitting_transform",
+    "hitting_power",
+    "hitting_mean",
     "evaluate",
     "batch",
     "compare",

@@ -12,6 +12,7 @@ from specfin.numbers.errors import InputError, unknown
 from specfin.numbers.exact import Exact, Number, exact
 from specfin.numbers.terms import Terms
 from specfin.pricing.problem import Problem, Special
+from specfin.pricing.short_rate import SimpleRate
 from specfin.spectral.payoff import Piece
 
 CLAIMS: dict[str, type[Claim]] = {}
@@ -38,6 +39,8 @@ class Claim(Terms):
                 self._set(name, terms[name])
         if terms.get("maturity", 0) < 0:
             raise InputError(f"maturity must not be negative, and is {terms['maturity']}", "maturity")
+        if terms.get("tenor") is not None and terms["tenor"] <= 0:
+            raise InputError(f"tenor must be positive, and is {terms['tenor']}", "tenor")
         lower, upper = terms.get("lower"), terms.get("upper")
         if lower is not None and upper is not None and lower >= upper:
             raise InputError(f"lower ({lower}) must be below upper ({upper})", "lower")
@@ -67,6 +70,8 @@ def at_maturity(claim: Any, model: Model, spot: Exact, *payoff: Piece) -> Proble
         upper=claim.upper,
         knock_in=claim.knock == "in",
     )
+    if getattr(claim, "tenor", None) is not None:
+        problem = SimpleRate(model, claim.tenor).barriers(problem)
     ends = [sp.sympify(end.point) for end in (model.family.left, model.family.right) if end.absorbs]
     if len({problem.pays(end) for end in ends}) > 1:
         raise claim.lacking(model, "it would pay differently at the two absorbing ends")
@@ -79,6 +84,13 @@ class _Struck(Claim):
     lower: Number = None
     upper: Number = None
     knock: str = "out"
+    tenor: Number = None
+
+    def _excess(self, model: Model, sign: int = 1) -> tuple[Exact, Piece]:
+        """The state at which the underlying is at the strike, and `sign` times their difference."""
+        if self.tenor is not None:
+            return SimpleRate(model, self.tenor).excess(self.strike, sign)
+        return self._strike_on(model), Piece(constant=-sign * self.strike, slope=sp.Integer(sign))
 
     def _strike_on(self, model: Model) -> Exact:
         if self.strike < 0 <= model.family.left.point:
@@ -96,8 +108,8 @@ class Call(_Struck):
     name = "call"
 
     def problem(self, model: Model, spot: Exact) -> Problem:
-        strike = self._strike_on(model)
-        return at_maturity(self, model, spot, Piece(start=strike, constant=-strike, slope=sp.S.One))
+        strike, excess = self._excess(model)
+        return at_maturity(self, model, spot, replace(excess, start=strike))
 
 
 class Put(_Struck):
@@ -106,8 +118,8 @@ class Put(_Struck):
     name = "put"
 
     def problem(self, model: Model, spot: Exact) -> Problem:
-        strike = self._strike_on(model)
-        return at_maturity(self, model, spot, Piece(stop=strike, constant=strike, slope=-sp.S.One))
+        strike, shortfall = self._excess(model, -1)
+        return at_maturity(self, model, spot, replace(shortfall, stop=strike))
 
 
 class Forward(_Struck):
@@ -116,7 +128,7 @@ class Forward(_Struck):
     name = "forward"
 
     def problem(self, model: Model, spot: Exact) -> Problem:
-        return at_maturity(self, model, spot, Piece(constant=-self._strike_on(model), slope=sp.S.One))
+        return at_maturity(self, model, spot, self._excess(model)[1])
 
 
 class _Unit(Claim):
@@ -124,6 +136,7 @@ class _Unit(Claim):
     lower: Number = None
     upper: Number = None
     knock: str = "out"
+    tenor: Number = None
 
 
 class Bond(_Unit):
@@ -175,5 +188,5 @@ class CappedCall(_Struck):
             raise InputError("a capped call has no knock-in", "knock")
 
     def problem(self, model: Model, spot: Exact) -> Problem:
-        call = Call(strike=self.strike, maturity=self.maturity, lower=self.lower, upper=self.upper)
+        call = Call(**{field.name: getattr(self, field.name) for field in fields(Call)})
         return replace(call.problem(model, spot), rebates=(sp.S.Zero, self.upper - self.strike))

@@ -7,13 +7,17 @@ from collections.abc import Iterable, Sequence
 import sympy as sp
 
 from specfin.models.base import Model
+from specfin.models.mmm import MinimalMarket
 from specfin.numbers.context import OutOfTime, time_left
 from specfin.numbers.errors import InputError, PrecisionError, shorten
 from specfin.numbers.exact import Exact, Number, ball, exact
 from specfin.numbers.loop import Enclosure, job, refine, refine_all
 from specfin.numbers.result import Result
+from specfin.pricing import trimming
 from specfin.pricing.claims import Claim
 from specfin.pricing.methods import METHODS, candidates, check_method
+from specfin.pricing.minimal_market import reduce_in_market
+from specfin.pricing.perpetuity import Perpetuity
 from specfin.pricing.problem import Problem, Special
 
 
@@ -72,7 +76,11 @@ def reduce(model: Model, claim: Claim, spot: Exact) -> Problem | Special | Exact
     check_model(model)
     if not isinstance(claim, Claim):
         raise InputError(f"claim must be a claim such as specfin.Call(...), not {shorten(claim)}", "claim")
+    if isinstance(model, MinimalMarket):
+        return reduce_in_market(model, claim, spot)
     task = claim.problem(model, spot)
+    if isinstance(task, Problem) and task.time == sp.oo:
+        return Perpetuity(task)
     return task.simplified() if isinstance(task, Problem) else task
 
 
@@ -81,7 +89,9 @@ def solve(tasks: Sequence[Problem | Special | Exact], digits: int, method: str) 
     results: dict[int, Result] = {}
     groups: dict[tuple[str, ...], dict[int, Problem]] = {}
     for i, task in enumerate(tasks):
-        if isinstance(task, Problem):
+        if isinstance(task, Problem) and trimming.is_needed(task):
+            results[i] = trimming.Trimmed(task).solve(digits, method)
+        elif isinstance(task, Problem):
             groups.setdefault(tuple(candidates(task, digits, method)), {})[i] = task
         elif isinstance(task, sp.Expr):
             results[i] = _exactly(task, digits, "closed-form" if method == "auto" else method)

@@ -19,11 +19,19 @@ from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import s, x
 
 _RATE = sp.Dummy("rate", real=True)
+_HIGHEST_POWER = 12
 
 
 @lru_cache(maxsize=256)
 def exponential_terms(curve: sp.Expr) -> list[tuple[Exact, Exact, Exact]] | None:
     """(c, p, q) for each term c x^p exp(-q x), if the curve is a sum of those."""
+    sums = [p.exp for p in curve.atoms(sp.Pow) if p.base.is_Add and p.base.has(x)]
+    if (terms := _read(curve)) is None and all(n.is_Integer and 0 < n <= _HIGHEST_POWER for n in sums):
+        return _read(sp.expand(curve))
+    return terms
+
+
+def _read(curve: sp.Expr) -> list[tuple[Exact, Exact, Exact]] | None:
     terms = []
     for term in sp.Add.make_args(curve):
         coefficient, varying = term.as_independent(x, as_Add=False)
@@ -32,7 +40,7 @@ def exponential_terms(curve: sp.Expr) -> list[tuple[Exact, Exact, Exact]] | None
             base, exponent = factor.as_base_exp()
             if base == x and not exponent.has(x) and exponent > 0:
                 power += exponent
-            elif base == sp.E and not (line := exponent.as_independent(x, as_Add=False))[1] - x:
+            elif base == sp.E and (line := exponent.as_independent(x, as_Add=False))[1] == x:
                 rate -= line[0]
             elif factor != 1:
                 return None

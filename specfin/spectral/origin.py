@@ -15,7 +15,7 @@ from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.spectral.green import Frames
 from specfin.spectral.span import NORM_BITS, Integral, Span
-from specfin.spectral.tail import square_integrable, square_norm_beyond
+from specfin.spectral.tail import square_norm_beyond
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import x
 
@@ -151,7 +151,7 @@ class Origin(Integral):
 
     @staticmethod
     def applies(model: Model, curve: sp.Expr) -> bool:
-        return Series.applies(model, curve) and square_integrable(model, curve, sp.S.Zero, -1)
+        return Series.applies(model, curve)
 
     def value(self, frames: Frames) -> acb:
         total = self.flux(frames, self.series.reach, *frames[self.series])

@@ -50,7 +50,7 @@ def resolvent(domain: Domain, payoff: Payoff, spot: Exact, order: int = 0) -> Tr
     """The transform of E[payoff(X_t); still alive at t], or of its derivative in the spot."""
     total = Transform()
     for piece in within(payoff, sp.sympify(domain.left.point), sp.sympify(domain.right.point)):
-        if domain.family.affine_drift is not None:
+        if _has_shortcut(domain, piece):
             total += _affine_resolvent(domain, piece, spot, order)
         if (curve := curved_part(domain, piece)) != 0:
             total += _Curves(domain, piece.start, piece.stop, spot, order).resolvent(curve)
@@ -59,9 +59,14 @@ def resolvent(domain: Domain, payoff: Payoff, spot: Exact, order: int = 0) -> Tr
 
 def curved_part(domain: Domain, piece: Piece) -> sp.Expr:
     """What the affine shortcut leaves of a piece."""
-    if domain.family.affine_drift is not None:
+    if _has_shortcut(domain, piece):
         return piece.curve
     return piece.curve + piece.constant + piece.slope * x
+
+
+def _has_shortcut(domain: Domain, piece: Piece) -> bool:
+    """Without killing, a constant needs no affine drift."""
+    return domain.family.affine_drift is not None or (domain.family.killing == 0 and piece.slope == 0)
 
 
 def leaving(domain: Domain, point: Exact, amount: Rational, spot: Exact, order: int = 0) -> Transform:
@@ -72,7 +77,7 @@ def leaving(domain: Domain, point: Exact, amount: Rational, spot: Exact, order: 
 
 def _affine_resolvent(domain: Domain, piece: Piece, spot: Exact, order: int) -> Transform:
     """Green's identity for a particular solution P of (s - G) P = payoff: docs/bounds/kernels.md."""
-    intercept, growth = (domain.model.substitute(part) for part in domain.family.affine_drift or ())
+    intercept, growth = (domain.model.substitute(part) for part in domain.family.affine_drift or (0, 0))
     slope = Rational.of(piece.slope, growth)
     level = Rational.of(piece.constant, 0) + Rational.of(piece.slope * intercept, 0, growth)
 

@@ -1,4 +1,4 @@
-"""Powers of x near an end where they are nearly eigenfunctions. Their eigenvalues are a transform's extra poles."""
+"""Powers of x that are nearly eigenfunctions at an end. Their eigenvalues are a transform's extra poles."""
 
 from __future__ import annotations
 

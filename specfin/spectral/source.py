@@ -23,9 +23,7 @@ _FIRST_BITS = 32
 
 def reaches(domain: Domain, curve: sp.Expr, end: Exact) -> bool:
     """Whether a source kernel can integrate `curve` all the way to an end of the model's own."""
-    if end.is_finite:
-        return end == domain.left.point and Origin.applies(domain.model, curve)
-    return square_integrable(domain.model, curve, end, 1 if end > 0 else -1)
+    return square_integrable(domain.model, curve, end, 1 if end == domain.right.point else -1)
 
 
 @dataclass(frozen=True)
@@ -92,6 +90,5 @@ class SourceKernel:
     def _kind(self, outer: Exact) -> type[Integral]:
         if not self.domain.own_end(outer):
             return Span
-        return (
-            Origin if outer.is_finite else Moment if Moment.applies(self.domain.model, self.curve) else Tail
-        )
+        kind = Origin if outer == 0 else Moment if outer == sp.oo else None
+        return kind if kind and kind.applies(self.domain.model, self.curve) else Tail

@@ -26,7 +26,7 @@ _MOST_CELLS = 4000
 
 @dataclass(frozen=True)
 class Integral:
-    """∫ u curve dm from `inner` out to `outer`, where u is the solution that meets the condition on that side."""
+    """∫ u curve dm from `inner` out to `outer`, where u meets the condition on that side."""
 
     domain: Domain
     curve: sp.Expr

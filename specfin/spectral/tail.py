@@ -1,7 +1,8 @@
-"""The integral of a payoff out to an infinite end: a span, and a bound for the rest."""
+"""The integral of a payoff out to an end: a span, and a bound for the rest."""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
@@ -38,11 +39,11 @@ def square_integrable(model: Model, curve: sp.Expr, end: Exact, side: int) -> bo
     return bool(square_norm_beyond(model, curve, remote(end, side), end).is_finite())
 
 
-def rung(domain: Domain, inner: Exact, end: Exact, n: int) -> Exact:
-    """The n-th of some short numbers that lead from `inner` out to `end`, at a geometric pace."""
+def rung(domain: Domain, inner: Exact, end: Exact, n: float) -> Exact:
+    """The n-th of some short numbers that lead from `inner` out to `end`, ever faster."""
     if end.is_finite:
-        with precision(6):
-            return end + rational(ball(inner - end) * arb(2) ** (-1 - n / 2))
+        with precision(10):
+            return end + rational(ball(inner - end) * arb(2) ** (-1 - n / 2 - (n / 32) ** 3))
     with precision(NORM_BITS):
         vol = domain.evaluate(domain.family.vol, inner).abs_upper()
         stride = (vol if vol > 0 else arb(1)) * arb(2) ** (n / 2 - 5)
@@ -111,12 +112,12 @@ class Tail(Integral):
         if n not in self._rungs:
             model, edge = self.domain.model, rung(self.domain, self.inner, self.outer, n)
             with precision(NORM_BITS):
-                try:
-                    far = Outskirts(edge, self.outer, model.values())
-                    far.span(model.family.vol / x)  # the lemma needs vol = O(x)
-                    potential = far.least(_potential(model.family))
-                except Unbounded:
-                    potential = arb.neg_inf()
+                potential = arb.neg_inf()
+                with suppress(Unbounded):
+                    if self.outer.is_infinite:
+                        far = Outskirts(edge, self.outer, model.values())
+                        far.span(model.family.vol / x)  # the lemma needs vol = O(x)
+                        potential = far.least(_potential(model.family))
             beyond = square_norm_beyond(model, self.curve, edge, self.outer)
             self._rungs[n] = Span(self.domain, self.curve, self.inner, edge), beyond, potential
         return self._rungs[n]

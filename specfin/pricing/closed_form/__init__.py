@@ -8,7 +8,7 @@ from typing import Protocol
 import sympy as sp
 
 from specfin.numbers.loop import Enclosure
-from specfin.pricing.closed_form import black_scholes, cox
+from specfin.pricing.closed_form import black_scholes, cir, cox
 from specfin.pricing.problem import Problem
 
 
@@ -34,6 +34,7 @@ class Formula(Protocol):
 FORMULAS: list[Formula] = [
     black_scholes,
     cox,
+    cir,
 ]
 
 

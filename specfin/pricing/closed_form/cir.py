@@ -1,0 +1,89 @@
+"""CIR claims without barriers, from the non-central chi-square law of the rate at maturity."""
+
+from __future__ import annotations
+
+import math
+
+import sympy as sp
+from flint import arb, ctx
+
+from specfin.numbers.context import precision
+from specfin.numbers.exact import Exact, ball, scalar
+from specfin.numbers.loop import Enclosure, bits_for, log2, sharp
+from specfin.pricing.closed_form import chi_square
+from specfin.pricing.problem import Problem
+from specfin.pricing.short_rate import AffineBond, affine_bond, is_cir
+from specfin.spectral.moment import exponential_terms
+from specfin.spectral.payoff import Piece
+from specfin.symbolic.symbols import x
+
+_MOST_WORK = 2e7
+
+
+def covers(problem: Problem) -> bool:
+    return is_cir(problem.model)
+
+
+def refusal(problem: Problem) -> str | None:
+    if problem.lower is not None or problem.upper is not None:
+        return "this model has no closed form with a barrier"
+    for piece in problem.payoff:
+        terms = _terms(piece)
+        if terms is None or any(power not in (0, 1) for _, power, _ in terms):
+            return "it needs a payoff that is piecewise a sum of exponentials times affine functions"
+        if any(rate != 0 and rate * _bond(problem).scale <= -1 for *_, rate in terms):
+            return "the payoff grows too fast"
+    return "its chi-square series would be too long" if _work(problem, bits_for(30)) > _MOST_WORK else None
+
+
+def cost(problem: Problem, digits: int) -> float:
+    return 1e-3 + 3e-6 * _work(problem, bits_for(digits) + 40)
+
+
+def price(problem: Problem) -> Enclosure:
+    bond = _bond(problem)
+    size = log2(2 + ball(bond.shape) + sharp(lambda: ball(bond.carry), 8) * ball(problem.spot))
+    with precision(ctx.prec + 16 + math.ceil(2 * size)):
+        mean = arb(0)
+        for piece in problem.payoff:
+            for coefficient, power, rate in _terms(piece) or ():
+                mean += ball(coefficient) * _partial_mean(bond, problem.spot, piece, power, rate)
+        discount = (ball(bond.level) - ball(bond.duration) * ball(problem.spot)).exp()
+        return Enclosure(discount * mean * ball(problem.factor))
+
+
+def _partial_mean(bond: AffineBond, spot: Exact, piece: Piece, power: Exact, rate: Exact) -> arb:
+    """E[r^power exp(-rate r); r in the piece]. The exponential only shrinks the law's scale and centre."""
+    scale, centre, shape = ball(bond.scale), ball(bond.carry) * ball(spot), ball(bond.shape)
+    shrink = 1 / (1 + ball(rate) * scale)
+    front = shrink**shape * (centre * (shrink - 1)).exp()
+    scale, centre = scale * shrink, centre * shrink
+
+    def chance(extra: int) -> arb:
+        (whole, tail), (other_whole, other_tail) = (
+            chi_square.survival(scalar(bond.shape + extra), centre, ball(point) / scale)
+            if point.is_finite
+            else (0, arb(0))
+            for point in (piece.start, piece.stop)
+        )
+        return (whole - other_whole) + (tail - other_tail)
+
+    return front * (scale * (shape * chance(1) + centre * chance(2)) if power else chance(0))
+
+
+def _bond(problem: Problem) -> AffineBond:
+    return affine_bond(problem.model, problem.time)
+
+
+def _terms(piece: Piece) -> list[tuple[Exact, Exact, Exact]] | None:
+    return exponential_terms(piece.constant + piece.slope * x + piece.curve)
+
+
+def _work(problem: Problem, bits: int) -> float:
+    points = {p for piece in problem.payoff for p in (piece.start, piece.stop)} - {sp.S.Zero, sp.oo}
+    if not points:
+        return 0
+    bond = _bond(problem)
+    scale, carry = (sharp(lambda part=part: ball(part), 30) for part in (bond.scale, bond.carry))  # type: ignore[misc]
+    law = ball(bond.shape), carry * ball(problem.spot)
+    return sum(3 * chi_square.work(*law, ball(point) / scale, bits) for point in points)

@@ -1,0 +1,204 @@
+"""Payoffs with no resolvent out to an end: cut them short, and bound what was cut.
+
+See docs/bounds/sources.md, Lemma 5.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import sympy as sp
+from flint import acb, arb, ctx
+
+from specfin.numbers.context import precision, tick
+from specfin.numbers.errors import InputError, PrecisionError, shorten
+from specfin.numbers.exact import Exact, ball
+from specfin.numbers.loop import Enclosure, bits_for, escalate, refine, shortfall
+from specfin.numbers.result import Result
+from specfin.pricing import closed_form
+from specfin.pricing.methods import METHODS, candidates
+from specfin.pricing.problem import Problem
+from specfin.spectral.green import Domain
+from specfin.spectral.payoff import OutOfReach, Piece, curved_part, resolvent
+from specfin.spectral.tail import rung
+from specfin.symbolic.growth import Outskirts, Unbounded, remote, t
+from specfin.symbolic.symbols import x
+
+_FURTHEST_RUNG = 512
+
+
+@dataclass(frozen=True)
+class Trimmed:
+    """A problem that `is_needed` holds for."""
+
+    problem: Problem
+
+    def solve(self, digits: int, method: str) -> Result:
+        name = method_for(self.problem, digits, method)
+        compute = solver(name, [self.problem])
+        return refine(lambda: compute()[0], digits, name, advice="a barrier on the open side")
+
+
+def is_needed(problem: Problem) -> bool:
+    return problem.time != sp.oo and any(_missed(problem, piece) is not None for piece in problem.payoff)
+
+
+def method_for(problem: Problem, digits: int, method: str) -> str:
+    """The method that should be cheapest, for any problem."""
+    if is_needed(problem):
+        if method in ("auto", "closed-form") and closed_form.refusal(problem) is None:
+            return "closed-form"
+        with precision(64):
+            trimmed = _trim(problem, arb(2) ** -bits_for(1))[0]
+        if method == "auto" or not isinstance(trimmed, Problem):
+            return "laplace" if method == "auto" else method
+        problem = trimmed
+    return candidates(problem, digits, method)[0]
+
+
+def solver(method: str, problems: Sequence[Problem]) -> Callable[[], list[Enclosure]]:
+    """A method's solver, which trims the problems that need it afresh at each precision."""
+    if method == "closed-form" or not any(map(is_needed, problems)):
+        return METHODS[method].solver(problems)
+    sizes = [arb(1)] * len(problems)
+
+    def compute() -> list[Enclosure]:
+        found = []
+        for i, problem in enumerate(problems):
+            trimmed, error = _trim(problem, sizes[i] * arb(2) ** -ctx.prec)
+            if isinstance(trimmed, Problem):
+                part = METHODS[method].solver([trimmed])()[0]
+            else:
+                part = Enclosure(ball(trimmed))
+            found.append(
+                replace(part, ball=part.ball + arb(0, (error * ball(problem.multiplier)).abs_upper()))
+            )
+            if found[i].ball.is_finite():
+                sizes[i] = (found[i].ball / ball(problem.multiplier)).abs_upper()
+        return found
+
+    return compute
+
+
+def _missed(problem: Problem, piece: Piece) -> Exact | None:
+    """An end that the piece touches and its resolvent does not reach."""
+    family = problem.model.family
+    if (piece.start, piece.stop) == (problem.lower, problem.upper) or family.psi is None:
+        return None
+    if piece.curve == 0 and family.affine_drift is not None:
+        return None
+    domain = Domain(problem.model)
+    try:
+        resolvent(domain, (piece,), domain.anchor)
+    except OutOfReach as error:
+        return error.end
+    return None
+
+
+def _trim(problem: Problem, tolerance: arb) -> tuple[Problem | Exact, arb]:
+    """The problem with its curves cut short, and a bound of the change in price / multiplier."""
+    domain, pending, kept, error = Domain(problem.model), list(problem.payoff), [], arb(0)
+    while pending:
+        piece = pending.pop()
+        if (end := _missed(problem, piece)) is None:
+            kept.append(piece)
+            continue
+        curve = curved_part(domain, piece)
+        if domain.family.affine_drift is not None:
+            # The affine shortcut takes the curve's value at a finite end, and what is left vanishes there.
+            level = curve.subs(x, end) if end.is_finite else sp.S.Zero
+            level = level if level.is_real else sp.S.Zero
+            kept.append(replace(piece, constant=piece.constant + level, curve=sp.S.Zero))
+            curve -= level
+        inner = min(max(problem.spot, piece.start), piece.stop)
+        if domain.own_end(inner):
+            inner = min(max(domain.anchor, piece.start), piece.stop)
+        edge, bound = _Remainder(problem, curve, end).edge(inner, tolerance)
+        span = (piece.start, edge) if end == piece.stop else (edge, piece.stop)
+        pending.append(Piece(*span, curve=curve))
+        error += bound
+    return replace(problem, payoff=tuple(kept)).simplified(), error
+
+
+class _Remainder:
+    """Bounds of the discounted E[|curve(X_T)|; X_T lies beyond an edge, on the way to `end`]."""
+
+    def __init__(self, problem: Problem, curve: sp.Expr, end: Exact) -> None:
+        self.problem, self.curve, self.end, self.domain = problem, curve, end, Domain(problem.model)
+        self.side = 1 if end == self.domain.right.point else -1
+
+    def edge(self, inner: Exact, tolerance: arb) -> tuple[Exact, arb]:
+        """A near edge whose bound meets the tolerance, and that bound."""
+        self._check_growth()
+        nats = max(1.0, -float(tolerance.log()))
+
+        def attempt(n: float) -> tuple[Exact, arb] | None:
+            tick()
+            edge = rung(self.domain, inner, self.end, n)
+            bound = self.bound(edge, nats)
+            return (edge, bound) if bound <= tolerance else None
+
+        near, far = 0.0, 8.0
+        while (found := attempt(far)) is None:
+            near, far = far, far + 2 + far // 4
+            if far > _FURTHEST_RUNG:
+                raise PrecisionError(
+                    f"what the payoff is worth near {self.end} falls too slowly to be cut off"
+                )
+        while far - near > 0.25:
+            middle = (near + far) / 2
+            near, far, found = (near, middle, nearer) if (nearer := attempt(middle)) else (middle, far, found)
+        return found
+
+    def bound(self, edge: Exact, nats: float) -> arb:
+        """Chernoff's bound, at the better of two rates."""
+        try:
+            size, least_rate, slope = self._majorant(edge)
+        except Unbounded:
+            return arb.pos_inf()
+        time = ball(self.problem.time)
+        base = least_rate.max(-self.domain.evaluate(self.domain.family.bottom)).max(0)
+        bounds = [self._chance(edge, _short(base + rate / time), slope) * size for rate in (1, nats)]
+        return min(bound.abs_upper() if bound.is_finite() else arb.pos_inf() for bound in bounds)
+
+    def _chance(self, edge: Exact, rate: arb, slope: arb) -> arb:
+        """exp(rate T) u(spot) / u(edge), where G u = rate u, if u leaves the edge at least at `slope`."""
+
+        def compute() -> tuple[arb, arb]:
+            frame = self.domain.solutions.at(acb(rate))
+            u = frame.left if self.side > 0 else frame.right
+            return (u(self.problem.spot) / u(edge)).real, (u(edge, 1) / u(edge)).real
+
+        ratio, steepness = escalate(compute, lambda pair: max(shortfall(part, 12) for part in pair), 64)
+        if not self.side * steepness >= self.side * slope:
+            return arb.pos_inf()
+        return ratio * (rate * ball(self.problem.time)).exp()
+
+    def _majorant(self, edge: Exact) -> tuple[arb, arb, arb]:
+        """For a V >= |curve| beyond the edge: V there, the most that G V / V can be, and V' / V there."""
+        far, family = Outskirts(edge, self.end, self.problem.model.values()), self.domain.family
+        envelope = far.envelope(self.curve)
+        if far.trend(envelope.shape) <= 0:
+            return far.span(self.curve).abs_upper(), -far.least(family.killing), arb(0)
+        exponent, pace = far.exponent(envelope.shape), sp.diff(far.point, t)
+        slope = exponent.diff(t) / pace
+        ratio = family.vol**2 / 2 * (slope.diff(t) / pace + slope**2) + family.drift * slope - family.killing
+        size = envelope.factor.abs_upper() * far.at_edge(exponent).exp()
+        return size, -far.least(-ratio), far.at_edge(slope)
+
+    def _check_growth(self) -> None:
+        try:
+            self._majorant(remote(self.end, self.side))
+        except Unbounded:
+            barrier = "upper" if self.side > 0 else "lower"
+            raise InputError(
+                f"payoff {shorten(self.curve)} grows too fast towards {self.end} for its price to be "
+                f"bounded under this model: give {barrier}, or cap the payoff",
+                "payoff",
+            ) from None
+
+
+def _short(value: arb) -> arb:
+    with precision(20):
+        return value.upper()
