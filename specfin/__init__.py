@@ -19,6 +19,8 @@ from specfin.pricing.passage import (
     hitting_probability,
     hitting_transform,
 )
+from specfin.pricing.eigen import eigenfunction, eigenvalues
+from specfin.pricing.expansion import expansion
 from specfin.pricing.price import price, prices
 from specfin.pricing.rates import Caplet, yield_curve
 from specfin.symbolic import KummerM, KummerU, WhittakerM, WhittakerW
@@ -53,6 +55,9 @@ __all__ = [
     "Rebate",
     "price",
     "prices",
+    "eigenvalues",
+    "eigenfunction",
+    "expansion",
     "yield_curve",
     "price_parts",
     "transition_density",

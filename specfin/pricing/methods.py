@@ -7,7 +7,7 @@ from typing import Protocol
 
 from specfin.numbers.errors import InputError, unknown
 from specfin.numbers.loop import Enclosure
-from specfin.pricing import closed_form, laplace
+from specfin.pricing import closed_form, laplace, spectral
 from specfin.pricing.problem import Problem
 
 
@@ -26,6 +26,7 @@ class Method(Protocol):
 
 METHODS: dict[str, Method] = {
     "laplace": laplace,
+    "spectral": spectral,
     "closed-form": closed_form,
 }
 NAMES = ("auto", "laplace", "spectral", "closed-form")

@@ -13,7 +13,8 @@ from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2
 from specfin.spectral.green import Domain
 from specfin.spectral.potential import Potential
-from specfin.spectral.sturm import TooClose, count_below, inner_point
+from specfin.spectral.reflected import ReflectedDomain
+from specfin.spectral.sturm import TooClose, approach, count_below, inner_point
 
 # A floor this many times 1 / time below the spectrum costs a contour next to nothing.
 _SLACK = 4
@@ -37,7 +38,7 @@ def continuum(domain: Domain) -> Exact | None:
 def floor(domain: Domain, time: float) -> arb:
     """A number that no point of the spectrum lies below: within a few times 1 / `time` of the lowest."""
     stated = domain.evaluate(domain.family.bottom).lower()
-    if domain.lower is None and domain.upper is None:
+    if (domain.lower is None and domain.upper is None) or isinstance(domain, ReflectedDomain):
         return stated
     low, high = bottom_bracket(domain, _SLACK / time)
     if (high - stated) * time <= _SLACK:
@@ -70,9 +71,8 @@ def is_below(domain: Domain, value: Exact) -> bool:
         if domain.model.substitute(family.bound_states) == 0:
             return True
         return bool(value < domain.model.substitute(family.eigenvalue(0)))
-    if (domain.lower, domain.upper) != (None, None) and family.psi is not None:
-        if value == domain.model.substitute(family.bottom):
-            return True  # a barrier raises a lowest eigenvalue strictly
+    if (domain.lower, domain.upper) != (None, None) and value == domain.model.substitute(family.bottom):
+        return True  # a barrier raises a lowest eigenvalue strictly
     for bits in (8, 40, 160, 640):
         with precision(bits + 64):
             level = ball(value)
@@ -125,3 +125,24 @@ def bottom_bracket(domain: Domain, enough: float = 0) -> tuple[arb, arb]:
         if high - low <= enough:
             break
     return low, high if high.is_finite() else (abs(low) + 1) * 2**40
+
+
+def expected_count(domain: Domain, height: float) -> float:
+    """Weyl's guess at how many points of a discrete spectrum lie within `height` of its bottom."""
+    ends = [sp.sympify(end.point) for end in (domain.left, domain.right)]
+    if domain.lower is None or domain.upper is None:
+        potential, start = Potential(domain), inner_point(domain)
+        level = domain.evaluate(domain.family.bottom) + height
+        start = start if domain.lower is domain.upper else domain.anchor
+
+        def turning_point(end: Exact) -> Exact:
+            if not domain.own_end(end):
+                return end
+            if not potential.confines(end):
+                return (
+                    end + (start - end) / 2**20 if end.is_finite else sp.sign(end) * (abs(start) + 1) * 2**20
+                )
+            return approach(end, start, lambda point: potential.span(*sorted((point, end)))[0] >= level)
+
+        ends = [turning_point(end) for end in ends]
+    return 1 + float(domain.solutions.distance(*ends)) * math.sqrt(height) / math.pi

@@ -1,0 +1,116 @@
+"""`eigenvalues` and `eigenfunction`."""
+
+from __future__ import annotations
+
+import sympy as sp
+from flint import arb, ctx
+
+from specfin.models.base import Model
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import Exact, Number, exact, whole
+from specfin.numbers.loop import Enclosure, job, log2, refine, refine_all
+from specfin.numbers.result import Result
+from specfin.pricing.price import check_model
+from specfin.pricing.problem import check_state
+from specfin.spectral.eigenfunction import Eigenfunction
+from specfin.spectral.eigenvalues import MOST_EIGENVALUES, Eigenvalues, eigenvalues_of
+from specfin.spectral.green import Domain
+
+
+def eigenvalues(
+    model: Model,
+    count: int,
+    lower: Number = None,
+    upper: Number = None,
+    digits: int = 30,
+    *,
+    budget: Number | None = None,
+) -> list[Result]:
+    """The `count` lowest eigenvalues of a model killed at the barriers, ascending, with none missed.
+
+    They include the discount rate of a short-rate or custom model, and leave out a stock model's r.
+
+    >>> import specfin as sf
+    >>> [str(value) for value in sf.eigenvalues(sf.Wong(nu=3), 3, upper=1, digits=10)]
+    ['12.66522471', '23.71379427', '37.33682504']
+    """
+    with job(digits, budget) as digits:
+        count = whole(count, "count", 1, MOST_EIGENVALUES)
+        found = holding(killed(model, lower, upper), count, "count")
+        return lowest(found, count, digits)
+
+
+def eigenfunction(
+    model: Model,
+    n: int,
+    x: Number,
+    lower: Number = None,
+    upper: Number = None,
+    digits: int = 30,
+    *,
+    budget: Number | None = None,
+) -> Result:
+    """The value at `x` of the eigenfunction number `n`, counted from 1.
+
+    It has norm 1 against the speed density 2 / (vol² scale), and is positive next to the lower end.
+
+    >>> import specfin as sf
+    >>> brownian = sf.Diffusion(drift=0, vol="sqrt(2)")
+    >>> print(sf.eigenfunction(brownian, 2, "3/4", lower=0, upper=1, digits=10))
+    -1.414213562
+    """
+    with job(digits, budget) as digits:
+        n = whole(n, "n", 1, MOST_EIGENVALUES)
+        return value_at(holding(killed(model, lower, upper), n, "n"), n - 1, exact(x, "x"), digits)
+
+
+def killed(model: Model, lower: Number, upper: Number) -> Domain:
+    """The domain between a user's barriers."""
+    check_model(model)
+    low, high = model.family.left.point, model.family.right.point
+    barriers: list[Exact | None] = []
+    for name, given, absent in (("lower", lower, -sp.oo), ("upper", upper, sp.oo)):
+        point = absent if given is None else exact(given, name, infinite=True)
+        if point != absent and not low < point < high:
+            raise InputError(
+                f"{name} must lie strictly between {low} and {high}; leave it out for none", name
+            )
+        barriers.append(None if point == absent else point)
+    start, stop = barriers
+    if start is not None and stop is not None and start >= stop:
+        raise InputError(f"lower ({start}) must be below upper ({stop})", "lower")
+    return Domain(model, start, stop)
+
+
+def holding(domain: Domain, count: int, term: str) -> Eigenvalues:
+    """A domain's eigenvalues, if it has `count` of them."""
+    found = eigenvalues_of(domain)
+    if count > found.total:
+        number = {0: "no eigenvalue", 1: "only 1 eigenvalue"}.get(int(found.total))
+        raise InputError(
+            f"{term} is {count}, but the model has {number or f'only {found.total} eigenvalues'} "
+            f"below its continuous spectrum, which starts at {found.edge}",
+            term,
+        )
+    return found
+
+
+def lowest(found: Eigenvalues, count: int, digits: int) -> list[Result]:
+    def compute() -> list[Enclosure]:
+        bits = ctx.prec - 16
+
+        def accuracy(level: arb) -> float:
+            return max(log2(level), -4 * bits) - bits
+
+        found.extend(count, accuracy)
+        return [Enclosure(found.sharpen(n, accuracy(found.balls[n]) + 1), count) for n in range(count)]
+
+    return refine_all(compute, digits, "spectral")
+
+
+def value_at(found: Eigenvalues, n: int, point: Exact, digits: int) -> Result:
+    domain = found.domain
+    check_state(domain.model, point, "x")
+    if not domain.left.point <= point <= domain.right.point:
+        raise InputError(f"x must lie from {domain.left.point} to {domain.right.point}", "x")
+    return refine(Eigenfunction(found, n, point), digits, "spectral")

@@ -1,0 +1,56 @@
+"""Normalised eigenfunctions, from the residues of the Green's function."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from flint import arb
+
+from specfin.numbers.exact import Exact
+from specfin.spectral.eigenvalues import Eigenvalues
+from specfin.spectral.kernel import GreenKernel
+from specfin.spectral.potential import Potential
+from specfin.spectral.rational import Rational
+from specfin.spectral.series import Residues
+from specfin.spectral.sturm import clearing, inner_point
+from specfin.spectral.transform import Term, Transform
+
+
+class Eigenfunction:
+    """The eigenfunction with n zeros, at a point. Each call aims at the working precision.
+
+    G_s(x, y) has the residue φ(x) φ(y) at s = -λ: Davydov and Linetsky (2003), section 2.1.
+    """
+
+    def __init__(self, eigenvalues: Eigenvalues, n: int, point: Exact) -> None:
+        self.eigenvalues, self.domain, self.n, self.point = eigenvalues, eigenvalues.domain, n, point
+
+    def __call__(self) -> arb:
+        if any(self.point == end.point and end.absorbs for end in (self.domain.left, self.domain.right)):
+            return arb(0)
+        product, square = self._residues.weights(self.n)
+        return product * (self.domain.solutions.scale(self._witness[0]) / square).sqrt()
+
+    @cached_property
+    def _witness(self) -> tuple[Exact, int]:
+        """A point, and the order of a derivative that is positive there."""
+        if self.domain.lower is not None:
+            return self.domain.lower, 1
+        self.eigenvalues.extend(self.n + 1)
+        start = inner_point(self.domain)
+        return clearing(Potential(self.domain), 1, start, self.eigenvalues.balls[self.n].upper()), 0
+
+    @cached_property
+    def _residues(self) -> Residues:
+        witness, order = self._witness
+        kernels = (
+            GreenKernel(self.domain, self.point, witness, 0, order),
+            GreenKernel(self.domain, witness, witness, order, order),
+        )
+        self.eigenvalues.extend(self.n + 2)
+        levels = self.eigenvalues.balls[: self.n + 2]
+        spread = levels[-1] - levels[0] if len(levels) > 1 else abs(levels[0]) + 1
+        time = 1 / float(spread)
+        return Residues(
+            self.eigenvalues, [Transform([Term(Rational.of(1), (k,))]) for k in kernels], time, time
+        )

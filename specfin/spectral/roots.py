@@ -1,0 +1,159 @@
+"""A function whose zeros are a domain's eigenvalues, and a secant method that encloses one of them."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import sympy as sp
+from flint import acb, arb, ctx
+
+from specfin.numbers.context import precision
+from specfin.numbers.exact import ball
+from specfin.numbers.loop import escalate, log2, shortfall
+from specfin.spectral.green import Domain, StatedFrame
+from specfin.spectral.sturm import inner_point
+from specfin.symbolic.functions import KummerU
+
+_MARGIN = 6  # bits by which a sample is better than the step that it feeds
+
+
+class Characteristic:
+    """The Wronskian of the two ends' solutions at s = -level, up to a factor.
+
+    If no end is natural, it is real and continuous, and vanishes at the eigenvalues only.
+    """
+
+    def __init__(self, domain: Domain) -> None:
+        self.domain, family = domain, domain.family
+        self.barriers = [point for point in (domain.lower, domain.upper) if point is not None]
+        self.is_normalised = bool(self.barriers) and "natural" not in (domain.left.kind, domain.right.kind)
+        self._mirror_from = None
+        if len(self.barriers) == 1:
+            self._side = 1 if domain.upper is not None else -1
+            own, other = (family.psi, family.phi)[:: self._side]
+            self._end = sp.sympify((domain.left if self._side > 0 else domain.right).point)
+            if family.continuum is not None and own.has(KummerU) and not other.has(KummerU):
+                self._mirror_from = ball(domain.model.substitute(family.continuum)).upper()
+
+    def mirrors(self, low: arb) -> bool:
+        """Whether the cheaper form of Lemma 4 serves above `low`."""
+        return self._mirror_from is not None and bool(low > self._mirror_from)
+
+    def value(self, level: arb, mirrored: bool) -> acb:
+        frame = self.domain.solutions.at(acb(-level))
+        if len(self.barriers) != 1:
+            return frame.wronskian
+        own, other = (frame.left, frame.right)[:: self._side]
+        norm = own(self._end) if self.is_normalised else 1
+        if mirrored and isinstance(frame, StatedFrame):
+            other = frame.phi if self._side > 0 else frame.psi
+            return acb(((frame.stated_wronskian / norm).conjugate() * other(self.barriers[0])).imag)
+        return own(self.barriers[0]) / norm
+
+    def rising(self, level: arb) -> arb:
+        """A function that rises between its poles, and vanishes at eigenvalues only. No factor changes it."""
+        frame = self.domain.solutions.at(acb(-level))
+        if not self.barriers:
+            point = inner_point(self.domain)
+            return (
+                frame.right(point, 1) / frame.right(point) - frame.left(point, 1) / frame.left(point)
+            ).real
+        own = frame.left if self._side > 0 else frame.right
+        return (own(self.barriers[0]) / own(self.barriers[0], 1)).real * self._side
+
+
+class _Sample(NamedTuple):
+    level: arb
+    value: arb
+    noise: float
+
+
+class Secant:
+    """Encloses zeros one after another. Lengths are given as their log2, and steer only."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.function = Characteristic(domain)
+        self._loss = 16.0
+
+    def enclose(self, guess: arb, error: float, low: arb, high: arb, radius: float) -> arb | None:
+        """A ball between `low` and `high` that holds an eigenvalue, or None if the search strays."""
+        self._size = log2(abs(low) + abs(high))
+        with precision(math.ceil(self._size - min(radius, error)) + 64):
+            self._mirrored, self._phase = self.function.mirrors(low), None
+            scale = log2(high - low)
+            radius = math.floor(min(radius, scale - 16))
+            error = max(error, radius)
+
+            def sample(level: arb, distance: float, slope: float | None) -> _Sample:
+                noise = max(2 * distance - scale, radius) - _MARGIN
+                return _Sample(level, self._value(level, distance, noise, slope), noise)
+
+            # The further the second point may lie, the fewer bits it needs.
+            offset = math.floor(min(max(error + 2, radius + scale - error - 8), scale - 4))
+            far = sample((guess + arb((11, offset - 3))).mid(), offset, None)
+            near = sample(guess, error, log2(far.value) - offset)
+            for _ in range(12 + 2 * math.ceil(math.log2(scale - radius))):
+                slope = ((near.value - far.value) / (near.level - far.level)).mid()
+                level = (near.level - near.value / slope).mid()
+                if not low < level < high:
+                    return None
+                steps = log2(level - near.level), log2(level - far.level)
+                error = max(sum(steps) - scale + 2, near.noise, far.noise + steps[0] - steps[1])
+                if error > radius - 2:
+                    far, near = near, sample(level, error, log2(slope))
+                    continue
+                ends = [(level + arb((side, radius))).mid() for side in (-1, 1)]
+                found, sides = self._check(ends, radius, log2(slope))
+                if found is not None:
+                    return found if low < found < high else None
+                far, near = near if steps[0] > radius + 4 else far, sides
+        return None
+
+    def _check(self, ends: list[arb], radius: int, slope: float) -> tuple[arb | None, _Sample]:
+        """The ball between two levels if a zero is proved to lie there, and else a sample to go on from."""
+        noise = radius - _MARGIN
+        if self.function.is_normalised:
+            first, second = (self._value(end, radius, noise, slope) for end in ends)
+            if not first * second < 0:
+                return None, _Sample(ends[0], first, noise)
+        else:
+            first, second = (self._rising(end, noise) for end in ends)
+            if not first < 0 < second:
+                return None, _Sample(ends[0], self._value(ends[0], radius, noise, slope), noise)
+        # Centred on the chord's zero, which is a better start for the next guess than the midpoint.
+        centre = (ends[0] + (ends[1] - ends[0]) * first.mid() / (first.mid() - second.mid())).mid()
+        reach = abs(ends[0] - centre).max(abs(ends[1] - centre))
+        return arb(centre, reach.abs_upper()), _Sample(centre, first, noise)
+
+    def _start(self, noise: float) -> int:
+        return 32 * math.ceil((self._size - noise + self._loss) / 32 + 0.125)
+
+    def _value(self, level: arb, distance: float, noise: float, slope: float | None) -> arb:
+        """The function, so sharp that its error would move its zero by `noise` at most."""
+
+        def lacks(value: acb) -> float:
+            if not value.is_finite():
+                return math.inf
+            missing = shortfall(value, max(distance - noise, 4))
+            if slope is not None:
+                missing = min(missing, log2(value.rad()) - slope - noise)
+            if math.isfinite(missing):
+                self._loss = max(0, ctx.prec + missing - (self._size - noise))
+            elif missing > 0:
+                self._loss += ctx.prec
+            return missing
+
+        value = escalate(lambda: self.function.value(level, self._mirrored), lacks, self._start(noise))
+        if self.function.is_normalised or value.imag.is_zero():
+            return value.real
+        self._phase = self._phase or value.mid().sgn().mid()
+        return (value / self._phase).real
+
+    def _rising(self, level: arb, noise: float) -> arb:
+        start = self._start(noise)
+
+        def lacks(value: arb) -> float:
+            return 0 if ctx.prec > 8 * start else shortfall(value, 3)
+
+        return escalate(lambda: self.function.rising(level), lacks, start)
