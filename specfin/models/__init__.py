@@ -8,6 +8,7 @@ from specfin.models.cir import CIR
 from specfin.models.custom import Diffusion
 from specfin.models.gbm import GBM
 from specfin.models.merton_rate import MertonRate
+from specfin.models.mmm import MinimalMarket
 from specfin.models.wong import Wong
 
 MODELS: dict[str, type[Model]] = {
@@ -20,6 +21,7 @@ MODELS: dict[str, type[Model]] = {
         MertonRate,
         Wong,
         SquaredBessel,
+        MinimalMarket,
         Diffusion,
     )
 }

@@ -1,0 +1,55 @@
+"""The minimal market model."""
+
+from dataclasses import replace
+
+import sympy as sp
+
+from specfin.models.base import Model
+from specfin.models.besq import SquaredBessel
+from specfin.models.family import Family
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import Exact, Number
+
+
+class MinimalMarket(Model):
+    """The minimal market model: dS = (r + θ²) S dt + θ S dW, with θ² = alpha exp((r + eta) t) / S.
+
+    `time` is today's date and a maturity is a date too. A barrier at the date t is `lower` or `upper` times
+    exp(r t). Prices are the real-world prices of Hulley and Platen (2008), (28).
+
+    >>> MinimalMarket(alpha=1, eta="0.05", r="0.04")
+    MinimalMarket(alpha=1, eta='1/20', r='1/25')
+    """
+
+    name = "mmm"
+    positive = ("alpha", "eta")
+    nonnegative = ("time",)
+
+    alpha: Number
+    eta: Number
+    r: Number
+    time: Number = 0
+
+    @staticmethod
+    def state(*regime: object) -> Family:
+        """Hulley and Platen (2008), (26): on `clock`, S exp(-r t) is a squared Bessel process."""
+        bessel = SquaredBessel(dimension=4)
+        family, at = bessel.family, bessel.substitute
+        formulas = {name: at(getattr(family, name)) for name in ("drift", "psi", "phi", "scale")}
+        return replace(family, left=replace(family.left, limit=at(family.left.limit)), **formulas)
+
+    def require_numbers(self) -> None:
+        for name, value in self._terms().items():
+            if value.free_symbols:
+                raise InputError(f"{name} is symbolic ({value}): this needs a number", name)
+
+    def clock(self, date: Exact) -> Exact:
+        """The squared Bessel process's time from today until `date`: Hulley and Platen (2008), (27)."""
+        return (self.clock_rate(date) - self.clock_rate(self.time)) / self.eta
+
+    def clock_rate(self, date: Exact) -> Exact:
+        return self.alpha / 4 * sp.exp(self.eta * date)
+
+    def savings(self, date: Exact) -> Exact:
+        """The savings account, which is the index's unit at `date`."""
+        return sp.exp(self.r * date) if self.r != 0 else sp.S.One

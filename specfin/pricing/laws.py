@@ -1,0 +1,123 @@
+"""What the functions of a model's probability law share: their inputs, and the ways to invert."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from specfin.models.base import Model
+from specfin.models.besq import SquaredBessel
+from specfin.models.mmm import MinimalMarket
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import Exact, Number, exact
+from specfin.numbers.loop import Enclosure
+from specfin.pricing.problem import check_state
+from specfin.spectral.contour import Inversion
+from specfin.spectral.green import Domain
+from specfin.spectral.longrun import exit_transform
+from specfin.spectral.mixture import PowerExpectation
+from specfin.spectral.payoff import leaving
+from specfin.spectral.quantity import Quantity
+from specfin.spectral.rational import Rational
+from specfin.spectral.transform import Transform
+
+
+@dataclass(frozen=True)
+class Start:
+    """A time-homogeneous process and where it starts. The minimal `market` is one on another clock."""
+
+    model: Model
+    spot: Exact
+    market: MinimalMarket | None = None
+
+    @staticmethod
+    def of(model: Model, spot: Number) -> Start:
+        place = exact(spot, "spot")
+        if isinstance(model, MinimalMarket):
+            if place <= 0:
+                raise InputError("spot must be above 0", "spot")
+            return Start(SquaredBessel(dimension=4), place / model.savings(model.time), model)
+        check_state(model, place, "spot")
+        return Start(model, place)
+
+    def date(self, time: Number) -> Exact:
+        """A checked time, which for the minimal market is a date."""
+        date, today = exact(time, "time", infinite=True), self.market.time if self.market else 0
+        if date < today:
+            raise InputError(f"time must be at least {today}, and is {date}", "time")
+        return date
+
+    def clock(self, date: Exact) -> Exact:
+        return self.market.clock(date) if self.market else date
+
+    def unit(self, date: Exact) -> Exact:
+        """The model's state over the process's."""
+        return self.market.savings(date) if self.market else sp.S.One
+
+    def require_own_clock(self, what: str) -> None:
+        if self.market:
+            raise InputError(f"mmm has no {what}: its volatility depends on the date", "model")
+
+
+def barriers(model: Model, lower: Number, upper: Number) -> tuple[Exact | None, Exact | None]:
+    """Checked barriers. One at or past an end that does not reflect is no barrier."""
+    left, right = model.family.left, model.family.right
+    low = -sp.oo if lower is None else exact(lower, "lower", infinite=True)
+    high = sp.oo if upper is None else exact(upper, "upper", infinite=True)
+    if low >= high:
+        raise InputError(f"lower ({low}) must be below upper ({high})", "lower")
+    for name, point, end, beyond in (
+        ("lower", low, left, low >= right.point),
+        ("upper", high, right, high <= left.point),
+    ):
+        if beyond or (point == end.point and end.kind == "reflecting"):
+            raise InputError(f"{name} must lie strictly between {left.point} and {right.point}", name)
+    return None if low <= left.point else low, None if high >= right.point else high
+
+
+def inverse(transform: Transform, time: Exact, method: str) -> Quantity:
+    """The inverse of a transform at a positive, finite time."""
+    if method == "closed-form":
+        raise InputError(
+            "method closed-form does not apply: no closed form is known here; try auto", "method"
+        )
+    if method == "spectral":
+        raise InputError("method spectral does not apply; try auto", "method")
+    inverters: list[Inversion] = []
+
+    def compute() -> Enclosure:
+        if not inverters:  # set up inside the precision loop, which explains running out of time
+            inverters.append(Inversion([(transform, time)]))
+        return inverters[0]()[0]
+
+    return Quantity.of(compute, "laplace")
+
+
+def discounted_exit(
+    domain: Domain, spot: Exact, point: Exact, time: Exact, s: Exact, method: str, order: int = 0
+) -> Quantity:
+    """E[exp(-s τ); the process leaves through `point` at τ <= time]: Hulley and Platen (2008), (6)."""
+    if time == sp.oo:
+        return exit_transform(domain, spot, point, s, order)
+    return inverse(leaving(domain, point, Rational.of(1, s), spot, order), time, method) * sp.exp(-s * time)
+
+
+def power_expectation(
+    domain: Domain,
+    spot: Exact,
+    point: Exact,
+    time: Exact,
+    rate: Exact,
+    rho: Exact,
+    method: str,
+    order: int = 0,
+) -> Quantity:
+    """The same for (1 + rate τ)^-rho: Hulley and Platen (2008), (7) and (8)."""
+    if rho == 0 or rate == 0:
+        return discounted_exit(domain, spot, point, time, sp.S.Zero, method, order)
+    if method == "closed-form" or (method == "spectral" and time != sp.oo):
+        raise InputError(
+            f"method {method} does not apply: this is an integral of Laplace transforms; try auto", "method"
+        )
+    return Quantity.of(PowerExpectation(domain, spot, point, time, rate, rho, order), "laplace")

@@ -1,0 +1,192 @@
+"""Claims of infinite maturity: the limit of the price. See docs/bounds/passage.md."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from specfin.models.family import End
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import Exact
+from specfin.numbers.result import Result
+from specfin.pricing.problem import Problem
+from specfin.spectral import feller
+from specfin.spectral.green import Domain
+from specfin.spectral.longrun import (
+    Divergent,
+    exit_transform,
+    exits,
+    mean_exit_time,
+    side_of_spectrum,
+)
+from specfin.spectral.payoff import Piece
+from specfin.spectral.quantity import Quantity
+from specfin.symbolic.symbols import x
+
+
+@dataclass(frozen=True)
+class Perpetuity:
+    """A problem whose time is infinite. No inversion is left to do, so every method gives the same."""
+
+    problem: Problem
+    discounted: bool = True
+
+    def solve(self, digits: int, method: str) -> Result:
+        return self.value().solve(digits, method)
+
+    def value(self, order: int = 0) -> Quantity:
+        """The limit of the price, or with `order` 1, of its derivative in the spot."""
+        problem = self.problem
+        past = (problem.lower is not None and problem.spot <= problem.lower) or (
+            problem.upper is not None and problem.spot >= problem.upper
+        )
+        if past and problem.knock_in:
+            problem = problem.vanilla
+        simple = replace(problem, time=sp.S.One).simplified()
+        rate = problem.rate if self.discounted else sp.S.Zero
+        try:
+            if isinstance(simple, Problem):
+                limit = _knocked_in if simple.knock_in else _knocked_out
+                return limit(simple, rate, order) * simple.factor
+            if order or simple == 0 or rate == 0 or (past and not self.problem.knock_in):
+                return Quantity(simple * (1 - order))
+            return _kept(Quantity(simple), rate)  # the process has been absorbed already
+        except Divergent:
+            raise InputError(
+                "the price grows without bound with the maturity: give a finite maturity", "maturity"
+            ) from None
+
+
+def _knocked_in(problem: Problem, rate: Exact, order: int) -> Quantity:
+    """The chance of each barrier, discounted, times the vanilla's limit there."""
+    domain = Domain(problem.model, problem.lower, problem.upper)
+    total = Quantity()
+    for barrier in (problem.lower, problem.upper):
+        if barrier is not None and (onward := _knocked_out(replace(problem.vanilla, spot=barrier), rate, 0)):
+            reach = exit_transform(domain, problem.spot, barrier, rate, order)
+            total += reach.times(onward.ball)
+    return total
+
+
+def _knocked_out(problem: Problem, rate: Exact, order: int) -> Quantity:
+    domain, spot = Domain(problem.model, problem.lower, problem.upper), problem.spot
+    total = Quantity()
+    for barrier, amount in zip((problem.lower, problem.upper), problem.rebates, strict=True):
+        if barrier is not None and amount != 0:
+            total += exit_transform(domain, spot, barrier, rate, order) * amount
+    if not problem.payoff and problem.absorbed == 0:
+        return total
+    if rate <= 0 or domain.family.killing != 0:
+        total += _kept(_settled_part(problem, domain, rate, order), rate)
+    return total + _growing_part(problem, domain, rate, order)
+
+
+def _kept(settled: Quantity, rate: Exact) -> Quantity:
+    """The limit of an amount that has stopped changing, discounted at a constant rate."""
+    if settled and rate < 0:
+        raise Divergent("the discount factor grows")
+    return settled if rate == 0 else Quantity()
+
+
+def _settled_part(problem: Problem, domain: Domain, rate: Exact, order: int) -> Quantity:
+    """The limit of the expected payoff, undiscounted and without its growing part."""
+    spot, ends = problem.spot, [end for end in (domain.left, domain.right) if feller.attracts(domain, end)]
+    amounts = {sp.sympify(end.point): _paid_at(problem, domain, end) for end in ends}
+    if domain.family.killing != 0:
+        if any(amount != 0 for amount in amounts.values()):
+            raise _unknown("the process may end where its discount rate vanishes")
+    elif not ends:
+        if (constant := _constant(problem, domain)) is None:
+            raise _unknown("the process is recurrent and the payoff is not constant")
+        return Quantity(constant * (1 - order))
+    total = Quantity()
+    if len(set(amounts.values())) == 1:
+        total = Quantity(next(iter(amounts.values())) * (1 - order))
+    elif amounts:
+        # Go by the end that the process can reach, if there is one; the other has the rest of the chance.
+        near, far = sorted(ends, key=lambda end: not end.absorbs)
+        paid, otherwise = amounts[near.point], amounts[far.point]
+        if not near.absorbs:
+            raise _unknown("the process may drift away to either end")
+        chance = exit_transform(domain, spot, sp.sympify(near.point), sp.S.Zero, order)
+        total = chance * (paid - otherwise) + Quantity(otherwise * (1 - order))
+    # What is left dies away as the bottom of the spectrum does.
+    if not total and (rate < 0 or domain.family.killing != 0):
+        side = side_of_spectrum(domain, rate)
+        if side < 0 and len(exits(domain)) == 2:
+            raise Divergent("the discount factor outgrows the chance of a payment")
+        if side <= 0:
+            raise _unknown("the discount rate is at or past the bottom of the spectrum")
+    return total
+
+
+def _growing_part(problem: Problem, domain: Domain, rate: Exact, order: int) -> Quantity:
+    """What the payoff's slope at an infinite end is worth, by stopping the martingale of an affine drift."""
+    slopes = [
+        (end, _tail(problem, end).slope) for end in (domain.left, domain.right) if end.kind == "natural"
+    ]
+    slopes = [(end, slope) for end, slope in slopes if slope != 0]
+    if domain.family.killing != 0 or not slopes:
+        return Quantity()
+    if domain.family.affine_drift is None:
+        if any(sp.sympify(end.point).is_infinite for end, _ in slopes):
+            raise _unknown("the payoff is unbounded and the drift is not affine")
+        return Quantity()
+    spot = problem.spot
+    intercept, growth = (problem.model.substitute(part) for part in domain.family.affine_drift)
+    if growth < rate:
+        return Quantity()
+    shift = intercept / growth if growth != 0 else sp.S.Zero
+    if growth <= 0:
+        # The mean does not grow, so it counts only at an end that attracts when x is the unit of account.
+        weight = (x + shift) ** -2
+        slopes = [
+            (end, slope)
+            for end, slope in slopes
+            if intercept > 0 or feller.integrable(domain, end, weight, 1)
+        ]
+    if growth > 0 or intercept != 0:
+        slopes = [(end, slope) for end, slope in slopes if sp.sympify(end.point).is_infinite]
+    if not slopes:
+        return Quantity()
+    if domain.left.point == -sp.oo or slopes[0][0] is domain.left or (growth < 0 and intercept != 0):
+        raise _unknown("its payoff's mean does not settle by the usual route")
+    if growth > rate or (growth == 0 and intercept > 0):
+        raise Divergent("the underlying outgrows the discount")
+    total = Quantity(sp.S.One if order else spot + shift)
+    for point in exits(domain):
+        if point + shift != 0:
+            total += exit_transform(domain, spot, point, rate, order) * -(point + shift)
+    if growth == 0 and intercept != 0:
+        total += mean_exit_time(domain, spot, order) * intercept
+    return total * slopes[0][1]
+
+
+def _tail(problem: Problem, end: End) -> Piece:
+    """The payoff next to an end, which must be affine if the end is infinite."""
+    touching = [piece for piece in problem.payoff if end.point in (piece.start, piece.stop)]
+    curve = sum((piece.curve for piece in touching), sp.S.Zero)
+    constant = sum((piece.constant for piece in touching), sp.S.Zero)
+    if curve != 0:
+        limit = sp.limit(curve, x, end.point, "+" if end.point == touching[0].start else "-")
+        if not (limit.is_finite and limit.is_comparable):
+            raise _unknown(f"the payoff has no finite limit at {end.point}")
+        constant += limit
+    return Piece(constant=constant, slope=sum((piece.slope for piece in touching), sp.S.Zero))
+
+
+def _paid_at(problem: Problem, domain: Domain, end: End) -> Exact:
+    if end.absorbs:
+        return problem.absorbed if domain.own_end(sp.sympify(end.point)) else sp.S.Zero
+    tail = _tail(problem, end)
+    return tail.constant + (tail.slope * end.point if sp.sympify(end.point).is_finite else 0)
+
+
+def _constant(problem: Problem, domain: Domain) -> Exact | None:
+    whole = Piece(sp.sympify(domain.left.point), sp.sympify(domain.right.point), problem.payoff[0].constant)
+    return whole.constant if problem.payoff == (whole,) else None
+
+
+def _unknown(reason: str) -> InputError:
+    return InputError(f"this claim needs a finite maturity: its limit is not known, as {reason}", "maturity")

@@ -1,0 +1,216 @@
+"""E[(1 + c τ)^-ρ; τ <= T] for an exit time τ, as a mixture of exponentials. See docs/bounds/passage.md.
+
+The trapezoid rule in log u, on Hulley and Platen (2008), (9), gives the weight to the same relative error at
+every time. So it gives the expectation to that relative error too.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from typing import NamedTuple
+
+import sympy as sp
+from flint import acb, acb_poly, arb, ctx
+
+from specfin.numbers.context import precision, tick
+from specfin.numbers.exact import Exact, ball
+from specfin.numbers.loop import Enclosure, escalate, log2, sharp, shortfall
+from specfin.spectral import spectrum
+from specfin.spectral.ceiling import Plane, short
+from specfin.spectral.contour import Inversion, _Job, error_bound
+from specfin.spectral.green import Domain, Frames
+from specfin.spectral.longrun import exit_transform, exit_value
+from specfin.spectral.majorant import Majorant
+from specfin.spectral.payoff import leaving
+from specfin.spectral.plan import Contour, Goal, choose
+from specfin.spectral.rational import Rational
+
+_LN2 = math.log(2)
+
+
+class Mixture:
+    """(1 + y)^-ρ = Σ weight exp(-u y), to a relative `error` near 2^-bits for all y >= 0. So is its slope."""
+
+    def __init__(self, rho: Exact, bits: int) -> None:
+        self.rho, self.tolerance = ball(rho), arb(2) ** -bits
+        power, drop = float(rho) + 1, (bits + 1) * _LN2
+        angles = (1.55 * 0.97**n for n in range(400))
+        step, angle = max((2 * math.pi * d / (drop - power * math.log(math.cos(d))), d) for d in angles)
+        self.step = arb(short(step))
+        self._log_front = self.step.log() - self.rho.lgamma()
+        self.error = 2 * arb(angle).cos() ** -(self.rho + 1) / (2 * arb.pi() * angle / self.step).expm1()
+        self._top = math.ceil(math.log(power + 1) / step)
+        while True:
+            self._top += 1
+            u, weight = self._atom(self._top)
+            dropped = weight * u / self.rho / -(self.step * (self.rho + 1 - u)).expm1()
+            if u > self.rho + 1 and dropped < self.tolerance:
+                break
+        self.error += dropped
+
+    def atoms(self) -> Iterator[tuple[int, arb, arb]]:
+        """(index, u, weight), from the largest u down for ever."""
+        for j in count(self._top - 1, -1):
+            tick()
+            yield j, *self._atom(j)
+
+    def node(self, j: int) -> arb:
+        return ((j + 0.5) * self.step).exp()
+
+    def below(self, u: arb, moment: int = 0) -> arb:
+        """Σ weight exp(v) v^moment over the atoms v below the atom u."""
+        power = self.rho + moment
+        return (self._log_front + power * u.log()).exp() / (power * self.step).expm1()
+
+    def _atom(self, j: int) -> tuple[arb, arb]:
+        u = self.node(j)
+        return u, (self._log_front + self.rho * (j + 0.5) * self.step - u).exp()
+
+
+@dataclass
+class PowerExpectation:
+    """E[(1 + rate τ)^-rho; the process leaves through `point` at τ <= time], or its slope in the spot."""
+
+    domain: Domain
+    spot: Exact
+    point: Exact
+    time: Exact
+    rate: Exact
+    rho: Exact
+    order: int = 0
+
+    def __call__(self) -> Enclosure:
+        bits = ctx.prec - 12
+        with precision(ctx.prec + 12 + math.ceil(math.log2(2 + float(self.rho)))):
+            mixture = Mixture(self.rho, bits)
+            return self.perpetual(mixture) if self.time == sp.oo else self.truncated(mixture)
+
+    def perpetual(self, mixture: Mixture) -> Enclosure:
+        total, terms = arb(0), 0
+        at_zero = [self._at_atom(mixture, None, order, total) for order in (0, self.order)]
+        for j, u, weight in mixture.atoms():
+            value = self._at_atom(mixture, j, self.order, abs(total) / weight)
+            total, terms = total + weight * value, terms + 1
+            if u < 1 and j % 4 == 0:
+                rest = mixture.below(u) * (-u).exp().union(1) * self._range_below(mixture, j, value, *at_zero)
+                if rest.rad() <= (mixture.tolerance * abs(total + rest)).upper():
+                    break
+        return Enclosure((total + rest) / arb(1, mixture.error.upper()), terms)
+
+    def truncated(self, mixture: Mixture, contour: Contour | None = None) -> Enclosure:
+        """Each exponential is a pole of one transform in time, so one contour serves them all."""
+        time, rate, floor = ball(self.time), ball(self.rate), self._majorant.plane.floor
+        poles: list[_Pole] = []
+        stretch = 1 + rate * time
+        for j, u, weight in mixture.atoms():
+            poles.append(_Pole(j, rate * u, weight, weight * (-rate * u * time).exp()))
+            lumped = mixture.below(u, 1) * stretch ** (mixture.rho + 1) * (1 / mixture.rho).max(1)
+            if lumped < mixture.tolerance:
+                break
+        poles.append(_Pole(None, arb(0), mixture.below(u), mixture.below(u)))
+
+        least = self._probability * stretch**-mixture.rho
+        tolerance = log2(self._probability * mixture.tolerance / time * (floor * time).exp()) * _LN2 - 4
+        contour = contour or choose([Goal(self._majorant, float(self.time), tolerance)])
+        total = self._trapezoid(contour, poles, least * mixture.tolerance)
+        frequency = 2 * arb.pi() / contour.step
+        for index, s, weight, _ in poles:
+            square = s + floor
+            if square > arb(contour.left) ** 2:  # one too near a line to tell makes the error infinite
+                if square < arb(contour.right) ** 2:
+                    weight = weight / (1 + (frequency * (contour.centre - square.sqrt())).exp())
+                total += weight * self._at_atom(mixture, index, self.order, least / weight)
+        return Enclosure(total / arb(1, (mixture.error + lumped).upper()), contour.count)
+
+    def _trapezoid(self, contour: Contour, poles: list[_Pole], tolerance: arb) -> arb:
+        """The rule's sum for the exit transform times the poles' fractions, and its error."""
+        time, floor, total = ball(self.time), self._majorant.plane.floor, arb(0)
+        nodes = [acb(contour.centre, (n + 0.5) * contour.step) for n in range(contour.count)]
+        fractions = _Fractions(poles, min((k * k - floor).abs_lower() for k in nodes))
+        for n, k in enumerate(nodes):
+            tick("contour", n, contour.count)
+            s = k * k - floor
+            weight = fractions(s) * k * (s * time).exp() * (2 * contour.step) / arb.pi()
+            allowed = tolerance / abs(weight) / contour.count
+            total += (weight * self._transform(lambda k=k: k * k - floor, self.order, allowed)).real
+        lines = [arb(line) ** 2 - floor for line in (contour.left, contour.centre, contour.right)]
+        beyond = (2 * arb(contour.left) * contour.step * contour.count).lower()
+        gain = sum(p.residue / min(beyond, *((line - p.s).abs_lower() for line in lines)) for p in poles)
+        error = error_bound(_Job(self._majorant, self.time), contour) * gain * (-floor * time).exp()
+        return total + arb(0, error.abs_upper())
+
+    def _range_below(self, mixture: Mixture, j: int, value: arb, ever: arb, at_zero: arb) -> arb:
+        """The transform falls with s, and the size of its logarithmic slope in the spot rises."""
+        if self.order == 0:
+            return value.union(at_zero)
+        share = self._at_atom(mixture, j, 0, arb(0)) / ever
+        return (value / share).union(at_zero * share)
+
+    def _at_atom(self, mixture: Mixture, j: int | None, order: int, scale: arb) -> arb:
+        if j is None:
+            return sharp(exit_transform(self.domain, self.spot, self.point, sp.S.Zero, order).ball)
+        allowed = scale * mixture.tolerance / 256
+        return self._transform(lambda: ball(self.rate) * mixture.node(j), order, allowed).real
+
+    def _transform(self, s: Callable[..., arb | acb], order: int, tolerance: arb) -> acb:
+        """The exit transform, to within `tolerance` or to nearly the working precision."""
+        bits, allowed = ctx.prec - 16, log2(tolerance)
+
+        def lacks(value: acb) -> float:
+            if not value.is_finite():
+                return math.inf
+            missing = min(shortfall(value, bits), log2(value.rad()) - max(allowed, -1e300))
+            return missing if missing < ctx.prec else math.inf
+
+        def compute() -> acb:
+            return exit_value(self.domain, self.spot, self.point, Frames(acb(s())), order)
+
+        return escalate(compute, lacks, ctx.prec)
+
+    @cached_property
+    def _probability(self) -> arb:
+        """The size of the expectation for rho = 0, which sets the tolerances."""
+        transform = leaving(self.domain, self.point, Rational.of(1, 0), self.spot, self.order)
+        inversion = Inversion([(transform, self.time)])
+        return abs(sharp(lambda: inversion()[0].ball, 4)).mid()
+
+    @cached_property
+    def _majorant(self) -> Majorant:
+        with precision(Plane.bits):
+            plane = Plane(spectrum.floor(self.domain, float(self.time)), float(self.time))
+            return Majorant(leaving(self.domain, self.point, Rational.of(1), self.spot, self.order), plane)
+
+
+class _Pole(NamedTuple):
+    """One exponential, `weight` times exp(-s t). `residue` is its value at the end of the time."""
+
+    atom: int | None
+    s: arb
+    weight: arb
+    residue: arb
+
+
+class _Fractions:
+    """Σ residue / (s - pole) for |s| >= `least`. The many poles near 0 share one geometric series."""
+
+    def __init__(self, poles: list[_Pole], least: arb) -> None:
+        self.far, moments, lost = list[_Pole](), [arb(0)] * ctx.prec, arb(0)
+        tiny = (sum(pole.residue for pole in poles) * arb(2) ** -ctx.prec / len(poles)).upper()
+        for pole in poles:
+            tick()
+            ratio, term, n = pole.s / least, pole.residue, 0
+            if not 16 * ratio < 1:
+                self.far.append(pole)
+                continue
+            while term > tiny:
+                moments[n], term, n = moments[n] + term, term * ratio, n + 1
+            lost += 2 * term
+        error = arb(0, lost.abs_upper())
+        self.least, self.series = least, acb_poly(moments) + acb(error, error)
+
+    def __call__(self, s: acb) -> acb:
+        return self.series(self.least / s) / s + sum(residue / (s - pole) for _, pole, _, residue in self.far)

@@ -1,0 +1,70 @@
+"""Sums of exact numbers and of numbers that are computed on demand."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import sympy as sp
+from flint import acb, arb
+
+from specfin.numbers.exact import Exact, ball
+from specfin.numbers.loop import Enclosure, refine
+from specfin.numbers.result import Result
+
+Compute = Callable[[], Enclosure | arb | acb]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`exact`, plus each part's coefficient times its value. `method` is what `auto` reports."""
+
+    exact: Exact = sp.S.Zero
+    parts: tuple[tuple[Exact, Compute], ...] = ()
+    method: str = "closed-form"
+
+    @staticmethod
+    def of(compute: Compute, method: str = "closed-form") -> Quantity:
+        """The number that `compute` aims at, to the working precision."""
+        return Quantity(parts=((sp.S.One, compute),), method=method)
+
+    def __bool__(self) -> bool:
+        """False for a structural zero."""
+        return bool(self.parts) or self.exact != 0
+
+    def __add__(self, other: Quantity) -> Quantity:
+        return Quantity(
+            self.exact + other.exact, self.parts + other.parts, (self if self.parts else other).method
+        )
+
+    def __mul__(self, factor: Exact) -> Quantity:
+        if factor == 0:
+            return Quantity()
+        return Quantity(self.exact * factor, tuple((c * factor, part) for c, part in self.parts), self.method)
+
+    def times(self, factor: Callable[[], arb]) -> Quantity:
+        """The product with a number that is computed too."""
+
+        def compute() -> Enclosure:
+            found = self()
+            return replace(found, ball=found.ball * factor())
+
+        return Quantity.of(compute, self.method) if self else self
+
+    def __call__(self) -> Enclosure:
+        total, terms, certified = ball(self.exact), 0, True
+        for coefficient, compute in self.parts:
+            found = compute()
+            part = found if isinstance(found, Enclosure) else Enclosure(found)
+            total += ball(coefficient) * part.ball
+            terms, certified = terms + part.terms, certified and part.certified
+        return Enclosure(total, terms, certified)
+
+    def ball(self) -> arb:
+        return self().ball
+
+    def solve(self, digits: int, method: str) -> Result:
+        name = self.method if method == "auto" else method
+        if self.exact == sp.oo:
+            return Result(arb.pos_inf(), digits, method=name)
+        return refine(self, digits, name)
