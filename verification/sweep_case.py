@@ -1,0 +1,128 @@
+"""One case of the sweep: how it is drawn, and what is demanded of it."""
+
+import random
+import time
+
+from flint import arb, ctx
+
+import specfin as sf
+from specfin.cases.flat import parse, parse_model
+from specfin.numbers.exact import ball
+from specfin.strategies.claim_terms import CLAIM_TERMS, Market
+from specfin.strategies.model_terms import MODEL_TERMS, Chooser, has_claim
+
+BUDGET = 10
+METHODS = ("closed-form", "laplace", "spectral")
+
+
+class SeededChooser(Chooser):
+    """The choices of `specfin.strategies`, from a plain random generator."""
+
+    def __init__(self, seed):
+        self.random, self.mild = random.Random(seed), False
+
+    def one_of(self, *options):
+        return self.random.choice(options)
+
+
+def draw(seed, index):
+    pick = SeededChooser(f"{seed}/{index}")
+    model = pick.one_of("cev", "gbm", *MODEL_TERMS)  # the two with most regimes and claims count double
+    case = {"model": model, **MODEL_TERMS[model](pick)}
+    claim = pick.one_of(*(name for name in CLAIM_TERMS if has_claim(model, name)))
+    return case | {"claim": claim} | CLAIM_TERMS[claim](Market(pick, parse_model(case), case["spot"]))
+
+
+def examine(case, patience):
+    """A record of one case. Methods other than `auto` get `patience` seconds, or as long as `auto` took."""
+    record = {"case": case, "violations": [], "seconds": {}}
+
+    def attempt(digits, method, budget):
+        start = time.perf_counter()
+        try:
+            return sf.evaluate(case, digits=digits, method=method, budget=budget), time.perf_counter() - start
+        except sf.SpecfinError as error:
+            return error, time.perf_counter() - start
+
+    result, seconds = attempt(30, "auto", BUDGET)
+    record["seconds"]["auto"] = round(seconds, 4)
+    if isinstance(result, sf.SpecfinError):
+        return record | {"outcome": type(result).__name__, "message": str(result)}
+    record |= {"outcome": "certified" if result.certified else "estimated", "method": result.method}
+    record["value"] = result.value
+
+    (coarse, _), (fine, _) = attempt(15, "auto", BUDGET), attempt(60, "auto", BUDGET)
+    record["nested"] = isinstance(coarse, sf.Result) and isinstance(fine, sf.Result)
+    if record["nested"] and not all(_holds(wide.ball, fine.ball) for wide in (coarse, result)):
+        record["violations"].append(f"the value at 60 digits, {fine.value}, is outside a wider ball")
+
+    for method in METHODS:
+        if method != result.method:
+            other, taken = attempt(30, method, max(patience, min(seconds, 4 * patience)))
+            if isinstance(other, sf.Result):
+                record["seconds"][method] = round(taken, 4)
+                if not _overlap(other.ball, result.ball):
+                    record["violations"].append(f"{method} gives {other.value}")
+    try:
+        record["violations"] += _arbitrage(case, result.ball)
+        record["bounded"] = True
+    except sf.SpecfinError:
+        record["bounded"] = False
+    return record
+
+
+def _holds(wide, narrow):
+    """Whether `wide` holds the value: a closed form at 15 digits can be as tight as the ball at 60."""
+    return wide.contains(narrow) or (wide.rad() <= 2**20 * narrow.rad() and _overlap(wide, narrow))
+
+
+def _overlap(first, second):
+    return first.overlaps(second) or first == second
+
+
+def _arbitrage(case, value):
+    with ctx.workprec(128):
+        low, high = _bounds(*parse(case))
+        broken = [f"below {bound}" for bound in low if value < bound]
+        return broken + [f"above {bound}" for bound in high if value > bound]
+
+
+def _bounds(model, claim, spot):
+    """Lower and upper bounds on a price, from the model's own forward and bond."""
+    zero, name = arb(0), claim.name
+    strike = ball(claim.strike) if hasattr(claim, "strike") else zero
+    if name.startswith("perpetual"):
+        intrinsic = (ball(spot) - strike) * (1 if name == "perpetual-call" else -1)
+        return [zero, intrinsic], [strike] if name == "perpetual-put" else []
+    if not claim.maturity.is_finite:
+        return [zero], [arb(1)] if name == "rebate" and case["model"] != "mmm" else []
+
+    def own(kind, **terms):
+        return sf.price(model, kind(maturity=claim.maturity, **terms), spot, digits=8, budget=2).ball
+
+    if name.startswith("asian"):
+        free = sf.AsianCall(0, claim.maturity, claim.weight, claim.elapsed, claim.average)
+        return _parity_bounds(name, sf.price(model, free, spot, 8).ball, strike * own(sf.Bond), True)
+    if name in ("rebate", "capped-call"):
+        amount = arb(1) if name == "rebate" else ball(claim.upper) - strike
+        rate = getattr(model, "r", 0)
+        steady = case["model"] not in ("custom", "mmm") and getattr(claim, "tenor", None) is None
+        return [zero], [amount * (ball(-rate * claim.maturity).max(0)).exp()] if steady else []
+    if name == "bond":
+        return [zero], [] if case["model"] == "custom" else [own(sf.Bond)]
+
+    fences = {term: getattr(claim, term, None) for term in ("lower", "upper", "knock", "tenor")}
+    bond = own(sf.Bond, **fences)
+    if name in ("bankruptcy", "caplet") or (name == "european" and "Max" not in case["payoff"]):
+        return [zero], [bond]
+    if name == "european" or fences["tenor"] is not None:
+        return [zero], []
+    positive = model.family.left.point >= 0 or (claim.lower is not None and claim.lower >= 0)
+    return _parity_bounds(name, own(sf.Forward, strike=0, **fences), strike * bond, positive and strike >= 0)
+
+
+def _parity_bounds(name, stock, cash, positive):
+    if name == "forward":
+        return [stock - cash], [stock - cash]
+    bought, sold = (stock, cash) if name.endswith("call") else (cash, stock)
+    return [arb(0), bought - sold], [bought] if positive else []
