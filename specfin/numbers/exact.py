@@ -171,6 +171,8 @@ _FUNCTIONS = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh,
 def _constant(number: Exact, name: str) -> acb:
     if number.is_Rational:
         return acb(scalar(number))
+    if hasattr(number, "enclosure"):  # a `Sealed` constant
+        return acb(number.enclosure())
     if number in _CONSTANTS:
         return acb(_CONSTANTS[number]())
     if not (number.is_Add or number.is_Mul or number.is_Pow or isinstance(number, _FUNCTIONS)):

@@ -133,6 +133,6 @@ def _long_yield(model: Model) -> Exact:
     elif isinstance(model, MertonRate):
         return sp.S.Zero  # the rate has no equilibrium
     raise InputError(
-        "the long yield needs a model with an equilibrium that states its eigenvalues: give finite maturities",
+        "the long yield needs a model that has an equilibrium and states its eigenvalues",
         "maturities",
     )

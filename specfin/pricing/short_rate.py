@@ -12,6 +12,7 @@ from specfin.models.base import Model
 from specfin.models.cir import CIR
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact
+from specfin.numbers.sealed import Sealed
 from specfin.pricing.problem import Problem
 from specfin.spectral.green import Domain
 from specfin.spectral.payoff import Piece
@@ -40,16 +41,16 @@ def is_cir(model: Model) -> bool:
 @lru_cache(maxsize=256)
 def affine_bond(model: CIR, time: Exact) -> AffineBond:
     kappa, sigma = model.kappa, model.sigma
-    gamma, shape = sp.sqrt(kappa**2 + 2 * sigma**2), 2 * kappa * model.theta / sigma**2
-    decay = sp.exp(-gamma * time)
-    bottom = gamma + kappa + (gamma - kappa) * decay
-    duration = 2 * (1 - decay) / bottom
+    gamma, shape = Sealed(sp.sqrt(kappa**2 + 2 * sigma**2)), 2 * kappa * model.theta / sigma**2
+    decay = Sealed(sp.exp(-gamma * time))
+    bottom = Sealed(gamma + kappa + (gamma - kappa) * decay)
+    duration = Sealed(2 * (1 - decay) / bottom)
     return AffineBond(
-        level=shape * ((kappa - gamma) * time / 2 + sp.log(2 * gamma / bottom, evaluate=False)),
+        level=Sealed(shape * ((kappa - gamma) * time / 2 + sp.log(2 * gamma / bottom))),
         duration=duration,
         shape=shape,
         scale=sigma**2 * duration / 2,
-        carry=4 * gamma**2 * decay / (sigma**2 * (1 - decay) * bottom),
+        carry=Sealed(4 * gamma**2 * decay / (sigma**2 * (1 - decay) * bottom)),
     )
 
 
@@ -64,15 +65,14 @@ class SimpleRate:
 
     def bond(self, power: int = 1) -> sp.Expr:
         """A power of the bond of this tenor, at the short rate x."""
-        front = sp.exp(power * self._bond.level, evaluate=False)
-        return front * sp.exp(-power * self._bond.duration * x, evaluate=False)
+        return Sealed(sp.exp(power * self._bond.level)) * sp.exp(-power * self._bond.duration * x)
 
     def short_rate(self, simple: Exact) -> Exact:
         """The short rate at which L is `simple`, or -1 if every short rate gives more."""
         growth = 1 + self.tenor * simple
         if growth <= 1:
             return sp.S.NegativeOne
-        rate = (sp.log(growth) + self._bond.level) / self._bond.duration
+        rate = Sealed((sp.log(growth) + self._bond.level) / self._bond.duration)
         return rate if rate > 0 else sp.S.NegativeOne
 
     def excess(self, strike: Exact, sign: int) -> tuple[Exact, Piece]:

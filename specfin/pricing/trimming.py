@@ -12,7 +12,7 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision, tick
-from specfin.numbers.errors import InputError, PrecisionError, shorten
+from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import Enclosure, bits_for, escalate, refine, shortfall
 from specfin.numbers.result import Result
@@ -20,10 +20,9 @@ from specfin.pricing import closed_form
 from specfin.pricing.methods import METHODS, candidates
 from specfin.pricing.problem import Problem
 from specfin.spectral.green import Domain
-from specfin.spectral.payoff import OutOfReach, Piece, curved_part, resolvent
+from specfin.spectral.payoff import OutOfReach, Piece, curved_part, levelled, resolvent
 from specfin.spectral.tail import rung
 from specfin.symbolic.growth import Outskirts, Unbounded, remote, t
-from specfin.symbolic.symbols import x
 
 _FURTHEST_RUNG = 512
 
@@ -50,7 +49,7 @@ def method_for(problem: Problem, digits: int, method: str) -> str:
         if method in ("auto", "closed-form") and closed_form.refusal(problem) is None:
             return "closed-form"
         with precision(64):
-            trimmed = _trim(problem, arb(2) ** -bits_for(1))[0]
+            trimmed = trim(problem, arb(2) ** -bits_for(1))[0]
         if method == "auto" or not isinstance(trimmed, Problem):
             return "laplace" if method == "auto" else method
         problem = trimmed
@@ -66,7 +65,7 @@ def solver(method: str, problems: Sequence[Problem]) -> Callable[[], list[Enclos
     def compute() -> list[Enclosure]:
         found = []
         for i, problem in enumerate(problems):
-            trimmed, error = _trim(problem, sizes[i] * arb(2) ** -ctx.prec)
+            trimmed, error = trim(problem, sizes[i] * arb(2) ** -ctx.prec)
             if isinstance(trimmed, Problem):
                 part = METHODS[method].solver([trimmed])()[0]
             else:
@@ -96,25 +95,26 @@ def _missed(problem: Problem, piece: Piece) -> Exact | None:
     return None
 
 
-def _trim(problem: Problem, tolerance: arb) -> tuple[Problem | Exact, arb]:
-    """The problem with its curves cut short, and a bound of the change in price / multiplier."""
+def trim(problem: Problem, tolerance: arb, spots: Sequence[Exact] = ()) -> tuple[Problem | Exact, arb]:
+    """The problem with its curves cut short, and a bound of the change in price / multiplier.
+
+    The bound holds at every time up to maturity, from each of `spots`: by default, the problem's own.
+    """
+    spots = spots or (problem.spot,)
     domain, pending, kept, error = Domain(problem.model), list(problem.payoff), [], arb(0)
     while pending:
         piece = pending.pop()
         if (end := _missed(problem, piece)) is None:
             kept.append(piece)
             continue
+        piece = levelled(domain, piece)
         curve = curved_part(domain, piece)
-        if domain.family.affine_drift is not None:
-            # The affine shortcut takes the curve's value at a finite end, and what is left vanishes there.
-            level = curve.subs(x, end) if end.is_finite else sp.S.Zero
-            level = level if level.is_real else sp.S.Zero
-            kept.append(replace(piece, constant=piece.constant + level, curve=sp.S.Zero))
-            curve -= level
-        inner = min(max(problem.spot, piece.start), piece.stop)
+        if curve == piece.curve:
+            kept.append(replace(piece, curve=sp.S.Zero))
+        inner = min(max(max(spots) if end == piece.stop else min(spots), piece.start), piece.stop)
         if domain.own_end(inner):
             inner = min(max(domain.anchor, piece.start), piece.stop)
-        edge, bound = _Remainder(problem, curve, end).edge(inner, tolerance)
+        edge, bound = _Remainder(problem, curve, end, spots).edge(inner, tolerance)
         span = (piece.start, edge) if end == piece.stop else (edge, piece.stop)
         pending.append(Piece(*span, curve=curve))
         error += bound
@@ -124,7 +124,8 @@ def _trim(problem: Problem, tolerance: arb) -> tuple[Problem | Exact, arb]:
 class _Remainder:
     """Bounds of the discounted E[|curve(X_T)|; X_T lies beyond an edge, on the way to `end`]."""
 
-    def __init__(self, problem: Problem, curve: sp.Expr, end: Exact) -> None:
+    def __init__(self, problem: Problem, curve: sp.Expr, end: Exact, spots: Sequence[Exact] = ()) -> None:
+        self.spots = spots or (problem.spot,)
         self.problem, self.curve, self.end, self.domain = problem, curve, end, Domain(problem.model)
         self.side = 1 if end == self.domain.right.point else -1
 
@@ -168,7 +169,7 @@ class _Remainder:
         def compute() -> tuple[arb, arb]:
             frame = self.domain.solutions.at(acb(rate))
             u = frame.left if self.side > 0 else frame.right
-            return (u(self.problem.spot) / u(edge)).real, (u(edge, 1) / u(edge)).real
+            return sum(u(spot) / u(edge) for spot in self.spots).real, (u(edge, 1) / u(edge)).real
 
         ratio, steepness = escalate(compute, lambda pair: max(shortfall(part, 12) for part in pair), 64)
         if not self.side * steepness >= self.side * slope:
@@ -193,7 +194,7 @@ class _Remainder:
         except Unbounded:
             barrier = "upper" if self.side > 0 else "lower"
             raise InputError(
-                f"payoff {shorten(self.curve)} grows too fast towards {self.end} for its price to be "
+                f"payoff grows too fast towards {self.end} for its price to be "
                 f"bounded under this model: give {barrier}, or cap the payoff",
                 "payoff",
             ) from None

@@ -12,8 +12,8 @@ from flint import acb
 from specfin.models.base import Model
 from specfin.models.family import Family
 from specfin.numbers.exact import Exact, scalar
+from specfin.spectral.frobenius import Series
 from specfin.spectral.green import Frames
-from specfin.spectral.origin import Series
 from specfin.spectral.tail import Tail
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import s, x
@@ -59,7 +59,10 @@ class Moment(Tail):
 
     @staticmethod
     def applies(model: Model, curve: sp.Expr) -> bool:
-        return bool(model.family.moment and exponential_terms(curve) and Series.applies(model, curve))
+        family = model.family
+        if family.left.absorbs:  # there phi would leave a term at 0
+            return False
+        return bool(family.moment and exponential_terms(curve) and Series.applies(model, curve))
 
     def value(self, frames: Frames) -> acb:
         return self.whole(frames.s) - self.flux(frames, self.inner, *frames[self.series])

@@ -50,11 +50,22 @@ def resolvent(domain: Domain, payoff: Payoff, spot: Exact, order: int = 0) -> Tr
     """The transform of E[payoff(X_t); still alive at t], or of its derivative in the spot."""
     total = Transform()
     for piece in within(payoff, sp.sympify(domain.left.point), sp.sympify(domain.right.point)):
+        piece = levelled(domain, piece)
         if _has_shortcut(domain, piece):
             total += _affine_resolvent(domain, piece, spot, order)
         if (curve := curved_part(domain, piece)) != 0:
             total += _Curves(domain, piece.start, piece.stop, spot, order).resolvent(curve)
     return total
+
+
+def levelled(domain: Domain, piece: Piece) -> Piece:
+    """The same piece, with a curve that vanishes at a finite end where it was not square-integrable."""
+    for end in (piece.start, piece.stop) if piece.curve != 0 else ():
+        if end.is_finite and domain.own_end(end) and not reaches(domain, piece.curve, end):
+            level = piece.curve.subs(x, end)
+            if level.is_real:
+                return replace(piece, constant=piece.constant + level, curve=piece.curve - level)
+    return piece
 
 
 def curved_part(domain: Domain, piece: Piece) -> sp.Expr:

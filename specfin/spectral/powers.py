@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import sympy as sp
 
+from specfin.models.base import Model
 from specfin.numbers.exact import Exact
 from specfin.spectral.green import Domain
-from specfin.spectral.origin import coefficients
 from specfin.spectral.tail import square_integrable
 from specfin.symbolic.symbols import x
 
@@ -39,7 +39,7 @@ def peel(domain: Domain, power: sp.Expr, at: list[Exact], ends: list[Exact]) -> 
 
     None unless Green's identity for `power` leaves no term at any of `ends`: docs/bounds/sources.md.
     """
-    if domain.family.left.point != 0 or (found := coefficients(domain.model)) is None:
+    if domain.family.left.point != 0 or (found := _coefficients(domain.model)) is None:
         return None
     spread, drift, killing = found
     ratios, n = [sp.expand(ratio) for ratio in (spread / x**2, drift / x, killing)], _exponent(power)
@@ -66,6 +66,18 @@ def peel(domain: Domain, power: sp.Expr, at: list[Exact], ends: list[Exact]) -> 
         return natural and all(f == 0 or square_integrable(domain.model, f, end, 1) for f in (power, rest))
 
     return (pole, rest) if all(map(harmless, ends)) else None
+
+
+@lru_cache(maxsize=64)
+def _coefficients(model: Model) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
+    """vol²/2, drift and killing at a model's parameters, if they are polynomials."""
+    family = model.family
+    stated = [sp.sympify(expr) for expr in (family.vol**2 / 2, family.drift, family.killing)]
+    # sympy can take very long over a number to a ragged power.
+    if not all(model.substitute(2 * p.exp).is_Integer for expr in stated for p in expr.atoms(sp.Pow)):
+        return None
+    spread, drift, killing = (sp.expand(model.substitute(expr)) for expr in stated)
+    return (spread, drift, killing) if all(p.is_polynomial(x) for p in (spread, drift, killing)) else None
 
 
 def _exponent(power: sp.Expr) -> Exact | None:

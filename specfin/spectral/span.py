@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
@@ -50,9 +51,12 @@ class Integral:
         raise NotImplementedError
 
     def accuracy(self, frames: Frames, point: Exact) -> int:
-        """The bits that u has kept. Those it has lost are not worth the Taylor method's time."""
-        u = self.solution(frames)
-        return (abs(u(point)) + abs(u(point, 1))).rel_accuracy_bits()
+        """The bits that the solutions have kept. Those they lost are not worth Taylor steps."""
+        frame, u = frames[self.domain], self.solution(frames)
+        sizes = [abs(u(point)) + abs(u(point, 1))]
+        if None in (self.domain.lower, self.domain.upper) and not self.domain.own_end(self.inner):
+            sizes.append((frame.left if self.side > 0 else frame.right)(self.inner))
+        return min(size.rel_accuracy_bits() for size in sizes)
 
     def flux(self, frames: Frames, point: Exact, value: acb, slope: acb) -> acb:
         """(P u' - P' u) / scale. Where (s - G) P = curve, its derivative is u curve m."""
@@ -71,9 +75,9 @@ class Span(Integral):
     def value(self, frames: Frames) -> acb:
         return self.across(frames, [self])
 
-    def across(self, frames: Frames, spans: list[Span]) -> acb:
+    def across(self, frames: Frames, spans: list[Span], most_bits: float = math.inf) -> acb:
         """The integral over spans that lie end to end, of which this is the outermost."""
-        bits = min(ctx.prec, self.accuracy(frames, self.outer) + 16)
+        bits = min(ctx.prec, int(min(most_bits, self.accuracy(frames, self.outer))) + 16)
         if bits <= 16:
             return acb("nan")
         column = acb_mat(3, 1, [0, 0, 1])

@@ -27,10 +27,14 @@ _ROUGH_BITS = 48  # below this precision a value only steers, and keeps an edge 
 def square_norm_beyond(model: Model, curve: sp.Expr, edge: Exact, end: Exact) -> arb:
     """An upper bound of ∫ curve² dm from `edge` out to `end`, or infinity."""
     with precision(NORM_BITS):
-        try:
-            return Outskirts(edge, end, model.values()).integral(curve**2 * _speed_density(model.family))
-        except Unbounded:
-            return arb.pos_inf()
+        density = _speed_density(model.family)
+        with suppress(Unbounded):
+            return Outskirts(edge, end, model.values()).integral(curve**2 * density)
+        with suppress(Unbounded):
+            if end.is_finite and curve.subs(x, end) == 0:  # an envelope cannot see that terms cancel
+                far = Outskirts(edge, end, model.values())
+                return far.span(curve.diff(x)).abs_upper() ** 2 * far.integral((x - end) ** 2 * density)
+        return arb.pos_inf()
 
 
 @lru_cache(maxsize=256)

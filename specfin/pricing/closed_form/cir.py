@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import sympy as sp
 from flint import arb, ctx
 
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball, scalar
-from specfin.numbers.loop import Enclosure, bits_for, log2, sharp
+from specfin.numbers.loop import Enclosure, bits_for, log2
 from specfin.pricing.closed_form import chi_square
 from specfin.pricing.problem import Problem
 from specfin.pricing.short_rate import AffineBond, affine_bond, is_cir
@@ -41,15 +42,39 @@ def cost(problem: Problem, digits: int) -> float:
 
 
 def price(problem: Problem) -> Enclosure:
+    return _values(problem, greeks=False)[0]
+
+
+def greeks(problem: Problem) -> list[Enclosure]:
+    return _values(problem, greeks=True)
+
+
+def _values(problem: Problem, greeks: bool) -> list[Enclosure]:
     bond = _bond(problem)
-    size = log2(2 + ball(bond.shape) + sharp(lambda: ball(bond.carry), 8) * ball(problem.spot))
+    size = log2(2 + ball(bond.shape) + ball(bond.carry) * ball(problem.spot))
     with precision(ctx.prec + 16 + math.ceil(2 * size)):
-        mean = arb(0)
+        # The derivative of a mean in the Poisson centre is its difference in the shape.
+        laws = [replace(bond, shape=bond.shape + extra) for extra in range(3 if greeks else 1)]
+        means = [arb(0)] * len(laws)
         for piece in problem.payoff:
             for coefficient, power, rate in _terms(piece) or ():
-                mean += ball(coefficient) * _partial_mean(bond, problem.spot, piece, power, rate)
+                for i, law in enumerate(laws):
+                    means[i] += ball(coefficient) * _partial_mean(law, problem.spot, piece, power, rate)
+        values = _with_greeks(problem, bond, *means) if greeks else means
         discount = (ball(bond.level) - ball(bond.duration) * ball(problem.spot)).exp()
-        return Enclosure(discount * mean * ball(problem.factor))
+        return [Enclosure(discount * value * ball(problem.factor)) for value in values]
+
+
+def _with_greeks(problem: Problem, bond: AffineBond, mean: arb, second: arb, third: arb) -> list[arb]:
+    """The price and its Greeks over the bond, from the means at three shapes in a row."""
+    carry, duration, family = ball(bond.carry), ball(bond.duration), problem.model.family
+    slope, bend = carry * (second - mean), carry**2 * (third - 2 * second + mean)
+    delta, gamma = slope - duration * mean, bend - duration * (2 * slope - duration * mean)
+    rate, drift, variance = (
+        ball(problem.model.substitute(part).subs(x, problem.spot))
+        for part in (family.killing, family.drift, family.vol**2)
+    )
+    return [mean, delta, gamma, rate * mean - drift * delta - variance / 2 * gamma]
 
 
 def _partial_mean(bond: AffineBond, spot: Exact, piece: Piece, power: Exact, rate: Exact) -> arb:
@@ -84,6 +109,5 @@ def _work(problem: Problem, bits: int) -> float:
     if not points:
         return 0
     bond = _bond(problem)
-    scale, carry = (sharp(lambda part=part: ball(part), 30) for part in (bond.scale, bond.carry))  # type: ignore[misc]
-    law = ball(bond.shape), carry * ball(problem.spot)
-    return sum(3 * chi_square.work(*law, ball(point) / scale, bits) for point in points)
+    law = ball(bond.shape), ball(bond.carry) * ball(problem.spot)
+    return sum(3 * chi_square.work(*law, ball(point / bond.scale), bits) for point in points)
