@@ -40,7 +40,7 @@ def shoot(guess: float) -> mpmath.mpf:
 def rows() -> Iterator[Row]:
     ours, shot = mathieu(), []
     baseline = seconds(lambda: shot.extend(shoot(round(float(value), 2)) for value in ours), repeats=1)
-    with mpmath.workdps(DIGITS + 2):
+    with mpmath.workdps(2 * DIGITS):
         gap = max(abs(root / mpmath.mpf(value) - 1) for root, value in zip(shot, ours, strict=True))
     yield Row(
         f"{COUNT} Mathieu eigenvalues, {DIGITS} digits",
