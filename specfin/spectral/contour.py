@@ -96,7 +96,7 @@ class _Batches:
                 batch = [i for i in rest if requests[i][1] <= _SHARED_SPAN * shortest]
                 rest = rest[len(batch) :]
                 with precision(Plane.bits):
-                    plane = _plane([requests[i][0] for i in batch], shortest, float(requests[batch[-1]][1]))
+                    plane = plane_for([requests[i][0] for i in batch], shortest, float(requests[batch[-1]][1]))
                     sizes = {t: Majorant(t, plane) for t in dict.fromkeys(requests[i][0] for i in batch)}
                 self._batches.append([(i, sizes[requests[i][0]], requests[i][1]) for i in batch])
 
@@ -113,7 +113,7 @@ class _Batches:
         return [found[i] for i in range(len(self._exact))]
 
 
-def _plane(transforms: list[Transform], shortest: float, longest: float) -> Plane:
+def plane_for(transforms: list[Transform], shortest: float, longest: float) -> Plane:
     domains = transforms[0].domains
     kernels = (kernel for transform in transforms for term in transform.terms for kernel in term.kernels)
     from_end = all(isinstance(kernel, GreenKernel) and kernel.reaches_left_end for kernel in kernels)

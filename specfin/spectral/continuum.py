@@ -1,0 +1,154 @@
+"""Laplace inversion over a continuous spectrum and its bound states. See docs/bounds/continuum.md."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+from flint import arb, ctx
+
+from specfin.numbers.context import precision, tick
+from specfin.numbers.errors import PrecisionError
+from specfin.numbers.exact import Exact, ball, rational
+from specfin.numbers.loop import Enclosure, escalate, log2
+from specfin.spectral import cut
+from specfin.spectral.ceiling import FLOATS, Plane
+from specfin.spectral.contour import plane_for
+from specfin.spectral.eigenvalues import eigenvalues_of
+from specfin.spectral.green import Domain
+from specfin.spectral.majorant import Majorant
+from specfin.spectral.panels import Integrand
+from specfin.spectral.plan import saddle
+from specfin.spectral.series import Modes, Residues
+from specfin.spectral.sheets import has_ceilings
+from specfin.spectral.transform import Transform
+
+Request = tuple[Transform, Exact]
+
+_LN2 = math.log(2)
+_TIMES_IN_A_PLANE = 5
+
+
+class Continuum:
+    """The inverses of some transforms at positive times. Each call aims at the working precision.
+
+    Each transform lives on one domain, which has a continuous spectrum, and none of its terms has two kernels.
+    """
+
+    def __init__(self, requests: Sequence[Request]) -> None:
+        self._exact = [transform.elementary(time) for transform, time in requests]
+        places: dict[Domain, list[int]] = {}
+        for i, (transform, _) in enumerate(requests):
+            if self._exact[i] is None:
+                if not has_ceilings(transform):
+                    raise PrecisionError("the spectral density of this claim has no proved bound")
+                (domain,) = transform.domains
+                places.setdefault(domain, []).append(i)
+        self._groups = [(_Expansion(d, [requests[i] for i in group]), group) for d, group in places.items()]
+
+    def __call__(self) -> list[Enclosure]:
+        found = {i: Enclosure(ball(value)) for i, value in enumerate(self._exact) if value is not None}
+        for expansion, members in self._groups:
+            found.update(zip(members, expansion(), strict=True))
+        return [found[i] for i in range(len(self._exact))]
+
+
+class _Share(NamedTuple):
+    """What the poles give an inverse, and log2 of the error that the inverse may have."""
+
+    value: arb
+    tolerance: float
+
+
+class _Expansion:
+    """Requests on one domain. They share its bound states, and the nodes on its cut."""
+
+    def __init__(self, domain: Domain, requests: Sequence[Request]) -> None:
+        self.requests, self.eigenvalues = requests, eigenvalues_of(domain)
+        assert self.eigenvalues.edge is not None
+        self.continuum: Exact = self.eigenvalues.edge
+        self.transforms = list(dict.fromkeys(transform for transform, _ in requests))
+        times = sorted({time for _, time in requests})
+        self.residues = Residues(self.eigenvalues, self.transforms, float(times[0]), float(times[-1]))
+        self.keyhole = cut.keyhole(self.transforms, self.continuum, times[-1])
+        self.level = self.continuum - rational(arb(self.keyhole)) ** 2
+        with precision(Plane.bits):
+            self.majorants = _majorants(requests)
+            self.guesses = [
+                _guess(size, float(t)) for size, (_, t) in zip(self.majorants, requests, strict=True)
+            ]
+
+    def __call__(self) -> list[Enclosure]:
+        bits = ctx.prec
+
+        def lacks(shares: list[_Share]) -> float:
+            return max(log2(v.rad()) - tolerance if v.is_finite() else math.inf for v, tolerance in shares)
+
+        shares = escalate(lambda: self._poles(bits), lacks, bits + 8)
+        integrands = [
+            Integrand(transform, time, share.tolerance + float(self.continuum * time) / _LN2 - 4)
+            for (transform, time), share in zip(self.requests, shares, strict=True)
+        ]
+        integrals = cut.integrals(
+            dict(zip(integrands, self.majorants, strict=True)), self.continuum, self.keyhole
+        )
+        found = []
+        for f, integral, share in zip(integrands, integrals, shares, strict=True):
+            size = max(log2(integral) - f.tolerance, log2(share.value) - share.tolerance, bits)
+            with precision(math.ceil(size + math.log2(2 + abs(float(self.continuum * f.time)))) + 16):
+                value = share.value + integral * (-ball(self.continuum * f.time)).exp()
+            found.append(Enclosure(value, f.nodes + self.bound_states))
+        return found
+
+    @cached_property
+    def bound_states(self) -> int:
+        """How many eigenvalues lie outside the keyhole. None is near its edge."""
+        eigenvalues, radius = self.eigenvalues, 2 * math.log2(self.keyhole) - 4
+        eigenvalues.extend(count := int(eigenvalues.total))
+        while count:
+            level = eigenvalues.sharpen(count - 1, radius)
+            with precision(max(0, math.ceil(log2(abs(level) + 1) - radius)) + 32):
+                if level < ball(self.level):
+                    break
+                if not level > ball(self.level):
+                    raise PrecisionError("an eigenvalue could not be told from the threshold")
+            count -= 1
+        return count
+
+    def _poles(self, bits: int) -> list[_Share]:
+        outside = {
+            transform: replace(modes, rings=[ring for ring in modes.rings if -ring.pole < self.level])
+            for transform, modes in zip(self.transforms, self.residues.modes(self.bound_states), strict=True)
+        }
+        pairs = zip(self.requests, self.guesses, strict=True)
+        return [_share(outside[transform], time, *guess, bits) for (transform, time), guess in pairs]
+
+
+def _majorants(requests: Sequence[Request]) -> list[Majorant]:
+    """One for each request. Times that are not far apart share a plane."""
+    found: dict[Request, Majorant] = {}
+    rest = sorted(requests, key=lambda request: float(request[1]))
+    while rest:
+        batch = [request for request in rest if request[1] <= _TIMES_IN_A_PLANE * rest[0][1]]
+        transforms = list(dict.fromkeys(transform for transform, _ in batch))
+        plane = plane_for(transforms, float(batch[0][1]), float(batch[-1][1]))
+        sizes = {transform: Majorant(transform, plane) for transform in transforms}
+        found.update({request: sizes[request[0]] for request in batch})
+        rest = rest[len(batch) :]
+    return [found[request] for request in requests]
+
+
+def _guess(majorant: Majorant, time: float) -> tuple[float, float]:
+    """The s of the saddle point, and log2 of the size of the inverse less the poles right of it. No bound."""
+    tick()
+    kappa, least = saddle(lambda kappa: majorant.line(kappa, time, FLOATS), majorant.plane)
+    floor = float(majorant.plane.floor)
+    return kappa**2 - floor, (min(least - 3, majorant.guess()) - floor * time) / _LN2
+
+
+def _share(modes: Modes, time: Exact, saddle: float, size: float, bits: int) -> _Share:
+    steady = sum((ring.value(time) for ring in modes.rings if ring.pole > saddle), arb(0))
+    return _Share(modes.value(time), max(size, log2(steady) - 3) - bits + 6)
