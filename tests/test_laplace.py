@@ -10,6 +10,7 @@ from hypothesis import given, reject
 import specfin as sf
 from specfin.numbers.context import precision
 from specfin.numbers.exact import ball
+from specfin.numbers.loop import sharp
 from specfin.pricing import window
 from specfin.pricing.price import reduce
 from specfin.pricing.problem import shared_domains
@@ -53,7 +54,8 @@ def test_the_majorant_lies_above_the_transform(model, claim, spot):
             for imag in (0.01, 0.7, 3, 9, 20):
                 kappa, u = plane.edge + real * plane.unit, imag * plane.unit
                 k = acb(kappa, u)
-                size = abs((k * k * ball(time)).exp() * k * transform.value(Frames(k * k - plane.floor)))
+                value = sharp(lambda k=k: transform.value(Frames(k * k - plane.floor)), 20)
+                size = abs((k * k * ball(time)).exp() * k * value)
                 bounds = (majorant._gaussian(term, kappa, u, ball(time), BALLS) for term in majorant.sizes)
                 assert size < sum((level - decay * u * u).exp() for level, decay in bounds)
 
@@ -144,9 +146,9 @@ def test_hard_barrier_cases_agree_with_the_series(model, claim):
 
 
 def test_a_low_volatility_asian():
-    # Geman and Yor's transform, inverted by mpmath at 400 working digits.
+    # Geman and Yor's transform, inverted in mpmath at 70 digits along Re mu = 1050.
     found = sf.price(sf.GBM(r="0.05", sigma="0.05"), sf.AsianCall(2, 1), 2, method="laplace")
-    assert found.value == ""
+    assert found.value == "0.0543234884410643265650185584899"
 
 
 def test_claims_that_share_a_contour_get_the_prices_that_they_get_alone():

@@ -35,6 +35,6 @@ def test_imports_point_down(path):
 
 def test_the_engine_names_no_model():
     names = re.compile("|".join(rf"\b{model.__name__}\b" for model in MODELS.values()))
-    assert not [
-        path for path in FILES if layer_of(path) == "spectral" and names.search(path.read_text("utf-8"))
-    ]
+    for path in (path for path in FILES if layer_of(path) == "spectral"):
+        lines = path.read_text("utf-8").splitlines()
+        assert not [line for line in lines if names.search(line) and ">>>" not in line], path

@@ -1,6 +1,6 @@
 """A seeded, resumable sweep of the parameter space: `python -m verification.sweep --cases 5000`.
 
-Each record is a line of the log, so a stopped run goes on where it ended. It exits 1 on a violation or a crash.
+Each case is a line of the log, so a stopped run goes on where it ended. A violation or a crash exits 1.
 """
 
 import argparse
@@ -47,13 +47,12 @@ def report(records):
     near_best = sum(r["seconds"]["auto"] <= 1.5 * min(r["seconds"].values()) for r in priced)
     wrong = [record for record in records if record["violations"] or record["outcome"] == "crash"]
     times = sorted(record["seconds"]["auto"] for record in records if record["seconds"])
+    median, slow = statistics.median(times), times[len(times) * 95 // 100]
     for record in wrong:
         print(f"case {record['index']}: {record['case']}\n  {record['violations'] or record['message']}")
     print(f"{len(records)} cases: {dict(outcomes)}")
     print(f"certified to 30 digits within {BUDGET} s: {in_time} of {valid} ({in_time / max(valid, 1):.2%})")
-    print(
-        f"seconds: median {statistics.median(times):.3f}, 95% {times[len(times) * 95 // 100]:.2f}, most {times[-1]:.1f}"
-    )
+    print(f"seconds: median {median:.3f}, 95% {slow:.2f}, most {times[-1]:.1f}")
     print(f"checked at 15 and 60 digits: {sum(record['nested'] for record in priced)}")
     print(f"checked by a second method: {len(compared)}")
     print(f"checked against no-arbitrage bounds: {sum(record['bounded'] for record in priced)}")

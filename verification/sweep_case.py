@@ -7,7 +7,7 @@ from flint import arb, ctx
 
 import specfin as sf
 from specfin.cases.flat import parse, parse_model
-from specfin.numbers.exact import ball
+from specfin.numbers.exact import ball, exact
 from specfin.strategies.claim_terms import CLAIM_TERMS, Market
 from specfin.strategies.model_terms import MODEL_TERMS, Chooser, has_claim
 
@@ -82,13 +82,15 @@ def _overlap(first, second):
 
 def _arbitrage(case, value):
     with ctx.workprec(128):
-        low, high = _bounds(*parse(case))
+        low, high = _bounds(case)
         broken = [f"below {bound}" for bound in low if value < bound]
         return broken + [f"above {bound}" for bound in high if value > bound]
 
 
-def _bounds(model, claim, spot):
+def _bounds(case):
     """Lower and upper bounds on a price, from the model's own forward and bond."""
+    parsed = parse(case)
+    model, claim, spot = parsed.model, parsed.claim, exact(parsed.spot, "spot")
     zero, name = arb(0), claim.name
     strike = ball(claim.strike) if hasattr(claim, "strike") else zero
     if name.startswith("perpetual"):
