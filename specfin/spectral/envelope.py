@@ -1,4 +1,4 @@
-"""Ceilings for a transform among the eigenvalues, and for the tail of its series. See docs/bounds/spectrum.md."""
+"""Ceilings for a transform among the eigenvalues, and for its series' tail. See docs/bounds/spectrum.md."""
 
 from __future__ import annotations
 
@@ -30,7 +30,8 @@ class _NearPlane(Plane):
         self.height, self.least_time = height, time
 
     def shared(self, make: Callable[..., T], *arguments: Any) -> T:
-        return super().shared(_NearEnd if make is EndProduct else make, *arguments)  # type: ignore[arg-type]
+        maker: Any = _NearEnd if make is EndProduct else make
+        return super().shared(maker, *arguments)
 
 
 class _NearEnd:
@@ -76,7 +77,7 @@ class Envelope:
         return max(log2(total / self.time), -1e6)
 
     def circle(self, transform: Transform, centre: arb, radius: arb, clearance: arb) -> arb:
-        """|F| on a circle round a real s, all of which is `clearance` from the spectrum and the terms' poles."""
+        """|F| on a circle round a real s, which keeps `clearance` from the spectrum and the terms' poles."""
         square = centre + self.floor
         height = arb(0) if square > radius else abs(square) + radius
         reach = abs(square) + radius + self._plane.unit**2 * (1 + 2**-20)
@@ -106,19 +107,23 @@ class Envelope:
         if any(ceiling and ceiling.product for _, ceiling in self._measured(transform, 0)):
             storey = math.ceil(max(0, log2(height / self._plane.height) + 1e-6))
         total, spread = arb(0), arb(0)
-        for parts, ceiling in self._measured(transform, storey):
+        # On a ray |s| <= top + t <= top exp(t / top), which counts as a further spread.
+        top = abs(centre) + (128 / self.time if radius is None else radius)
+        for term, (parts, ceiling) in zip(transform.terms, self._measured(transform, storey), strict=True):
             size = arb(0)
             for part, poles in parts:
                 for pole in poles:
                     gap = abs(centre - pole) * 0.7 if radius is None else abs(centre - pole) - radius
-                    part = part / gap.max(clearance)
+                    part = part / max(gap.lower(), clearance.lower())
                 size += part
             if ceiling is not None:
                 size *= ceiling.centre + ceiling.norms * reach * (1 + reach / clearance)
                 if end := ceiling.product:
                     size *= end.factor * (2 * end.spread * height).exp()
                     spread = spread.max(end.spread)
-            total += size
+            total += size * top**term.power
+        if power := max((term.power for term in transform.terms), default=0):
+            spread += power / (2 * top)
         return total.abs_upper() if clearance > 0 else arb.pos_inf(), spread
 
     def _measured(self, transform: Transform, storey: int) -> list[tuple[list[tuple[arb, list[arb]]], Any]]:

@@ -24,10 +24,11 @@ class _TermSize:
     ceilings: list[Ceiling]
     product: EndFactor | None
     parts: dict[Arithmetic, list[tuple[Any, list[Any]]]]  # log |coefficient|, and k² at each pole
+    power: int
 
     @property
     def degree(self) -> int:
-        return sum(ceiling.degree for ceiling in self.ceilings)
+        return sum(ceiling.degree for ceiling in self.ceilings) + 2 * self.power
 
 
 class Majorant:
@@ -115,9 +116,11 @@ def _term_size(term: Term, plane: Plane) -> _TermSize:
     products = [ceiling.product for ceiling in ceilings if ceiling.product]
     if len(products) > 1:
         raise InputError("a claim that both starts and ends on the boundary is not supported", "spot")
+    # |s| = |k² - floor| is at most this times |k + unit|².
+    stretch = (1 + abs(plane.floor) / arb(plane.unit) ** 2) ** term.power
     parts = [
-        (abs(ball(c)).abs_upper().log(), [ball(pole) + plane.floor for pole in poles])
+        ((ball(c) * stretch).abs_upper().log(), [ball(pole) + plane.floor for pole in poles])
         for c, poles in term.coefficient.parts
     ]
     floats = [(float(level), [float(pole) for pole in poles]) for level, poles in parts]
-    return _TermSize(ceilings, products[0] if products else None, {BALLS: parts, FLOATS: floats})
+    return _TermSize(ceilings, products[0] if products else None, {BALLS: parts, FLOATS: floats}, term.power)
