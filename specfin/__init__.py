@@ -23,6 +23,7 @@ from specfin.pricing.eigen import eigenfunction, eigenvalues
 from specfin.pricing.expansion import expansion
 from specfin.pricing.price import price, prices
 from specfin.pricing.rates import Caplet, yield_curve
+from specfin.pricing.sensitivity import Greeks, greeks
 from specfin.symbolic import KummerM, KummerU, WhittakerM, WhittakerW
 
 __version__ = "0.1.0"
@@ -55,6 +56,8 @@ __all__ = [
     "Rebate",
     "price",
     "prices",
+    "greeks",
+    "Greeks",
     "eigenvalues",
     "eigenfunction",
     "expansion",

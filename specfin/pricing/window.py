@@ -81,20 +81,20 @@ def choose_window(problems: Sequence[Problem], bits: int) -> Window | None:
     return window[0], window[1]
 
 
-def windowed_transform(problem: Problem, window: Window, domains: Domains) -> Transform:
+def windowed_transform(problem: Problem, window: Window, domains: Domains, order: int = 0) -> Transform:
     """The problem's transform when leaving the window cancels the claim."""
     low, high = window
     hit = [barrier is not None and low <= barrier <= high for barrier in (problem.lower, problem.upper)]
     rebates = tuple(amount if kept else sp.S.Zero for amount, kept in zip(problem.rebates, hit, strict=True))
     inside = replace(problem, lower=low, upper=high, knock_in=False, rebates=rebates, absorbed=sp.S.Zero)
     if not problem.knock_in:
-        return inside.transform(domains)
+        return inside.transform(domains, order)
     before = domains(problem.model, problem.lower if hit[0] else low, problem.upper if hit[1] else high)
     total = Transform()
     for point, sign, kept in zip((problem.lower, problem.upper), (1, -1), hit, strict=True):
         if kept and low < point < high:
             onward = replace(inside, spot=point).transform(domains)
-            total += onward.after(GreenKernel(before, problem.spot, point, 0, 1)) * sign
+            total += onward.after(GreenKernel(before, problem.spot, point, order, 1)) * sign
     return total
 
 

@@ -47,12 +47,26 @@ class Solution:
         """The second derivative of any solution, from its value and slope."""
         point = scalar(point) if isinstance(point, sp.Expr) else acb(point)
         parameters = [scalar(number) for number in self._values]
-        rate, drift, vol = (acb(f(point, *parameters)).real for f in _coefficients(self.family))
-        return 2 * (rate * value - drift * slope) / (vol * vol)
+        rate, drift, spread = (acb(f(point, *parameters)).real for f in _coefficients(self.family))
+        return (rate * value - drift * slope) / spread
 
     def at_near_end(self) -> arb:
         """The limit of u at a near end from which the process can start."""
         return self._outputs(self.inside, _LEFT_LIMIT if self.side > 0 else _RIGHT_LIMIT)[0]
+
+    def jet_at_end(self, end: Exact) -> list[arb]:
+        """u, u' and u'' at an end from which the process can start."""
+        value = self.at_near_end() if end == self.near.point else self(end)[0]
+        rate, drift, spread = (self.model.substitute(part) for part in _equation(self.family))
+        if end != self.near.point or spread.subs(x, end) != 0:
+            slope = arb(0) if end == self.near.point else self(end)[1]
+            return [value, slope, self.bend(end, value, slope)]
+        # Where the volatility vanishes, the equation gives u', and its own derivative gives u''.
+        first, second = (
+            rate / drift,
+            (rate.diff(x) + (rate - drift.diff(x)) * rate / drift) / (drift + spread.diff(x)),
+        )
+        return [value, value * ball(first.subs(x, end)), value * ball(second.subs(x, end))]
 
     def far_ratio(self) -> arb:
         """The Wronskian over the far end's stated limit.
@@ -97,10 +111,14 @@ class Solution:
         return [acb(functions[i](place, node)).real for i in indices]
 
 
+def _equation(family: Family) -> sp.Tuple:
+    """The whole discount rate, the drift and half the variance."""
+    return sp.Tuple(family.killing + family.discount, family.drift, sp.sympify(family.vol) ** 2 / 2)
+
+
 @cache
 def _coefficients(family: Family) -> list[Any]:
-    stated = family.killing + family.discount, family.drift, family.vol
-    return [compile_function(sp.sympify(expr), (x, *family.parameters)) for expr in stated]
+    return [compile_function(expr, (x, *family.parameters)) for expr in _equation(family)]
 
 
 @cache

@@ -41,7 +41,10 @@ class Stopping:
         return self._results(digits, method, greeks=False)[0]
 
     def greeks(self, digits: int, method: str) -> list[Result]:
-        return [*self._results(digits, method, greeks=True), Result(arb(0), digits, method=_METHOD)]
+        zero = Result(arb(0), digits, method=_METHOD)
+        if any(end.absorbs and end.point == self.spot for end in (self._u.near, self._u.far)):
+            return [self.solve(digits, method), zero, zero, zero]
+        return [*self._results(digits, method, greeks=True), zero]
 
     def _results(self, digits: int, method: str, greeks: bool) -> list[Result]:
         if method not in ("auto", _METHOD):
@@ -49,10 +52,6 @@ class Stopping:
                 f"method {method} does not apply: a perpetual option has a closed form; try auto", "method"
             )
         valuation, end = self._policy()
-        if greeks and self._at_an_end():
-            raise InputError(
-                f"a perpetual option has no Greeks at the end {self.spot} of the state space", "spot"
-            )
         last = [end] if end is not None and end.is_finite else []
         found = refine_all(
             lambda: [Enclosure(v) for v in (*valuation(greeks), *map(ball, last))], digits, _METHOD
@@ -174,6 +173,8 @@ class Stopping:
     def _multiple(self, factor: arb, greeks: bool) -> list[arb]:
         """`factor` times u."""
         u = self._u
+        if greeks and self._at_an_end():
+            return [factor * part for part in u.jet_at_end(self.spot)]
         if self.spot == u.near.point:
             return [arb(0) if u.near.absorbs else factor * u.at_near_end()]
         if self.spot == u.far.point:

@@ -13,10 +13,7 @@ from specfin.pricing.problem import Problem
 
 
 class Formula(Protocol):
-    """A module with the closed forms of one kind of model, for simplified problems of finite maturity.
-
-    It may also have `greeks(problem)`, which gives the price, delta, gamma and theta.
-    """
+    """A module with the closed forms of one kind of model, for simplified problems of finite maturity."""
 
     def covers(self, problem: Problem) -> bool:
         """Whether the problem's model is of this kind."""
@@ -29,6 +26,9 @@ class Formula(Protocol):
 
     def price(self, problem: Problem) -> Enclosure:
         """The price, with the problem's factor, aiming at the working precision."""
+
+    def greeks(self, problem: Problem) -> list[Enclosure]:
+        """The price, delta, gamma and theta, likewise."""
 
 
 FORMULAS: list[Formula] = [

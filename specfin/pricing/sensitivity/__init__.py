@@ -1,0 +1,98 @@
+"""`greeks`: delta, gamma and theta, from the derivatives of a formula, a transform or a series."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import sympy as sp
+
+from specfin.models.base import Model
+from specfin.models.mmm import MinimalMarket
+from specfin.numbers.context import OutOfTime, time_left
+from specfin.numbers.errors import PrecisionError
+from specfin.numbers.exact import Exact, Number, exact
+from specfin.numbers.loop import job, refine_all
+from specfin.numbers.result import Result
+from specfin.pricing.american.stopping import Stopping
+from specfin.pricing.asian import AsianCall, AsianPut
+from specfin.pricing.claims import Claim
+from specfin.pricing.european import European
+from specfin.pricing.methods import check_method
+from specfin.pricing.minimal_market import MarketClaim
+from specfin.pricing.price import reduce
+from specfin.pricing.problem import Problem
+from specfin.pricing.sensitivity import asian, market, routes, settled
+
+
+@dataclass(frozen=True)
+class Greeks:
+    """A price, its first two derivatives in the spot, and its change per unit of calendar time."""
+
+    price: Result
+    delta: Result
+    gamma: Result
+    theta: Result
+
+    def __str__(self) -> str:
+        return "\n".join(f"{field.name}  {getattr(self, field.name)}" for field in fields(self))
+
+    def _repr_html_(self) -> str:
+        cells = (f"<th>{f.name}</th><td>{getattr(self, f.name)._repr_html_()}</td>" for f in fields(self))
+        return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
+
+
+def greeks(
+    model: Model,
+    claim: Claim,
+    spot: Number,
+    digits: int = 30,
+    method: str = "auto",
+    *,
+    budget: Number | None = None,
+) -> Greeks:
+    """The price of a claim with its delta, gamma and theta, each to `digits` significant digits.
+
+    The model is held fixed, and theta is the change as calendar time passes. The rest is as for `price`.
+
+    >>> import specfin as sf
+    >>> print(sf.greeks(sf.GBM(r="5%", sigma="0.2"), sf.Call(strike=100, maturity=1), spot=100, digits=8))
+    price  10.450584
+    delta  0.63683065
+    gamma  0.018762017
+    theta  -6.4140275
+    """
+    check_method(method)
+    with job(digits, budget) as digits:
+        spot = exact(spot, "spot")
+        task = reduce(model, claim, spot)
+        if isinstance(task, Stopping):
+            return Greeks(*task.greeks(digits, method))
+        *first, last = _routes(model, claim, spot, task, digits, method).items()
+        for name, compute in first:
+            try:
+                return Greeks(*refine_all(compute, digits, name, advice="another method"))
+            except PrecisionError as error:
+                if isinstance(error, OutOfTime) or time_left() <= 0:
+                    raise
+        return Greeks(*refine_all(last[1], digits, last[0], advice="another method"))
+
+
+def _routes(model: Model, claim: Any, spot: Exact, task: object, digits: int, method: str) -> routes.Routes:
+    if isinstance(model, MinimalMarket) and claim.maturity != 0:
+        return market.for_claim(MarketClaim.of(model, claim, spot), digits, method)
+    if isinstance(claim, European) and claim.maturity == 0:  # its problem then holds the payoff's value alone
+        stated = replace(replace(claim, maturity=1).problem(model, spot), time=sp.S.Zero)
+    else:
+        stated = claim.problem(model, spot)
+    if not isinstance(stated, Problem):
+        raise claim.lacking(model, "it prices itself, and gives no Greeks")
+    if isinstance(model, MinimalMarket):
+        return market.for_claim(MarketClaim(model, stated), digits, method)
+    if settled.is_hit(stated) and not stated.knock_in:
+        return routes.exactly([replace(stated, time=sp.S.One).simplified(), *[sp.S.Zero] * 3], method)
+    if not isinstance(task, Problem):
+        return routes.for_problem(stated, digits, method)
+    if isinstance(claim, AsianCall | AsianPut) and task.model != model:
+        return routes.for_forms(task, asian.forms(model, spot, task), digits, method)
+    return routes.for_simplified(task, digits, method)

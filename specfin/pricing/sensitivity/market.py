@@ -1,0 +1,59 @@
+"""Greeks in the minimal market model, by the chain rule through its clock. See docs/bounds/greeks.md."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import sympy as sp
+
+from specfin.numbers.loop import Enclosure
+from specfin.pricing.laws import inverse
+from specfin.pricing.minimal_market import BENCHMARKED, MarketClaim
+from specfin.pricing.sensitivity import routes, settled
+from specfin.pricing.sensitivity.routes import Compute, Routes
+from specfin.spectral.green import Domain
+from specfin.spectral.payoff import leaving
+from specfin.spectral.quantity import Quantity
+from specfin.spectral.rational import Rational
+from specfin.spectral.transform import Transform
+
+ZERO, ONE = sp.S.Zero, sp.S.One
+
+
+def for_claim(task: MarketClaim, digits: int, method: str) -> Routes:
+    european, r, scale = task.european, task.model.r, task.spot_scale
+    place = european.spot
+    if settled.is_hit(european) and not european.knock_in:
+        return routes.exactly([replace(european, time=ONE).simplified(), ZERO, ZERO, ZERO], method)
+    theta = [r, -r * place, ZERO, task.clock_rate]
+    if european.time == sp.oo and (european.lower is None or settled.is_hit(european)):
+        theta = [ZERO] * 4  # the price is a fixed multiple of the index
+    rows = [[ONE, ZERO, ZERO, ZERO], [ZERO, scale, ZERO, ZERO], [ZERO, ZERO, scale**2, ZERO], theta]
+    at_maturity = routes.for_problem(european, digits, method, rows)
+    if task.is_european or not (paid := task.rebates(0, method)):
+        return at_maturity
+
+    slope, steeper = task.rebates(1, method), task.rebates(0, method, more=1) * r
+    motion = steeper + _last_flow(task, method)  # 2 x clock_rate times the second derivative
+    bend = scale**2 / (2 * place * task.clock_rate)
+    rebate_rows = [[ONE, ZERO, ZERO], [ZERO, scale, ZERO], [ZERO, ZERO, bend], [r, -r * place, -ONE]]
+
+    def total(compute: Compute) -> list[Enclosure]:
+        rebates = routes.combine(rebate_rows, [paid(), slope(), motion()])
+        pairs = zip(compute(), rebates, strict=True)
+        return [Enclosure(a.ball + b.ball, a.terms + b.terms, a.certified and b.certified) for a, b in pairs]
+
+    return {paid.method if method == "auto" else method: partial(total, next(iter(at_maturity.values())))}
+
+
+def _last_flow(task: MarketClaim, method: str) -> Quantity:
+    """The rate, on today's clock, at which rebates are paid just before maturity, discounted."""
+    european = task.european
+    if european.time == sp.oo:
+        return Quantity()
+    domain, density = Domain(BENCHMARKED, european.lower, european.upper), Transform()
+    for barrier, amount in zip((european.lower, european.upper), task.stated.rebates, strict=True):
+        if barrier is not None:
+            density += leaving(domain, barrier, Rational.of(amount), european.spot)
+    return inverse(density, european.time, method) * (european.factor * task.clock_rate)

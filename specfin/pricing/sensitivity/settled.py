@@ -1,0 +1,52 @@
+"""The Greeks of a claim in which nothing is left to chance."""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import Exact
+from specfin.pricing.problem import Problem
+from specfin.pricing.sensitivity.forms import coefficients
+from specfin.spectral.green import Domain
+from specfin.symbolic.symbols import x
+
+
+def is_hit(problem: Problem) -> bool:
+    """Whether the spot is on or past a barrier."""
+    below = problem.lower is not None and problem.spot <= problem.lower
+    return bool(below or (problem.upper is not None and problem.spot >= problem.upper))
+
+
+def is_absorbed(problem: Problem) -> bool:
+    end = Domain(problem.model).own_end(problem.spot)
+    return end is not None and end.absorbs
+
+
+def greeks(problem: Problem, price: Exact) -> list[Exact]:
+    """For a problem that `simplified` turns into `price`, and that no barrier has ended."""
+    if is_absorbed(problem):
+        return [price, sp.S.Zero, sp.S.Zero, problem.rate * price]
+    if problem.time != 0 or problem.factor == 0 or (problem.knock_in and not is_hit(problem)):
+        return [price, sp.S.Zero, sp.S.Zero, sp.S.Zero]
+    _, delta, gamma = (problem.factor * part for part in _payoff_jet(problem))
+    killing, drift, spread = coefficients(problem.model, problem.spot)
+    return [price, delta, gamma, (problem.rate + killing) * price - drift * delta - spread * gamma]
+
+
+def _payoff_jet(problem: Problem) -> list[Exact]:
+    """The payoff's value and two derivatives at the spot, if they are the same from both sides."""
+    spot, family, jets = problem.spot, problem.model.family, []
+    for end, covers in (
+        (family.left, lambda piece: piece.start < spot <= piece.stop),
+        (family.right, lambda piece: piece.start <= spot < piece.stop),
+    ):
+        if spot != end.point:
+            paid = sum((p.constant + p.slope * x + p.curve for p in problem.payoff if covers(p)), sp.S.Zero)
+            jets.append([paid.diff(x, order).subs(x, spot) for order in range(3)])
+    pairs = zip(jets[0], jets[-1], strict=True)
+    if not all(a.is_finite and (a == b or sp.simplify(a - b) == 0) for a, b in pairs):
+        raise InputError(
+            f"at maturity there are no Greeks on a kink or a jump of the payoff, as at {spot}", "spot"
+        )
+    return jets[0]

@@ -1,0 +1,56 @@
+"""A claim that is its own mirror image about the spot, so that its delta is exactly 0."""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from specfin.numbers.exact import Exact
+from specfin.pricing.problem import Problem
+from specfin.symbolic.symbols import x
+
+
+def is_symmetric(problem: Problem) -> bool:
+    """Whether a reflection in the spot, of x or of log x, leaves the model and the claim as they are."""
+    family, spot = problem.model.family, problem.spot
+    if (problem.lower is None) != (problem.upper is None) or problem.rebates[0] != problem.rebates[1]:
+        return False
+    low, high = sp.sympify(family.left.point), sp.sympify(family.right.point)
+    if problem.knock_in or problem.lower is None:
+        if family.left.kind != family.right.kind:
+            return False
+    else:
+        low, high = problem.lower, problem.upper
+    if _reflected(low, spot, False) == high and _is_invariant(problem, False):
+        return True
+    return bool(
+        low >= 0 and spot > 0 and _reflected(low, spot, True) == high and _is_invariant(problem, True)
+    )
+
+
+def _reflected(point: Exact, spot: Exact, in_logs: bool) -> Exact:
+    if not in_logs:
+        return 2 * spot - point
+    return sp.oo if point == 0 else spot**2 / point
+
+
+def _is_invariant(problem: Problem, in_logs: bool) -> bool:
+    def image(point: Exact) -> Exact:
+        return _reflected(point, problem.spot, in_logs)
+
+    def vanishes(difference: sp.Expr) -> bool:
+        return bool(sp.expand(difference.subs(x, sp.Dummy(positive=True) if in_logs else x)) == 0)
+
+    if problem.lower is not None and image(problem.lower) != problem.upper:
+        return False
+    pieces = {(p.start, p.stop): p.constant + p.slope * x + p.curve for p in problem.payoff}
+    for (start, stop), paid in pieces.items():
+        opposite = pieces.get((image(stop), image(start)))
+        if opposite is None or not vanishes(paid.subs(x, image(x)) - opposite):
+            return False
+    family, mirror = problem.model.family, image(x)
+    killing, drift, variance = map(problem.model.substitute, (family.killing, family.drift, family.vol**2))
+    slope = mirror.diff(x)
+    by_ito = killing, slope * drift + slope.diff(x) * variance / 2, slope**2 * variance
+    return all(
+        vanishes(a.subs(x, mirror) - b) for a, b in zip((killing, drift, variance), by_ito, strict=True)
+    )
