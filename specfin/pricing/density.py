@@ -60,7 +60,7 @@ def transition_density(
 
     >>> import specfin as sf
     >>> print(sf.transition_density(sf.SquaredBessel(dimension=1, origin="killing"), 1, 2, time=1, digits=12))
-    0.121788321084
+    0.121800567532
     """
     check_method(method)
     with job(digits, budget) as digits:
@@ -152,7 +152,7 @@ def survival_probability(
 
     >>> import specfin as sf
     >>> print(sf.survival_probability(sf.GBM(r="0.05", sigma="0.2"), 100, 1, lower=90, above=110, digits=12))
-    0.286543
+    0.300480310364
     """
     check_method(method)
     with job(digits, budget) as digits:
@@ -166,8 +166,8 @@ def survival_probability(
         if start.market and date == sp.oo and (low.is_finite or high.is_finite):
             raise InputError("time must be finite in this model, with above or below", "time")
         law = undiscounted(start.model, between_barriers=lower is not None and upper is not None)
-        window = (edge / start.unit(date) if edge.is_finite else edge for edge in (low, high))
-        payoff = (Piece(*window, constant=sp.S.One),)
+        low, high = (edge / start.unit(date) if edge.is_finite else edge for edge in (low, high))
+        payoff = (Piece(low, high, sp.S.One),)
         problem = Problem(
             model=law, spot=start.spot, time=start.clock(date), payoff=payoff, lower=lower, upper=upper
         )

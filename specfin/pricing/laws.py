@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 
 import sympy as sp
 
@@ -11,7 +12,7 @@ from specfin.models.besq import SquaredBessel
 from specfin.models.mmm import MinimalMarket
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, Number, exact
-from specfin.numbers.loop import Enclosure
+from specfin.pricing import spectral
 from specfin.pricing.problem import check_state
 from specfin.spectral.contour import Inversion
 from specfin.spectral.green import Domain
@@ -20,6 +21,7 @@ from specfin.spectral.mixture import PowerExpectation
 from specfin.spectral.payoff import leaving
 from specfin.spectral.quantity import Quantity
 from specfin.spectral.rational import Rational
+from specfin.spectral.reflected import ReflectedDomain
 from specfin.spectral.transform import Transform
 
 
@@ -82,16 +84,16 @@ def inverse(transform: Transform, time: Exact, method: str) -> Quantity:
         raise InputError(
             "method closed-form does not apply: no closed form is known here; try auto", "method"
         )
-    if method == "spectral":
-        raise InputError("method spectral does not apply; try auto", "method")
-    inverters: list[Inversion] = []
+    if method == "spectral" and not all(_has_expansion(domain) for domain in transform.domains):
+        raise InputError("method spectral does not apply: it has no expansion here; try auto", "method")
+    kind = spectral.Inversion if method == "spectral" else Inversion
+    # Set up inside the precision loop, which explains running out of time.
+    inversion = cache(lambda: kind([(transform, time)]))
+    return Quantity.of(lambda: inversion()()[0], "laplace")
 
-    def compute() -> Enclosure:
-        if not inverters:  # set up inside the precision loop, which explains running out of time
-            inverters.append(Inversion([(transform, time)]))
-        return inverters[0]()[0]
 
-    return Quantity.of(compute, "laplace")
+def _has_expansion(domain: Domain) -> bool:
+    return not isinstance(domain, ReflectedDomain) and spectral.inverter(domain) is not None
 
 
 def discounted_exit(

@@ -16,7 +16,7 @@ from specfin.models.mmm import MinimalMarket
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact
 from specfin.numbers.result import Result
-from specfin.pricing.claims import Claim
+from specfin.pricing.claims import CappedCall, Claim, Rebate
 from specfin.pricing.laws import inverse, power_expectation
 from specfin.pricing.perpetuity import Perpetuity
 from specfin.pricing.problem import Problem, Special, shared_domains
@@ -53,10 +53,17 @@ class MarketClaim:
             raise InputError("spot must be above 0", "spot")
         if claim.maturity < model.time:
             raise InputError(f"time ({model.time}) is past the maturity ({claim.maturity}), a date", "time")
-        stated = claim.problem(model, spot)
+        # A payoff may be cut at the barriers, so show it where they and the spot stand at maturity.
+        is_moved = claim.maturity != sp.oo and not isinstance(claim, Rebate | CappedCall)
+        unit = model.savings(claim.maturity) if is_moved else sp.S.One
+        barriers = {name: getattr(claim, name, None) for name in ("lower", "upper")}
+        moved = {name: level * unit for name, level in barriers.items() if level is not None}
+        stated = replace(claim, **moved).problem(model, spot * unit / model.savings(model.time))
         if not isinstance(stated, Problem) or stated.model is not model:
             raise claim.lacking(model, "it is not a payoff of the index at a date or at a barrier")
-        return MarketClaim(model, stated)
+        task = MarketClaim(model, replace(stated, spot=spot, **barriers))
+        replace(task._on_clock, payoff=(), time=sp.S.One).simplified()  # it checks the barriers
+        return task
 
     @property
     def spot_scale(self) -> Exact:

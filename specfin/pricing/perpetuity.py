@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from specfin.models.family import End
+from specfin.models.merton_rate import MertonRate
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact
 from specfin.numbers.result import Result
 from specfin.pricing.problem import Problem
+from specfin.pricing.short_rate import chance_of_no_rate
 from specfin.spectral import feller
 from specfin.spectral.green import Domain
 from specfin.spectral.longrun import (
@@ -93,6 +95,11 @@ def _settled_part(problem: Problem, domain: Domain, rate: Exact, order: int) -> 
     """The limit of the expected payoff, undiscounted and without its growing part."""
     spot, ends = problem.spot, [end for end in (domain.left, domain.right) if feller.attracts(domain, end)]
     amounts = {sp.sympify(end.point): _paid_at(problem, domain, end) for end in ends}
+    model = problem.model
+    if isinstance(model, MertonRate) and domain.lower is None and 2 * model.a <= model.sigma**2:
+        # On the edge the rate keeps coming back from near 0, and the discount wins in the end.
+        amount = _paid_at(problem, domain, domain.left) * int(domain.left in ends)
+        return Quantity.of(lambda: chance_of_no_rate(domain, spot, order)) * amount
     if domain.family.killing != 0:
         if any(amount != 0 for amount in amounts.values()):
             raise _unknown("the process may end where its discount rate vanishes")

@@ -70,12 +70,16 @@ def monomial(domain: Domain, expr: sp.Expr) -> tuple[Exact, Exact] | None:
 
 def scale_power(domain: Domain) -> Exact | None:
     """p, if the scale density is a multiple of x^p."""
+    if domain.model.substitute(domain.family.drift) == 0:
+        return sp.S.Zero
     found = monomial(domain, -2 * x * domain.family.drift / domain.family.vol**2)
     return found[0] if found and found[1] == 0 else None
 
 
 def power_integral(power: Exact, start: Exact, stop: Exact) -> arb:
     """∫ x^power dx, where it is finite."""
+    if power == 0:
+        return ball(sp.sympify(stop - start))
     if power == -1:
         return ball(stop / start).log()
     low, high = (arb(0) if p in (0, sp.oo) else ball(sp.sympify(p)) ** ball(power + 1) for p in (start, stop))

@@ -9,7 +9,6 @@ from functools import cache
 import sympy as sp
 from flint import acb, arb
 
-from specfin.models.family import End
 from specfin.numbers.context import precision
 from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.exact import Exact, ball
@@ -65,11 +64,7 @@ def exit_value(domain: Domain, spot: Exact, point: Exact, frames: Frames, order:
 def green_value(domain: Domain, spot: Exact, point: Exact, s: Exact) -> Quantity:
     """G_s(spot, point) over the scale density at `point`, for a real s."""
     if s == 0 and domain.family.killing == 0:
-        ends = [end for end in (domain.left, domain.right) if feller.attracts(domain, end)]
-        if not ends:
-            raise Divergent("the process is recurrent")
-        if (power := feller.scale_power(domain)) is not None:
-            return Quantity.of(lambda: _green_by_scale(domain, ends, power, spot, point))
+        return _green_at_zero(domain, spot, point)
     side = side_of_spectrum(domain, s)
     if side < 0:
         raise Divergent("the expectation is infinite")
@@ -81,12 +76,19 @@ def green_value(domain: Domain, spot: Exact, point: Exact, s: Exact) -> Quantity
     return _at(domain, s, kernel.value, Transform([Term(Rational.of(1, s), (kernel,))]))
 
 
-def _green_by_scale(domain: Domain, ends: list[End], power: Exact, spot: Exact, point: Exact) -> arb:
-    low, high = domain.left.point, domain.right.point
-    below = feller.power_integral(power, low, min(spot, point)) if domain.left in ends else 1
-    above = feller.power_integral(power, max(spot, point), high) if domain.right in ends else 1
-    whole = feller.power_integral(power, low, high) if len(ends) == 2 else 1
-    return below * above / (whole * ball(point) ** ball(power))
+def _green_at_zero(domain: Domain, spot: Exact, point: Exact) -> Quantity:
+    """The chance of reaching `point`, over the rate at which the process leaves it for good."""
+    reach, escape = Quantity(sp.S.One), Quantity()
+    sides = (domain.left, 1, (domain.lower, point)), (domain.right, -1, (point, domain.upper))
+    for end, sign, barriers in sides:
+        if feller.attracts(domain, end):
+            side = Domain(domain.model, *barriers)
+            escape += exit_transform(side, point, point, sp.S.Zero, 1) * sign
+            if sign * (point - spot) > 0:
+                reach = exit_transform(side, spot, point, sp.S.Zero)
+    if not escape:
+        raise Divergent("the process is recurrent")
+    return reach.times(lambda: 1 / escape.ball())
 
 
 def mean_exit_time(domain: Domain, spot: Exact, order: int = 0) -> Quantity:

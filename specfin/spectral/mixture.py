@@ -181,7 +181,7 @@ class PowerExpectation:
     @cached_property
     def _majorant(self) -> Majorant:
         with precision(Plane.bits):
-            plane = Plane(spectrum.floor(self.domain, float(self.time)), float(self.time))
+            plane = Plane(spectrum.floor(self.domain, float(self.time)).max(0), float(self.time))
             return Majorant(leaving(self.domain, self.point, Rational.of(1), self.spot, self.order), plane)
 
 
