@@ -30,6 +30,8 @@ METHODS: dict[str, Method] = {
     "closed-form": closed_form,
 }
 NAMES = ("auto", "laplace", "spectral", "closed-form")
+# Seconds at 30 digits: a formula this quick is done before the other methods have guessed their cost.
+_QUICK = 0.01
 
 
 def check_method(method: object) -> None:
@@ -48,4 +50,6 @@ def candidates(problem: Problem, digits: int, method: str) -> list[str]:
             if method == "auto"
             else InputError(f"method {reasons}; try auto", "method")
         )
+    if "closed-form" in usable and closed_form.cost(problem, digits) < _QUICK * max(1, digits / 30):
+        return sorted(usable, key=lambda name: name != "closed-form")
     return sorted(usable, key=lambda name: METHODS[name].cost(problem, digits)) if len(usable) > 1 else usable
