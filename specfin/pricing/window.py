@@ -35,64 +35,67 @@ _TERMS_PER_BIT = 4
 
 
 def is_worthwhile(problem: Problem, bits: int) -> bool:
-    """Whether the problem's own functions are costly, and what a window changes can be bounded."""
+    """Whether the problem's own functions are costly or a point is remote, and a window is provable."""
     family = problem.model.family
     if family.psi is None or family.left.point != 0 or problem.spot == 0 or not _series(family):
         return False
-    if not (problem.payoff or any(problem.rebates)):  # only absorption pays, and no window reaches that far
-        return False
     if any(p.curve != 0 or (p.slope != 0 and _growth(family) is None) for p in problem.payoff):
         return False
-    domain, node = Domain(problem.model), acb(0, bits / float(problem.time))
-    a, b, z = (
-        abs(
-            complex(
-                compile_function(part, (x, s, *family.parameters))(
-                    ball(problem.spot), node, *domain.parameters()
-                )
-            )
+    domain, time = Domain(problem.model), float(problem.time)
+    node, parameters = acb(0, bits / time), domain.parameters()
+    functions = [compile_function(part, (x, s, *family.parameters)) for part in _series(family)]
+
+    def is_costly(point: Exact) -> bool:
+        a, b, z = (abs(complex(acb(function(ball(point), node, *parameters)))) for function in functions)
+        # The terms of 1F1(a; b; z) peak where n (b + n) = z (a + n).
+        if not z - b + math.hypot(z - b, 2 * math.sqrt(a * z)) <= _TERMS_PER_BIT * bits:
+            return True
+        return (
+            point != problem.spot
+            and domain.solutions.distance(problem.spot, point) > 3 * (bits * time) ** 0.5
         )
-        for part in _series(family)
-    )
-    # The terms of 1F1(a; b; z) peak where n (b + n) = z (a + n).
-    return z - b + math.hypot(z - b, 2 * math.sqrt(a * z)) > _TERMS_PER_BIT * bits
+
+    points = {problem.spot, problem.lower, problem.upper, *(piece.start for piece in problem.payoff)}
+    points |= {piece.stop for piece in problem.payoff}
+    return any(is_costly(point) for point in points if _is_inner(point))
 
 
 def choose_window(problems: Sequence[Problem], bits: int) -> Window | None:
-    """For problems that differ in payments only: one that is left with a chance of 2^-bits of each price."""
+    """For problems that differ in payments only: one that is left with a chance of 2^-bits of each price.
+
+    On a side where the process can reach an end of the state space, that end is the window's edge.
+    """
     first = problems[0]
     with precision(53):
-        rates, spot, time = _log_rates(Domain(first.model)), math.log(first.spot), float(first.time)
+        rates, spot, time = _log_rates(Domain(first.model)), _log(first.spot), float(first.time)
         way = max(_way(problem, rates) for problem in problems)
-        deviations = math.sqrt(2 * math.log(2) * (bits + 8) + way**2)
+        deviations = math.sqrt(2 * math.log(2) * (bits + 8) + 1.15 * way * way)
         edges = [_furthest(rates, spot, time, side * deviations) for side in (-1, 1)]
-    window = []
-    for side, edge, barrier in zip((-1, 1), edges, (first.lower, first.upper), strict=True):
-        if (
-            barrier is not None
-            and not first.knock_in
-            and side * (edge - math.log(barrier)) > -0.1 * abs(math.log(barrier) - spot)
-        ):
-            window.append(barrier)  # nothing happens beyond a barrier that knocks out
-        elif math.isfinite(edge):
-            window.append(_tidy(edge, spot))
-        else:
-            return None
-    return window[0], window[1]
+    if not all(problem.payoff or any(problem.rebates) for problem in problems):
+        edges[0] = -math.inf  # only absorption pays
+    whole, window = [sp.S.Zero, sp.oo], []
+    for i, (side, edge, barrier) in enumerate(zip((-1, 1), edges, (first.lower, first.upper), strict=True)):
+        if barrier is not None and not first.knock_in:
+            whole[i] = barrier  # nothing happens beyond a barrier that knocks out
+        gains = math.isfinite(edge) and (
+            not _is_inner(whole[i]) or side * (_log(whole[i]) - spot) > 1.1 * abs(edge - spot)
+        )
+        window.append(_tidy(edge, spot) if gains else whole[i])
+    return None if window == whole else (window[0], window[1])
 
 
 def windowed_transform(problem: Problem, window: Window, domains: Domains, order: int = 0) -> Transform:
     """The problem's transform when leaving the window cancels the claim."""
-    low, high = window
-    hit = [barrier is not None and low <= barrier <= high for barrier in (problem.lower, problem.upper)]
+    low, high = _barriers(window)
+    hit = [point is not None and window[0] <= point <= window[1] for point in (problem.lower, problem.upper)]
     rebates = tuple(amount if kept else sp.S.Zero for amount, kept in zip(problem.rebates, hit, strict=True))
-    inside = replace(problem, lower=low, upper=high, knock_in=False, rebates=rebates, absorbed=sp.S.Zero)
+    inside = replace(problem, lower=low, upper=high, knock_in=False, rebates=rebates)
     if not problem.knock_in:
         return inside.transform(domains, order)
     before = domains(problem.model, problem.lower if hit[0] else low, problem.upper if hit[1] else high)
     total = Transform()
     for point, sign, kept in zip((problem.lower, problem.upper), (1, -1), hit, strict=True):
-        if kept and low < point < high:
+        if kept and point not in window:
             onward = replace(inside, spot=point).transform(domains)
             total += onward.after(GreenKernel(before, problem.spot, point, order, 1)) * sign
     return total
@@ -101,18 +104,30 @@ def windowed_transform(problem: Problem, window: Window, domains: Domains, order
 def window_errors(problems: Sequence[Problem], window: Window, domains: Domains, bits: int) -> list[arb]:
     """What the window changes in price / multiplier: the chance of leaving it times the stake then."""
     first = problems[0]
+    domain = domains(first.model, *_barriers(window))
     with precision(64):
-        exits = [
-            (
-                edge,
-                _chance(GreenKernel(domains(first.model, *window), first.spot, edge, 0, 1), first.time, bits),
-            )
+        chances = {
+            edge: _chance(GreenKernel(domain, first.spot, edge, 0, 1), first.time, bits)
             for edge, barrier in zip(window, (first.lower, first.upper), strict=True)
-            if first.knock_in or edge != barrier
-        ]
-        return [
-            sum((chance * _stake(p, edge) for edge, chance in exits), arb(0)).abs_upper() for p in problems
-        ]
+            if _is_inner(edge) and (first.knock_in or edge != barrier)
+        }
+        errors = (
+            sum((chance * _stake(p, edge) for edge, chance in chances.items()), arb(0)) for p in problems
+        )
+        return [error.abs_upper() for error in errors]
+
+
+def _is_inner(point: Exact | None) -> bool:
+    return point is not None and point.is_positive and point.is_finite
+
+
+def _barriers(window: Window) -> tuple[Exact | None, Exact | None]:
+    low, high = (edge if _is_inner(edge) else None for edge in window)
+    return low, high
+
+
+def _log(point: Exact) -> float:
+    return float(ball(point).log())
 
 
 def _chance(exit_through: GreenKernel, maturity: Exact, bits: int) -> arb:
@@ -182,9 +197,7 @@ def _way(problem: Problem, rates: _Rates) -> float:
     """Roughly how many standard deviations the process must travel for anything to be paid."""
 
     def between(start: Exact, stop: Exact) -> float:
-        return (
-            0 if start == stop else _deviations(rates, math.log(start), math.log(stop), float(problem.time))
-        )
+        return 0 if start == stop else _deviations(rates, _log(start), _log(stop), float(problem.time))
 
     def to_payoff(start: Exact) -> list[float]:
         return [between(start, min(max(start, piece.start), piece.stop)) for piece in problem.payoff]
@@ -193,33 +206,49 @@ def _way(problem: Problem, rates: _Rates) -> float:
     ways = [] if problem.knock_in else to_payoff(problem.spot)
     for barrier, rebate in barriers:
         if barrier is not None and (problem.knock_in or rebate != 0):
-            ways.append(between(problem.spot, barrier) + (min(to_payoff(barrier)) if problem.knock_in else 0))
-    return min(ways)
+            ways.append(
+                between(problem.spot, barrier)
+                + (min(to_payoff(barrier), default=0) if problem.knock_in else 0)
+            )
+    return min(ways, default=0)
 
 
 def _deviations(rates: _Rates, start: float, stop: float, time: float) -> float:
     """Roughly how many standard deviations lie between two points."""
     width = (stop - start) / _STEPS
-    return abs(sum(width / rates(start + (i + 0.5) * width)[1] for i in range(_STEPS))) / math.sqrt(time)
+    vols = (max(rates(start + (i + 0.5) * width)[1], 1e-100) for i in range(_STEPS))
+    return abs(sum(width / vol for vol in vols)) / math.sqrt(time)
 
 
 def _furthest(rates: _Rates, start: float, time: float, deviations: float) -> float:
-    """How far log X gets when the noise pushes it steadily by so many deviations: infinite if it runs off."""
-    side, step = math.copysign(1, deviations), time / _STEPS
-    here = start
+    """How far log X gets when the noise pushes it steadily by so many deviations: infinite if it runs off.
 
-    def velocity(log: float) -> float:
+    A drift against the push does not slow it, but the climb against that drift is as unlikely in itself.
+    """
+    side, push, height = math.copysign(1, deviations), abs(deviations) / math.sqrt(time), 0.75 * deviations**2
+
+    def pace(log: float) -> tuple[float, float]:
+        """The speed, and the steepness of the climb."""
         drift, vol = rates(log)
-        # A drift against the push only delays the worst case, so leave it out.
-        return side * max(side * drift, 0) + vol * deviations / math.sqrt(time)
+        return max(side * drift, 0) + vol * push, 2 * max(-side * drift, 0) / max(vol * vol, 1e-300)
 
-    for _ in range(_STEPS):
-        first = velocity(here)
-        second = velocity(here + first * step / 2) if abs(first * step) < 50 else math.inf
-        if not abs(second) < 1.5 * abs(first):
-            return side * math.inf
-        here += second * step
-    return here
+    here, elapsed, climbed = start, 0.0, 0.0
+    first = speed = pace(here)[0]
+    stride = min(speed * time / _STEPS, 1)
+    for _ in range(20 * _STEPS):
+        middle, climb = pace(here + side * stride / 2)
+        if not (0.8 * speed < middle < 1.25 * speed and climb * stride < height / 4):
+            stride /= 2
+            continue
+        share = min(1, (time - elapsed) * middle / stride)
+        here, climbed = here + side * stride * share, climbed + climb * stride * share
+        if share < 1 or climbed >= height:
+            return here
+        if middle > 1000 * first:
+            break
+        elapsed, speed = elapsed + stride / middle, middle * middle / speed
+        stride = min(1.5 * stride, speed * time / 4)
+    return side * math.inf
 
 
 def _tidy(edge: float, spot: float) -> Exact:

@@ -15,6 +15,7 @@ from specfin.strategies.ranges import Range, short
 MATURITY = Range((1, 0.5, 2), (0.25, 5), (0.0027, 100))
 DEVIATIONS = Range((1, 0.5), (0.3, 2), (0.01, 10))
 NEAREST = 1e-4  # the least distance from the spot, as a share of it
+_STRIDES = 24
 
 
 @dataclass
@@ -45,9 +46,23 @@ class Market:
             move = -ahead * math.expm1(-min(move / ahead, 30))
         elif 0 < behind < math.inf:
             move = behind * math.expm1(min(move / behind, 150))
-        level = spot + side * move
+        level = self._within_reach(spot + side * move)
+        move = abs(level - spot)
         room = min(move, ahead - move)
         return short(level, min(15, 2 + max(0, math.ceil(math.log10(max(abs(level), room) / room)))))
+
+    def _within_reach(self, level: float) -> float:
+        """`level`, or where the way to it passes the most deviations, each at the volatility of its place."""
+        if self.is_fenced or self.spot <= 0 or level <= 0:
+            return level
+        ratio, left = (level / self.spot) ** (1 / _STRIDES), 1.05 * DEVIATIONS.full[1] * math.sqrt(self.life)
+        for i in range(_STRIDES):
+            here = self.spot * ratio**i
+            vol = local_vol(self.model, exact(here * math.sqrt(ratio), "spot"))
+            if abs(here * (ratio - 1)) > left * vol:
+                return here + math.copysign(max(left * vol, NEAREST * here), ratio - 1)
+            left -= abs(here * (ratio - 1)) / vol
+        return level
 
     def strike(self) -> float:
         side = self.pick.one_of(0, 1, -1)
