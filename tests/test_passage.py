@@ -108,6 +108,11 @@ def test_proposition_4():
     assert sf.hitting_transform(GBM, 100, 110, 1, before=120) == sf.hitting_transform(GBM, 100, 110, 1)
 
 
+def test_a_complex_transform():
+    found = mp.mpmathify(sf.hitting_transform(Drifting(mu=0), 0, 1, "1+2j"))
+    assert abs(found - mp.exp(-mp.sqrt(mp.mpc(2, 4)))) < 1e-25
+
+
 def test_a_transform_left_of_zero_ends_at_the_spectrum():
     assert agrees(sf.hitting_transform(BROWNIAN, 0, (-1, 1), "-9/8"), 1 / mp.cos(1.5))
     assert agrees(sf.hitting_transform(Drifting(mu=1), 0, 1, "-1/2"), mp.e)  # the very edge

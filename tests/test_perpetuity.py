@@ -85,6 +85,14 @@ def test_infinite_values(model, claim, terms, spot):
     assert caught.value.term == "maturity"
 
 
+def test_a_call_that_is_all_but_sure_to_be_ruined():
+    found = sf.price(CASH, sf.Call(strike=90, maturity="inf"), "0.25", digits=15)
+    with mp.workdps(500):
+        beta, z = mp.mpf(2.5), mp.mpf(1000)
+        merton = mp.mpf(0.25) - 100 * (1 - z**beta / mp.gamma(beta + 2) * mp.hyp1f1(beta, beta + 2, -z))
+        assert abs(mp.mpf(found) / merton - 1) < 1e-14
+
+
 def test_what_has_happened_already():
     assert sf.price(CASH, sf.Rebate(maturity="inf", upper=100), 100).ball == 1
     assert sf.price(CASH, sf.Put(strike=90, maturity="inf"), 0).ball == 0

@@ -174,7 +174,10 @@ def survival_probability(
         if start.spot in exits(Domain(law)):
             return Quantity().solve(digits, method)
         if problem.time == sp.oo:
-            return Perpetuity(problem, discounted=False).solve(digits, method)
+            try:
+                return Perpetuity(problem, discounted=False).solve(digits, method)
+            except InputError as error:
+                raise InputError(str(error), "time" if error.term == "maturity" else error.term) from None
         problem = replace(problem, factor=sp.exp(problem.rate * problem.time))
         is_sure = (lower, upper) == (None, None) and not exits(Domain(law)) and law.family.psi is not None
         if is_sure and low <= law.family.left.point and high >= law.family.right.point:

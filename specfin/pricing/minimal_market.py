@@ -56,7 +56,7 @@ class MarketClaim:
         # A payoff may be cut at the barriers, so show it where they and the spot stand at maturity.
         is_moved = claim.maturity != sp.oo and not isinstance(claim, Rebate | CappedCall)
         unit = model.savings(claim.maturity) if is_moved else sp.S.One
-        barriers = {name: getattr(claim, name, None) for name in ("lower", "upper")}
+        barriers: dict[str, Any] = {name: getattr(claim, name, None) for name in ("lower", "upper")}
         moved = {name: level * unit for name, level in barriers.items() if level is not None}
         stated = replace(claim, **moved).problem(model, spot * unit / model.savings(model.time))
         if not isinstance(stated, Problem) or stated.model is not model:

@@ -10,19 +10,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import sympy as sp
+from flint import acb
 
 from specfin.models.base import Model
 from specfin.models.undiscounted import stopped_at_origin, undiscounted
 from specfin.numbers.errors import InputError
-from specfin.numbers.exact import Exact, Number, ball, exact
+from specfin.numbers.exact import Exact, Number, ball, exact, exact_complex, scalar
 from specfin.numbers.loop import job
 from specfin.numbers.result import Result
 from specfin.pricing.bessel import origin_law
 from specfin.pricing.laws import Start, discounted_exit, inverse, power_expectation
 from specfin.pricing.methods import check_method
 from specfin.pricing.price import check_model
-from specfin.spectral.green import Domain
-from specfin.spectral.longrun import Divergent, exits, mean_exit_time
+from specfin.spectral.green import Domain, Frames
+from specfin.spectral.longrun import Divergent, exit_value, exits, mean_exit_time
 from specfin.spectral.payoff import leaving
 from specfin.spectral.quantity import Quantity
 from specfin.spectral.rational import Rational
@@ -62,18 +63,22 @@ def hitting_transform(
     method: str = "auto",
     budget: Number = None,
 ) -> Result:
-    """E[exp(-s τ); τ <= time] for a real `s`: Hulley and Platen (2008), (4), (6) and Proposition 4.
+    """E[exp(-s τ); τ <= time]: Hulley and Platen (2008), (4), (6) and Proposition 4.
 
     >>> import specfin as sf
     >>> print(sf.hitting_transform(sf.SquaredBessel(dimension=3), 1, 4, s="1/2", digits=12))  # 1 / cosh 1
     0.648054273664
     """
     with job(digits, budget) as digits:
-        hit, s = _Hit.of(model, spot, level, before, method), exact(s, "s")
+        hit, s = _Hit.of(model, spot, level, before, method), exact_complex(s, "s")
         date = hit.start.date(time)
         market, span = hit.start.market, hit.start.clock(date)
+        if not s.is_real and (market or span != sp.oo):
+            raise InputError("s must be real with a finite time, or in the minimal market model", "s")
 
         def through(domain: Domain, point: Exact) -> Quantity:
+            if not s.is_real:
+                return Quantity.of(lambda: exit_value(domain, hit.spot, point, Frames(acb(scalar(s)))))
             if market and s != 0:  # (29)
                 if s < 0:
                     raise InputError(f"s must not be negative in this model, and is {s}", "s")

@@ -19,6 +19,7 @@ from specfin.spectral.longrun import (
     Divergent,
     exit_transform,
     exits,
+    growing_solution,
     mean_exit_time,
     side_of_spectrum,
 )
@@ -158,9 +159,11 @@ def _growing_part(problem: Problem, domain: Domain, rate: Exact, order: int) -> 
     if not slopes:
         return Quantity()
     if domain.left.point == -sp.oo or slopes[0][0] is domain.left or (growth < 0 and intercept != 0):
-        raise _unknown("its payoff's mean does not settle by the usual route")
+        raise _unknown("no martingale at this rate gives the payoff's mean")
     if growth > rate or (growth == 0 and intercept > 0):
         raise Divergent("the underlying outgrows the discount")
+    if growth > 0 and any(point + shift != 0 for point in exits(domain)):
+        return Quantity.of(lambda: growing_solution(domain, spot, rate, shift, order)) * slopes[0][1]
     total = Quantity(sp.S.One if order else spot + shift)
     for point in exits(domain):
         if point + shift != 0:
@@ -196,4 +199,4 @@ def _constant(problem: Problem, domain: Domain) -> Exact | None:
 
 
 def _unknown(reason: str) -> InputError:
-    return InputError(f"this claim needs a finite maturity: its limit is not known, as {reason}", "maturity")
+    return InputError(f"the limit at an infinite time is not known, as {reason}", "maturity")

@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from functools import cache
+from dataclasses import dataclass
 
 import sympy as sp
-from flint import acb, arb
+from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision
 from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.spectral import feller, spectrum
-from specfin.spectral.ceiling import Plane
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.kernel import GreenKernel
-from specfin.spectral.majorant import Majorant
 from specfin.spectral.payoff import leaving
 from specfin.spectral.quantity import Quantity
 from specfin.spectral.rational import Rational
 from specfin.spectral.reflected import ReflectedDomain
-from specfin.spectral.residue import principal_part
-from specfin.spectral.transform import Term, Transform
+from specfin.spectral.sturm import count_below
 
 
 class Divergent(InputError):
@@ -44,8 +40,14 @@ def exit_transform(domain: Domain, spot: Exact, point: Exact, s: Exact, order: i
             return Quantity.of(lambda: _exit_by_scale(power, spot, point, far.point, order))
     if side_of_spectrum(domain, s) < 0:
         raise Divergent("the expectation is infinite")
-    transform = leaving(domain, point, Rational.of(1, s), spot, order)
-    return _at(domain, s, lambda frames: exit_value(domain, spot, point, frames, order), transform)
+    chance = _Monotone(domain, s, lambda frames: exit_value(domain, spot, point, frames))
+    if order == 0:
+        return Quantity.of(chance)
+
+    def log_slope(frames: Frames) -> acb:
+        return exit_value(domain, spot, point, frames, 1) / chance.function(frames)
+
+    return Quantity.of(chance).times(_Monotone(domain, s, log_slope))
 
 
 def _exit_by_scale(power: Exact, spot: Exact, near: Exact, far: Exact, order: int) -> arb:
@@ -73,7 +75,7 @@ def green_value(domain: Domain, spot: Exact, point: Exact, s: Exact) -> Quantity
         raise PrecisionError(
             "s is at the very bottom of the spectrum, where the model's solutions degenerate"
         )
-    return _at(domain, s, kernel.value, Transform([Term(Rational.of(1, s), (kernel,))]))
+    return Quantity.of(_Monotone(domain, s, kernel.value))
 
 
 def _green_at_zero(domain: Domain, spot: Exact, point: Exact) -> Quantity:
@@ -92,16 +94,21 @@ def _green_at_zero(domain: Domain, spot: Exact, point: Exact) -> Quantity:
 
 
 def mean_exit_time(domain: Domain, spot: Exact, order: int = 0) -> Quantity:
-    """The mean time until an undiscounted process leaves, which may be oo, or its derivative in the spot."""
+    """The mean time until an undiscounted process leaves, which may be oo.
+
+    With `order` 1 it is the derivative in the spot, which must be on a barrier if there are two exits.
+    """
     staying = [end for end in (domain.left, domain.right) if not end.absorbs]
     if len(staying) == 2 or not all(feller.returns_quickly(domain, end) for end in staying):
         return Quantity(sp.oo)
     power, variance = feller.scale_power(domain), feller.monomial(domain, domain.family.vol**2)
     if staying and staying[0].kind == "natural" and power is not None and variance is not None:
         return _mean_by_scale(power, *variance, exits(domain)[0], spot, order)
-    # The transform of the exit time, over s², is 1 / s² - mean / s + ...
-    parts = (leaving(domain, point, Rational.of(-1, 0, 0), spot, order) for point in exits(domain))
-    return Quantity.of(_residue(domain, sum(parts, Transform()), sp.S.Zero))
+
+    def survival(frames: Frames) -> acb:
+        return (1 - order - sum(exit_value(domain, spot, p, frames, order) for p in exits(domain))) / frames.s
+
+    return Quantity.of(_Monotone(domain, sp.S.Zero, survival).from_both_sides)
 
 
 def _mean_by_scale(
@@ -139,6 +146,16 @@ def stationary_density(domain: Domain, point: Exact) -> Quantity:
     return Quantity.of(compute)
 
 
+def growing_solution(domain: Domain, spot: Exact, s: Exact, shift: Exact, order: int = 0) -> arb:
+    """x + shift, which solves G u = s u, less the multiple of `right` that meets the lower end's condition.
+
+    That is a multiple of `left`, and the Wronskians give it without cancellation.
+    """
+    frame, point = domain.solutions.at(acb(ball(s))), max(spot, -shift)  # there both terms are positive
+    wronskian = frame.right(point) - ball(point + shift) * frame.right(point, 1)
+    return (frame.left(spot, order) * wronskian / (domain.solutions.scale(point) * frame.wronskian)).real
+
+
 def side_of_spectrum(domain: Domain, s: Exact) -> int:
     """1 if s is right of the spectrum of G, -1 if transforms diverge there, 0 if it may be the edge."""
     bottom = domain.model.substitute(domain.family.bottom)
@@ -153,25 +170,41 @@ def side_of_spectrum(domain: Domain, s: Exact) -> int:
     return 1 if spectrum.is_below(domain, -s) else -1
 
 
-def _at(domain: Domain, s: Exact, value: Callable[[Frames], acb], over_pole: Transform) -> Quantity:
-    """`value` at s. Where the model's solutions degenerate there, it is the residue of `over_pole`."""
-    residue = _residue(domain, over_pole, s)
+@dataclass
+class _Monotone:
+    """The value at `s` of a function that is monotone right of the spectrum."""
 
-    def compute() -> arb:
-        found = value(Frames(acb(ball(s)))).real
-        return found if found.is_finite() or side_of_spectrum(domain, s) == 0 else residue()
+    domain: Domain
+    s: Exact
+    function: Callable[[Frames], acb]
+    _room: Exact = sp.S.Zero  # s can fall by this much and stay right of the spectrum
 
-    return Quantity.of(compute)
+    def __call__(self) -> arb:
+        found = self._at(self.s)
+        return (
+            found
+            if found.is_finite() or side_of_spectrum(self.domain, self.s) == 0
+            else self.from_both_sides()
+        )
+
+    def from_both_sides(self) -> arb:
+        """For an s at which the formula degenerates."""
+        step, bits = sp.S.Half**ctx.prec, ctx.prec
+        if step > self._room:
+            if not _is_below_spectrum(self.domain, step - self.s):
+                return arb.nan()
+            self._room = step
+        with precision(3 * bits):
+            return self._at(self.s - step).union(self._at(self.s + step))
+
+    def _at(self, s: Exact) -> arb:
+        return self.function(Frames(acb(ball(s)))).real
 
 
-def _residue(domain: Domain, transform: Transform, pole: Exact) -> Callable[[], arb]:
-    @cache
-    def majorant() -> Majorant:
-        with precision(Plane.bits):
-            for time in (8.0**n for n in range(-1, 40)):
-                floor = spectrum.floor(domain, time)
-                if (margin := floor + ball(pole)) > 0:
-                    return Majorant(transform, Plane(floor, 1 / float(margin)))
-        raise PrecisionError(f"could not separate {pole} from the spectrum")
-
-    return lambda: principal_part(majorant(), pole, -math.inf)[0]
+def _is_below_spectrum(domain: Domain, level: Exact) -> bool:
+    if level < domain.model.substitute(domain.family.bottom):
+        return True
+    edge = spectrum.continuum(domain)
+    if isinstance(domain, ReflectedDomain) or (edge is not None and level >= edge):
+        return False
+    return count_below(domain, level) == 0
