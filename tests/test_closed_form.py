@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import specfin as sf
 from specfin.numbers.context import precision
 from specfin.pricing.closed_form import black_scholes, chi_square
+from specfin.pricing.closed_form.gaussian import erfc, exponential_integral
 from specfin.pricing.price import reduce
 
 with (Path(__file__).parent / "data" / "reference_prices.csv").open() as file:
@@ -122,6 +123,12 @@ def test_almost_no_volatility():
     assert float(doomed.ball.log()) == pytest.approx(exponent, rel=1e-6)
 
 
+@pytest.mark.parametrize("model", [sf.GBM(r=0, sigma="1e-8"), sf.CEV(r=0, beta=-1, sigma="1e-8", at=100)])
+def test_millions_of_deviations_out_of_the_money(model):
+    found = sf.price(model, sf.Call(strike=101, maturity=1), 100, 30, "closed-form", budget=10)
+    assert float(found.ball.log()) == pytest.approx(-0.5e12, rel=0.011) and found.value
+
+
 def test_a_remote_knock_in_is_summed_directly():
     claim = sf.Call(strike=100, maturity="1/365", lower=60, upper=300, knock="in")
     found = sf.price(sf.GBM(r="0.05", sigma="0.2"), claim, 100, 30, "closed-form")
@@ -185,3 +192,14 @@ def test_chi_square_of_one_degree_is_a_folded_normal(centre, deviations):
         near, far = point.sqrt() - centre.sqrt(), point.sqrt() + centre.sqrt()
         truth = (far.erfc() - (-near).erfc()) / 2 if whole else (far.erfc() + near.erfc()) / 2
         assert tail.overlaps(truth) and tail.rel_accuracy_bits() > 150
+
+
+@pytest.mark.parametrize("point", [300, 5000, 3_000_000])
+def test_the_far_tails_agree_with_arbs_own(point):
+    with precision(200):
+        w = arb(point)
+        for found, truth in (
+            (exponential_integral(7.5, w), w.expint(7.5)),
+            (erfc(w.sqrt()), w.sqrt().erfc()),
+        ):
+            assert found.overlaps(truth) and min(found.rel_accuracy_bits(), truth.rel_accuracy_bits()) > 150

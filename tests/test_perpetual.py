@@ -170,6 +170,8 @@ def test_beta_near_zero_and_a_remote_threshold():
     near, limit = (sf.price(cev("0.06", "0.05", beta, "0.2"), CALL, 100) for beta in ("-1e-3", 0))
     assert 0 < float(limit) - float(near) < 0.002
     assert float(sf.price(cev("0.06", "0.001", "1/2"), CALL, 100).threshold) > 1e36
+    remote = sf.price(sf.CashDividend(r="0.001", dividend="0.11", sigma=1), CALL, 100)
+    assert remote.threshold.ball.is_finite() and remote.threshold.ball > 1e20
 
 
 @pytest.mark.parametrize(

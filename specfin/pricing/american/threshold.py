@@ -17,6 +17,7 @@ from specfin.pricing.american.solution import Solution
 # The threshold is sought from exp(-_WIDEST) to exp(_WIDEST) times the size of the strike away from it.
 _WIDEST = 2**15
 _ROUGH_BITS = 16
+_LEAST_BITS = 128  # fewer are no cheaper, and blur a large argument
 
 
 class Probe(NamedTuple):
@@ -61,13 +62,11 @@ class Threshold:
                 elif probe.gap > 0:
                     self.late = self.place
                 place, bounded = self._place(better), (self.late - self.early).is_finite()
-                longest = moves[-2] / 2 if bounded else stride
+                longest = min(moves[-2] / 2, math.inf if bounded else 4 * stride)
                 if not (self.early < place < self.late and log2(place - self.place) < math.log2(longest)):
                     onward = self.place + (stride if probe.gap < 0 else -stride)
                     place = self.place if probe.gap.contains(0) else onward
                     place, stride = ((self.early + self.late) / 2 if bounded else place).mid(), 2 * stride
-                elif not bounded and reached < 3:
-                    stride *= 2
                 if not abs(place) <= _WIDEST:
                     raise PrecisionError("no exercise threshold was found, and there may be none")
                 moves.append(max(float(abs(place - self.place)), 1e-300))
@@ -103,6 +102,8 @@ class Threshold:
             allowed = max(log2(gap.mid()) - bits / 2, log2(rise * room) - bits)
             return max(shortfall(value, bits), shortfall(rise, bits / 2), log2(gap.rad()) - allowed)
 
-        start = bits + 2 * GUARD_BITS + max(0, math.ceil(log2(point / room)) if point else 0)
+        start = max(bits + 2 * GUARD_BITS, _LEAST_BITS) + max(
+            0, math.ceil(log2(point / room)) if point else 0
+        )
         value, gap, rise = escalate(compute, lacks, start)
         return Probe(point, value, self.side * gap, (gap / rise).mid(), room)

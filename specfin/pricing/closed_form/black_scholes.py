@@ -16,13 +16,15 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball, scalar
 from specfin.numbers.loop import Enclosure, bits_for, log2
 from specfin.pricing.closed_form import affine
+from specfin.pricing.closed_form.gaussian import erfc
 from specfin.pricing.problem import Problem, shared_domains
 from specfin.spectral.payoff import Payoff, within
 from specfin.symbolic.symbols import x
 
 # Between barriers a distance w apart the images cancel to exp(-π² variance / 2w²).
 _BITS_PER_CROWDING = math.pi**2 / 2 / math.log(2)
-_MOST_CROWDING = 600
+_MOST_CANCELLED_BITS = 600 * _BITS_PER_CROWDING
+_MOST_CROWDING = 100_000
 _MOST_GUARD_BITS = 8192
 
 
@@ -31,14 +33,14 @@ def covers(problem: Problem) -> bool:
 
 
 def refusal(problem: Problem) -> str | None:
-    if _crowding(problem) > _MOST_CROWDING:
+    if _cancelled_bits(problem) > _MOST_CANCELLED_BITS or _crowding(problem) > _MOST_CROWDING:
         return "the barriers are so close for this maturity that their images cancel"
     return affine.refusal(problem)
 
 
 def cost(problem: Problem, digits: int) -> float:
     crowding = _crowding(problem)
-    bits = bits_for(digits) + _BITS_PER_CROWDING * crowding
+    bits = bits_for(digits) + _cancelled_bits(problem)
     images = 2 + 4 * math.sqrt(0.35 * bits * crowding)
     return 5e-4 + images * 2e-4 * (1 + (bits / 500) ** 1.7)
 
@@ -74,9 +76,15 @@ def _crowding(problem: Problem) -> float:
     return min(float(ball(_sigma(problem) ** 2 * problem.time) / width**2), 1e9)
 
 
+def _cancelled_bits(problem: Problem) -> float:
+    """A knock-in or a rebate is not small just because a barrier is sure to be hit."""
+    pays_on_a_hit = problem.knock_in or any(amount != 0 for amount in problem.rebates)
+    return 0 if pays_on_a_hit else _BITS_PER_CROWDING * _crowding(problem)
+
+
 def _values(problem: Problem, greeks: bool) -> list[Enclosure]:
     target, variance = ctx.prec, _sigma(problem) ** 2 * problem.time
-    guard = min(max(-log2(ball(variance)), 0), _MOST_GUARD_BITS) + _BITS_PER_CROWDING * _crowding(problem)
+    guard = min(max(-log2(ball(variance)), 0), _MOST_GUARD_BITS) + _cancelled_bits(problem)
     with precision(target + math.ceil(guard)):
         series = _Images(problem, greeks)
         values = series.sum(target)
@@ -192,7 +200,7 @@ class _Images:
         d = (gap + tilt * self.variance) / self.deviation
         nearer = int(d.real.mid() > 0)
         flip = 1 - 2 * nearer
-        self._add_power(weight * flip * (-flip * d / self.root_two).erfc() / 2, power, growth)
+        self._add_power(weight * flip * erfc(-flip * d / self.root_two) / 2, power, growth)
         if self.greeks:
             density = weight * (-d * d / 2).exp() / (2 * arb.pi()).sqrt()
             slope = direction / self.deviation

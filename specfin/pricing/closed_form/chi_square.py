@@ -14,6 +14,7 @@ from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.loop import log2, sharp
+from specfin.pricing.closed_form.gaussian import erfc, exponential_integral
 from specfin.special.kernels import bessel_i
 
 _MOST_TERMS = 20_000
@@ -97,7 +98,7 @@ def _expansion(shape: arb, centre: arb, point: arb, terms: int) -> tuple[int, ar
         part = sum(term * integral for term, integral in zip(later, integrals, strict=False))
         total += weight * (part + remainder * integrals[0])
     rest = rho**shape * (z / (8 * arb.pi())).sqrt() * total
-    lead = rho ** (shape - 0.5) * abs(u).erfc() / 2
+    lead = rho ** (shape - 0.5) * erfc(abs(u)) / 2
     if u < 0:
         return 1, rest - lead
     return 0, rest + (lead if u > 0 else lead.union(1 - lead))
@@ -118,11 +119,11 @@ def _exponential_integrals(u: arb, terms: int, backward: bool) -> list[arb]:
     w = u * u
     decay = (-w).exp()
     if backward:
-        values = [w.expint(terms + 0.5)]
+        values = [exponential_integral(terms + 0.5, w)]
         for k in range(terms - 1, 0, -1):
             values.append((decay - (k + 0.5) * values[-1]) / w)
         return values[::-1]
-    values = [2 * (decay - arb.pi().sqrt() * u * u.erfc())]
+    values = [2 * (decay - arb.pi().sqrt() * u * erfc(u))]
     for k in range(1, terms):
         values.append((decay - w * values[-1]) / (k + 0.5))
     return values
