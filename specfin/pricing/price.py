@@ -13,7 +13,7 @@ from specfin.numbers.errors import InputError, PrecisionError, shorten
 from specfin.numbers.exact import Exact, Number, ball, exact
 from specfin.numbers.loop import Enclosure, job, refine, refine_all
 from specfin.numbers.result import Result
-from specfin.pricing import trimming
+from specfin.pricing import from_zero, trimming
 from specfin.pricing.claims import Claim
 from specfin.pricing.methods import METHODS, candidates, check_method
 from specfin.pricing.minimal_market import reduce_in_market
@@ -89,7 +89,9 @@ def solve(tasks: Sequence[Problem | Special | Exact], digits: int, method: str) 
     results: dict[int, Result] = {}
     groups: dict[tuple[str, ...], dict[int, Problem]] = {}
     for i, task in enumerate(tasks):
-        if isinstance(task, Problem) and trimming.is_needed(task):
+        if isinstance(task, Problem) and from_zero.applies(task):
+            results[i] = from_zero.FromZero(task).solve(digits, method)
+        elif isinstance(task, Problem) and trimming.is_needed(task):
             results[i] = trimming.Trimmed(task).solve(digits, method)
         elif isinstance(task, Problem):
             groups.setdefault(tuple(candidates(task, digits, method)), {})[i] = task

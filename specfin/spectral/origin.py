@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 from flint import acb, arb
@@ -9,7 +10,7 @@ from flint import acb, arb
 from specfin.numbers.errors import PrecisionError
 from specfin.spectral.frobenius import Series
 from specfin.spectral.green import Frames
-from specfin.spectral.span import Integral, Span
+from specfin.spectral.span import Integral, Span, sharper
 from specfin.spectral.tail import square_norm_beyond
 
 _MOST_HALVINGS = 200
@@ -25,10 +26,10 @@ class Origin(Integral):
         return Series.towards(self.domain.model, self.curve, self.inner)
 
     def value(self, frames: Frames) -> acb:
-        total = self.flux(frames, self.series.reach, *frames[self.series])
         if self._rest is None:
-            return total
-        return total + self._rest.across(frames, [self._rest], total.rel_accuracy_bits())
+            return self.flux(frames, self.inner, *frames[self.series])
+        near = sharper(frames, lambda found: found[self._near], self.accuracy(frames))[self._near]
+        return near + self._rest.value(frames)
 
     @cached_property
     def square_norm(self) -> arb:
@@ -40,6 +41,10 @@ class Origin(Integral):
             if beyond.is_finite():
                 return beyond + Span(self.domain, self.curve, self.inner, edge).square_norm
         raise PrecisionError("the payoff's norm converges too slowly")
+
+    @cached_property
+    def _near(self) -> Origin:
+        return replace(self, inner=self.series.reach)
 
     @cached_property
     def _rest(self) -> Span | None:

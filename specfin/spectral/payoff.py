@@ -135,7 +135,7 @@ class _Curves:
     def _kernel(self, curve: sp.Expr) -> Transform:
         if self.spot in self.ends:
             raise InputError(
-                f"spot must not be {self.spot} for a claim that pays there, unless it has a closed form",
+                f"spot must be above {self.spot} for this method, since the claim pays there",
                 "spot",
             )
         kernel = SourceKernel(self.domain, self.spot, self.start, self.stop, curve, self.order)

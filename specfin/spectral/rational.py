@@ -51,7 +51,7 @@ class Rational:
     def __call__(self, s: acb) -> acb:
         if self._bits < ctx.prec:
             self._bits = ctx.prec
-            self._scalars = [(scalar(c), [scalar(pole) for pole in poles]) for c, poles in self.parts]
+            self._scalars = [(acb(scalar(c)), [acb(scalar(p)) for p in poles]) for c, poles in self.parts]
         total = acb(0)
         for part, poles in self._scalars:
             for pole in poles:
@@ -63,9 +63,8 @@ class Rational:
         """The inverse Laplace transform at a positive time."""
         total = sp.S.Zero
         for c, poles in self.parts:
-            if len(set(poles)) == 2:
-                p, q = poles
-                total += c / (p - q) * sp.exp(p * time) - c / (p - q) * sp.exp(q * time)
-            elif poles:
-                total += c * time ** (len(poles) - 1) * sp.exp(poles[0] * time)
+            for p in set(poles):
+                gaps = [p - q for q in poles if q != p]
+                rate = time - sum(1 / gap for gap in gaps) if poles.count(p) == 2 else 1
+                total += c * rate / sp.prod(gaps) * sp.exp(p * time)
         return total

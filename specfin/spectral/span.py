@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
@@ -15,14 +16,30 @@ from flint import acb, acb_mat, arb, ctx
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball, rational
-from specfin.numbers.loop import log2, sharp
+from specfin.numbers.loop import escalate, log2, sharp, shortfall
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.stepped import equation_of
 from specfin.spectral.taylor import Taylor
 
 NORM_BITS = 64
 _LOOSEST_BITS = 8  # by which a square norm may exceed its midpoint estimate
+_SPARE_BITS = 16
 _MOST_CELLS = 4000
+
+
+def sharper(frames: Frames, measure: Callable[[Frames], arb | acb], bits: int) -> Frames:
+    """Frames at the same s, on which `measure` has about `bits` bits.
+
+    Raising the precision for one value here is cheaper than raising it for every Taylor step.
+    """
+
+    def lacks(found: Frames) -> float:
+        return shortfall(measure(found), bits - _SPARE_BITS)
+
+    missing = lacks(frames)
+    if missing <= 0 or not frames.s.is_exact():
+        return frames
+    return escalate(lambda: Frames(frames.s), lacks, ctx.prec + _SPARE_BITS + int(min(missing, ctx.prec)))
 
 
 @dataclass(frozen=True)
@@ -50,13 +67,21 @@ class Integral:
         """An upper bound of ∫ curve² dm."""
         raise NotImplementedError
 
-    def accuracy(self, frames: Frames, point: Exact) -> int:
-        """The bits that the solutions have kept. Those they lost are not worth Taylor steps."""
-        frame, u = frames[self.domain], self.solution(frames)
-        sizes = [abs(u(point)) + abs(u(point, 1))]
-        if None in (self.domain.lower, self.domain.upper) and not self.domain.own_end(self.inner):
-            sizes.append((frame.left if self.side > 0 else frame.right)(self.inner))
-        return min(size.rel_accuracy_bits() for size in sizes)
+    def accuracy(self, frames: Frames) -> int:
+        """The bits that the solutions keep at `inner`. Those they lose are not worth Taylor steps."""
+        frame, ends = frames[self.domain], (self.domain.lower, self.domain.upper)
+        if None not in ends or self.domain.own_end(self.inner):
+            return ctx.prec
+        return min(ctx.prec, *(u(self.inner).rel_accuracy_bits() for u in (frame.left, frame.right)))
+
+    def sharpened(self, frames: Frames, point: Exact, bits: int) -> Frames:
+        """Frames on which u has about `bits` bits at a point, where a special function may lose many."""
+
+        def size(found: Frames) -> arb:
+            u = self.solution(found)
+            return abs(u(point)) + abs(u(point, 1))
+
+        return sharper(frames, size, bits)
 
     def flux(self, frames: Frames, point: Exact, value: acb, slope: acb) -> acb:
         """(P u' - P' u) / scale. Where (s - G) P = curve, its derivative is u curve m."""
@@ -77,14 +102,15 @@ class Span(Integral):
 
     def across(self, frames: Frames, spans: list[Span], most_bits: float = math.inf) -> acb:
         """The integral over spans that lie end to end, of which this is the outermost."""
-        bits = min(ctx.prec, int(min(most_bits, self.accuracy(frames, self.outer))) + 16)
-        if bits <= 16:
+        bits = int(min(most_bits, self.accuracy(frames)))
+        if bits <= 0:
             return acb("nan")
         column = acb_mat(3, 1, [0, 0, 1])
-        with precision(bits):
+        with precision(min(ctx.prec, bits + _SPARE_BITS)):
             for span in spans:
                 column = span.taylor.at(frames.s).transfer(span.inner, span.outer) * column
         # P grows outwards and u falls, so the two terms of the flux do not cancel.
+        frames = self.sharpened(frames, self.outer, bits)
         return self.side * self.flux(frames, self.outer, column[0, 0], column[1, 0])
 
     @cached_property

@@ -60,7 +60,7 @@ class Tail(Integral):
     """docs/bounds/sources.md, Lemma 3. The edge moves out until what lies beyond it cannot matter."""
 
     def value(self, frames: Frames) -> acb:
-        bits = min(ctx.prec, self.accuracy(frames, self.inner))
+        bits = self.accuracy(frames)
         if bits <= 0:
             return acb("nan")
         u, (last, spans) = self.solution(frames), self._paths[ctx.prec < _ROUGH_BITS]
@@ -70,7 +70,8 @@ class Tail(Integral):
             span, beyond, potential = self._rung(n)
             if not beyond.is_finite():
                 continue
-            square = self._square_beyond(frames, span.outer, potential)
+            sharp = self.sharpened(frames, span.outer, bits)
+            square = self._square_beyond(sharp, span.outer, potential)
             if square is None:
                 return acb("nan")
             error = (square * beyond).abs_upper().sqrt().upper()
@@ -78,7 +79,7 @@ class Tail(Integral):
                 if not spans or n > last:
                     spans.append(replace(span, inner=spans[-1].outer) if spans else span)
                     self._paths[ctx.prec < _ROUGH_BITS] = n, spans
-                return spans[-1].across(frames, spans) + acb(arb(0, error), arb(0, error))
+                return spans[-1].across(sharp, spans, bits) + acb(arb(0, error), arb(0, error))
         raise PrecisionError("the payoff's integral against the solution converges too slowly")
 
     @cached_property
