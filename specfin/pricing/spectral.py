@@ -17,7 +17,7 @@ from specfin.numbers.loop import Enclosure
 from specfin.numbers.result import BITS_PER_DIGIT
 from specfin.pricing.problem import Problem, shared_domains
 from specfin.spectral import spectrum
-from specfin.spectral.continuum import Continuum
+from specfin.spectral.continuum import Continuum, expected_seconds
 from specfin.spectral.eigenvalues import MOST_EIGENVALUES
 from specfin.spectral.green import Domain
 from specfin.spectral.series import Series
@@ -58,7 +58,7 @@ def refusal(problem: Problem) -> str | None:
     if problem.time == sp.oo:
         return "it needs a finite maturity"
     if any(inverter(domain) is None for domain in _domains(problem)):
-        return "this model's spectrum is continuous here"
+        return "this model's solutions have no bounds across its continuous spectrum"
     return None
 
 
@@ -107,7 +107,7 @@ def _terms(domain: Domain, time: float, digits: float) -> float:
 
 def _seconds(domain: Domain, time: float, digits: float) -> float:
     if spectrum.continuum(domain) is not None:
-        return max(1.0, digits / 30) ** 2
+        return expected_seconds(domain, time, digits)
     return 0.03 + 0.002 * _terms(domain, time, digits) * max(1.0, digits / 30) ** 1.5
 
 

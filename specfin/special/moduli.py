@@ -18,7 +18,7 @@ from specfin.numbers.loop import log2, sharp, shortfall
 from specfin.special import kernels
 
 _ZERO, _FLAT, _INFINITE = arb(0), acb(0), arb.pos_inf()
-_MOST_SAMPLES = 128
+_MOST_SAMPLES = 96
 
 
 class Blurred(Exception):
@@ -241,7 +241,7 @@ def _kummer_integral(a: Line, b: Line, z: arb) -> Size:
     near = z + (a * 2 - b).ball.abs_upper() + 2 * steps
     far = (top.abs_upper() + steps) * ((a - b + 1).ball.abs_upper() + steps)
     growth = (near / rate + far / rate**2).max(1) ** steps
-    return exp(a * -rate.log()) * growth * (arb.pi() * top.imag.abs_upper() / 2).exp()
+    return exp(a * -rate.log()) * Size(growth * (arb.pi() * top.imag.abs_upper() / 2).exp())
 
 
 def _sampled(value: Callable[[acb], acb], ceiling: Callable[[acb], arb], box: acb) -> Size:
@@ -251,14 +251,14 @@ def _sampled(value: Callable[[acb], acb], ceiling: Callable[[acb], arb], box: ac
 
 def _least_modulus(value: Callable[[acb], acb], ceiling: Callable[[acb], arb], radius: arb) -> arb:
     """A lower bound on a disc, or 0, from the polynomial that matches the function round its edge."""
-    middle = value(_FLAT)
-    if shortfall(middle, 20) > 0:
+    probes = [value(radius * acb(turn)) for turn in (1, 1j, -1, -1j)]
+    if max(shortfall(probe, 20) for probe in probes) > 0:
         raise Blurred
-    plans = []
-    for ratio in (1.5, 3, 12):
+    plans, faintest = [], min(map(log2, probes))
+    for ratio in (1.5, 2.5, 5, 16):
         reach = arb(0, (radius * ratio).upper())
         if (size := ceiling(acb(reach, reach))).is_finite():
-            plans.append(((log2(size / middle) + 5) / math.log2(ratio), ratio, size))
+            plans.append(((log2(size) - faintest + 8) / math.log2(ratio), ratio, size))
     needed, ratio, size = min(plans, key=lambda plan: plan[0], default=(_MOST_SAMPLES, 0, _INFINITE))
     for count in (math.ceil(needed), math.ceil(2 * needed)) if needed < _MOST_SAMPLES else ():
         tick()
@@ -280,4 +280,4 @@ def _least_on_disc(coefficients: list[acb]) -> arb:
     with precision(ctx.prec + length, cap=length):
         inverse = [c.mid() for c in (1 / acb_series([c.mid() for c in coefficients])).coeffs()]
         defect = sum(abs(c) for c in (acb_poly(coefficients) * acb_poly(inverse) - 1).coeffs())
-        return ((1 - defect) / sum(abs(c) for c in inverse)).lower()
+        return ((1 - defect) / sum((abs(c) for c in inverse), _ZERO)).lower()

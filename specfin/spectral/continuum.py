@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
+import sympy as sp
 from flint import arb, ctx
 
-from specfin.numbers.context import precision, tick
+from specfin.models.family import Family
+from specfin.numbers.context import precision, tick, time_left
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import Enclosure, escalate, log2
+from specfin.numbers.result import BITS_PER_DIGIT
 from specfin.spectral import cut
 from specfin.spectral.ceiling import FLOATS, Plane
 from specfin.spectral.contour import plane_for
@@ -25,6 +28,8 @@ from specfin.spectral.plan import saddle
 from specfin.spectral.series import Modes, Residues
 from specfin.spectral.sheets import has_ceilings
 from specfin.spectral.transform import Transform
+from specfin.symbolic.functions import KummerM, KummerU
+from specfin.symbolic.symbols import s
 
 Request = tuple[Transform, Exact]
 
@@ -35,7 +40,7 @@ _TIMES_IN_A_PLANE = 5
 class Continuum:
     """The inverses of some transforms at positive times. Each call aims at the working precision.
 
-    Each transform lives on one domain, which has a continuous spectrum, and none of its terms has two kernels.
+    Each transform lives on one domain, which has a continuum, and none of its terms has two kernels.
     """
 
     def __init__(self, requests: Sequence[Request]) -> None:
@@ -44,7 +49,9 @@ class Continuum:
         for i, (transform, _) in enumerate(requests):
             if self._exact[i] is None:
                 if not has_ceilings(transform):
-                    raise PrecisionError("the spectral density of this claim has no proved bound")
+                    raise PrecisionError(
+                        "the spectral density of this payoff has no proved bound; laplace needs none"
+                    )
                 (domain,) = transform.domains
                 places.setdefault(domain, []).append(i)
         self._groups = [(_Expansion(d, [requests[i] for i in group]), group) for d, group in places.items()]
@@ -54,6 +61,23 @@ class Continuum:
         for expansion, members in self._groups:
             found.update(zip(members, expansion(), strict=True))
         return [found[i] for i in range(len(self._exact))]
+
+
+def expected_seconds(domain: Domain, time: float, digits: float) -> float:
+    """A guess at the cost. Where the cut runs through a Kummer parameter, the density oscillates with it."""
+    nodes, rates = 14 * (digits + 3), _parameter_rates(domain.family)
+    if not rates:
+        return 0.05 + nodes * 0.0005 * max(1.0, digits / 60) ** 1.5
+    height = max(float(domain.evaluate(rate)) for rate in rates) * math.sqrt(2.3 * (digits + 3) / time)
+    nodes += 0.45 * height * math.log(2 + height)
+    return 0.1 + nodes * 0.0016 * max(1.0, digits / 60) ** 1.5
+
+
+@lru_cache(maxsize=64)
+def _parameter_rates(family: Family) -> list[sp.Expr]:
+    """How fast each Kummer function's b moves with k."""
+    moving = [f.args[1] for f in family.phi.atoms(KummerM, KummerU) if f.args[1].has(s)]
+    return [abs(b.subs(s, 1 - family.continuum) - b.subs(s, -family.continuum)) for b in moving]
 
 
 class _Share(NamedTuple):
@@ -72,6 +96,8 @@ class _Expansion:
         self.continuum: Exact = self.eigenvalues.edge
         self.transforms = list(dict.fromkeys(transform for transform, _ in requests))
         times = sorted({time for _, time in requests})
+        if expected_seconds(domain, float(times[0]), ctx.prec / BITS_PER_DIGIT) > 8 * time_left():
+            raise PrecisionError("the integral over the continuum needs too many nodes at this maturity")
         self.residues = Residues(self.eigenvalues, self.transforms, float(times[0]), float(times[-1]))
         self.keyhole = cut.keyhole(self.transforms, self.continuum, times[-1])
         self.level = self.continuum - rational(arb(self.keyhole)) ** 2

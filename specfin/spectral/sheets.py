@@ -127,8 +127,11 @@ def _cells(start: Exact, stop: Exact) -> list[_Cell]:
     if start == stop:
         return []
     first, last = ball(start), ball(stop)
-    count = 2 + math.ceil(3 * abs(float((last / first).log())))
-    edges = [first * (last / first) ** (arb(j) / count) for j in range(count + 1)]
+    if first * last > 0:
+        count = 2 + math.ceil(3 * abs(float((last / first).log())))
+        edges = [first * (last / first) ** (arb(j) / count) for j in range(count + 1)]
+    else:
+        edges = [first + (last - first) * j / 8 for j in range(9)]
     return [_Cell(a.union(b)) for a, b in pairwise(edges)]
 
 
