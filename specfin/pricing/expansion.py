@@ -49,7 +49,7 @@ def expansion(
     >>> model = sf.CEV(r="0.1", beta=-4, sigma="0.25", at=100)
     >>> series = sf.expansion(model, sf.Call(strike=100, maturity="1/12", lower=90, upper=120), 100, 6, 5)
     >>> [str(series.partial_sum(n)) for n in (1, 2, 6)]
-    ['9.0208', '2.2176', '3.2794']
+    ['9.0208', '2.2176', '3.2795']
     """
     return Expansion(model, claim, spot, terms, digits, cutoff, budget)
 
@@ -92,9 +92,9 @@ class Expansion:
                 problem, self._rest = self._cut, self._rest + rest
             self._problem, self._domain = problem, Domain(problem.model, problem.lower, problem.upper)
             if spectrum.continuum(self._domain) is not None:
+                remedy = "add a barrier, or give cutoff" if problem.upper is None else "add a lower barrier"
                 raise InputError(
-                    "the spectrum is continuous here, so there is no series: add a barrier, or give cutoff",
-                    "cutoff",
+                    f"the spectrum is continuous here, so there is no series: {remedy}", "cutoff"
                 )
             self._found = eigenvalues_of(self._domain)
         self._modes: dict[int, Modes] = {}
@@ -134,7 +134,7 @@ class Expansion:
 
     @property
     def stationary(self) -> Result:
-        """All that is not in the series: the extra poles, a knock-in's vanilla, and an Asian call's forward."""
+        """All that is outside the series: extra poles, a knock-in's vanilla, an Asian call's forward."""
         return self.partial_sum(0)
 
     def partial_sum(self, n: int) -> Result:
@@ -154,14 +154,10 @@ class Expansion:
             return self._result(compute)
 
     def tail(self, n: int) -> Result:
-        """A proved ceiling for the distance from `partial_sum(n)` to the price, the cutoff's share included."""
+        """A proved ceiling for the distance from `partial_sum(n)` to the price, with a cutoff's share."""
         n = whole(n, "n", 0, self.terms)
         with job(self.digits, self._budget):
-            residues = self._residues
-            count = residues.past_poles(max(n, 1))
-            bound = residues.tail(residues.transforms[0], count, self.time)
-            if count > n:
-                bound += abs(sum(residues.modes(count)[0].terms(self.time)[n:]))
+            bound = self._residues.remainder(n, self.time)
             if self._cut is not None:
                 bound += _killing_bound(self._cut)
             return Result(_rounded_up(bound * abs(ball(self._problem.multiplier))), 2, True, "spectral", n)
@@ -184,7 +180,7 @@ class Expansion:
 
 
 def _cut_off(problem: Problem, level: Exact) -> tuple[Problem, list[Problem]]:
-    """The bounded part of a problem, killed at `level`, and the forward that makes up the rest of its payoff."""
+    """A problem's bounded part, killed at `level`, and the forward that makes up the rest of its payoff."""
     family = problem.model.family
     if problem.upper is not None:
         raise InputError("cutoff stands in for an upper barrier, and this claim has one", "cutoff")

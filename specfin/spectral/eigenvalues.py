@@ -10,7 +10,7 @@ from itertools import accumulate
 from operator import sub
 
 import sympy as sp
-from flint import acb, arb, ctx, fmpq
+from flint import acb, arb, fmpq
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError
@@ -21,6 +21,7 @@ from specfin.spectral.green import Domain
 from specfin.spectral.roots import Secant
 from specfin.spectral.sturm import TooClose, count_below
 from specfin.symbolic.compiler import compile_function
+from specfin.symbolic.symbols import s, x
 
 MOST_EIGENVALUES = 100_000
 
@@ -125,7 +126,7 @@ class _Searched(Eigenvalues):
         try:
             number = count_below(self.domain, self.edge)
         except TooClose:
-            raise TooClose("a bound state could not be told from the start of the continuum") from None
+            number = _count_at_birth(self.domain, self.edge)
         insort(self._marks, (number, self.edge))
         return number
 
@@ -160,7 +161,8 @@ class _Searched(Eigenvalues):
         good, bad, tried = self._proved, len(self.balls) + 1, len(self.balls)
         while bad - good > 1:
             top, under = rational(self.balls[tried - 1]), rational(self.balls[tried - 2])
-            level = top + (top - under) * _ODD_HALF / 16
+            room = top - under if self.edge is None else min(top - under, rational(ball(self.edge - top)))
+            level = top + room * _ODD_HALF / 16
             is_above = level - top > rational(self.balls[tried - 1].rad())
             is_counted = is_above and self._count(level, top - under) == tried
             good, bad = (tried, bad) if is_counted else (good, tried)
@@ -230,6 +232,21 @@ class _Searched(Eigenvalues):
             with precision(found.bits() + 64):
                 is_low_enough = found < ball(top)
         return is_low_enough and (n == 0 or found > self.balls[n - 1])
+
+
+def _count_at_birth(domain: Domain, edge: Exact) -> int:
+    """The bound states where one more is being born: the solution at the edge vanishes at the barrier."""
+    side = 1 if domain.upper is not None else -1
+    barrier, own = (domain.upper, domain.family.psi) if side > 0 else (domain.lower, domain.family.phi)
+    if (
+        barrier is not None
+        and sp.expand_func(domain.model.substitute(own).subs({s: -edge, x: barrier})).is_zero
+    ):
+        moved = [barrier + way * side * (abs(barrier) or 1) / 2**40 for way in (-1, 1)]
+        inner, outer = (count_below(Domain(domain.model, *(None, point)[::side]), edge) for point in moved)
+        if outer == inner + 1:
+            return inner
+    raise TooClose("a bound state could not be told from the start of the continuum")
 
 
 class _Trend:

@@ -9,13 +9,14 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision
-from specfin.numbers.exact import ball
+from specfin.numbers.exact import ball, rational
 from specfin.numbers.loop import escalate, log2, shortfall
 from specfin.spectral.green import Domain, StatedFrame
-from specfin.spectral.sturm import inner_point
+from specfin.spectral.sturm import count_below, inner_point
 from specfin.symbolic.functions import KummerU
 
 _MARGIN = 6  # bits by which a sample is better than the step that it feeds
+_ONE_MESH_BITS = 400  # up to here, fewer bits save less than the Taylor steps built for them cost
 
 
 class Characteristic:
@@ -83,10 +84,12 @@ class Secant:
             self._mirrored, self._phase = self.function.mirrors(low), None
             scale = log2(high - low)
             radius = math.floor(min(radius, scale - 16))
-            error = max(error, radius)
+            error, self._finest = max(error, radius), radius - _MARGIN
 
             def sample(level: arb, distance: float, slope: float | None) -> _Sample:
                 noise = max(2 * distance - scale, radius) - _MARGIN
+                # A secant can land on a round eigenvalue exactly, where a gamma function may have a pole.
+                level = (level + arb((11, math.floor(noise) - 3))).mid()
                 return _Sample(level, self._value(level, distance, noise, slope), noise)
 
             # The further the second point may lie, the fewer bits it needs.
@@ -120,13 +123,22 @@ class Secant:
         else:
             first, second = (self._rising(end, noise) for end in ends)
             if not first < 0 < second:
-                return None, _Sample(ends[0], self._value(ends[0], radius, noise, slope), noise)
+                first, second = (self._value(end, radius, noise, slope) for end in ends)
+                # Where the eigenfunction is tiny, a pole of `rising` lies as near as its zero.
+                if not (first * second < 0 and self._count_rises(ends)):
+                    return None, _Sample(ends[0], first, noise)
         # Centred on the chord's zero, which is a better start for the next guess than the midpoint.
         centre = (ends[0] + (ends[1] - ends[0]) * first.mid() / (first.mid() - second.mid())).mid()
         reach = abs(ends[0] - centre).max(abs(ends[1] - centre))
         return arb(centre, reach.abs_upper()), _Sample(centre, first, noise)
 
+    def _count_rises(self, ends: list[arb]) -> bool:
+        below, above = (count_below(self.function.domain, rational(end)) for end in ends)
+        return below < above
+
     def _start(self, noise: float) -> int:
+        if len(self.function.barriers) == 2 and self._size - self._finest < _ONE_MESH_BITS:
+            noise = self._finest
         return 32 * math.ceil((self._size - noise + self._loss) / 32 + 0.125)
 
     def _value(self, level: arb, distance: float, noise: float, slope: float | None) -> arb:

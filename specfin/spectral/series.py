@@ -19,6 +19,7 @@ from specfin.spectral.spectrum import ODD_HALF
 from specfin.spectral.transform import Transform
 
 _LN2 = math.log(2)
+_MOST_FURTHER = 100
 
 
 @dataclass
@@ -129,6 +130,25 @@ class Residues:
             clearance = (gap / 2).min(1 / ball(time)).lower()
             return self.envelope.tail(transform, following.lower() - clearance, clearance, ball(time))
 
+    def remainder(self, count: int, time: Exact) -> arb:
+        """A tighter ceiling than `tail` for the first transform, from further terms and the tail of those."""
+        self.eigenvalues.extend(count + 1)
+        balls, total, least = self.eigenvalues.balls, arb(0), arb.pos_inf()
+        first, start = self.past_poles(max(count, 1)), self._relief(balls[count])
+        for n in range(count, max(first, 2 * count + _MOST_FURTHER) + 1):
+            tick("series", n - count, count + _MOST_FURTHER)
+            if n >= first:
+                rest = self.tail(self.transforms[0], n, time)
+                least = min(least, (abs(total) + rest).upper())
+                if 64 * rest < abs(total):
+                    break
+            weight = self.weights(n, self._relief(balls[n]) - start)[0]
+            total += (
+                weight
+                * (-self.eigenvalues.sharpen(n, -math.log2(self.longest) - ctx.prec) * ball(time)).exp()
+            )
+        return least
+
     def modes(self, count: int) -> list[Modes]:
         """The first `count` terms, each as sharp as its share of the sum calls for, and the extra poles."""
         self.eigenvalues.extend(count + 1, self._accuracy)
@@ -139,6 +159,7 @@ class Residues:
                 modes.rings.append(ring)
             if rings and rings[0].shared is not None:
                 shared[rings[0].shared] = [ring.value(0 * pole) for ring in rings]
+        count = max([count, *(n + 1 for n in shared)])
         for n in range(count):
             tick("series", n, count)
             relief = self._relief(self.eigenvalues.balls[n]) - math.log2(count) / 2
@@ -153,7 +174,7 @@ class Residues:
         return found
 
     def weights(self, n: int, relief: float = 0) -> list[arb]:
-        """Lemma 8: the residues at one eigenvalue, which may be `relief` bits short of the working precision."""
+        """Lemma 8: the residues at one eigenvalue, up to `relief` bits short of the working precision."""
         self.eigenvalues.extend(n + 2)
         balls, tolerances = self.eigenvalues.balls, [self._tolerance(t) + relief for t in self.transforms]
         for pole in self.poles:
