@@ -53,6 +53,8 @@ def bits_for(digits: int) -> int:
 
 def log2(x: arb | acb) -> float:
     """About log2 of the largest modulus in a ball. It steers precision, and is part of no bound."""
+    if 1e-300 < (size := float(x.abs_upper())) < 1e300:
+        return math.log2(size)
     if not x.is_finite():
         return math.inf
     mantissa, exponent = x.abs_upper().man_exp()

@@ -7,19 +7,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 
-from flint import acb, arb, ctx
+from flint import arb, ctx
 
-from specfin.numbers.context import precision, tick
+from specfin.numbers.context import precision
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import Enclosure, escalate, log2
+from specfin.numbers.loop import Enclosure, log2
 from specfin.spectral import spectrum
 from specfin.spectral.ceiling import BALLS, FLOATS, Plane
 from specfin.spectral.ends import chernoff, is_better_apart, separate
 from specfin.spectral.euler import euler_plane
-from specfin.spectral.green import Frames
 from specfin.spectral.kernel import GreenKernel
 from specfin.spectral.majorant import Majorant
+from specfin.spectral.nodes import trapezoid_sums
 from specfin.spectral.plan import WIDEST_STRIP, Contour, Goal, choose, saddle
 from specfin.spectral.product import NEAREST
 from specfin.spectral.residue import principal_part
@@ -189,65 +189,14 @@ def _negligible(job: _Job, kappa: float) -> Enclosure:
 
 def _integrate(jobs: list[_Job], contour: Contour) -> list[arb]:
     """The trapezoid sums, the poles' shares and the error bounds."""
-    sums = [acb(0)] * len(jobs)
-    walker = _Walker(jobs, contour)
-    for n in range(contour.count):
-        tick("contour", n, contour.count)
-        k = acb(contour.centre, (n + 0.5) * contour.step)
-        values = walker.values(k)
-        for i, job in enumerate(jobs):
-            with precision(walker.weight_bits):
-                part = (k * k * ball(job.time)).exp() * k * values[job.majorant]
-            with precision(walker.sum_bits):
-                sums[i] += part
+    sums, bits = trapezoid_sums([job.goal for job in jobs], [job.time for job in jobs], contour)
     found = []
     for job, total in zip(jobs, sums, strict=True):
         shares = [_pole_part(job, pole, contour) for pole in _poles_beyond(job, contour.left)]
-        with precision(walker.sum_bits):
-            value = (
-                total.real * (2 * contour.step) / arb.pi() + sum(shares) + arb(0, error_bound(job, contour))
-            )
+        with precision(bits):
+            value = total + sum(shares) + arb(0, error_bound(job, contour))
         found.append(value * _floor_factor(job))
     return found
-
-
-class _Walker:
-    """Evaluates the transforms node after node, each at just the precision that its weight calls for."""
-
-    def __init__(self, jobs: list[_Job], contour: Contour) -> None:
-        self.jobs, self.plane = jobs, jobs[0].majorant.plane
-        self.majorants = list(dict.fromkeys(job.majorant for job in jobs))
-        self.spread = math.log2(contour.step * contour.count) + 1
-        self.bits = self.weight_bits = self.sum_bits = ctx.prec + ctx.prec // 6 + 16
-        self.spare: float | None = None
-
-    def values(self, k: acb) -> dict[Majorant, acb]:
-        square = complex(k) ** 2
-        allowed = dict.fromkeys(self.majorants, math.inf)
-        for job in self.jobs:
-            room = (job.tolerance - square.real * job.span) / _LN2 - math.log2(abs(square)) / 2 - self.spread
-            allowed[job.majorant] = min(allowed[job.majorant], room)
-
-        def compute() -> dict[Majorant, acb]:
-            self.bits = ctx.prec
-            frames = Frames(k * k - self.plane.floor)
-            return {majorant: majorant.transform.value(frames) for majorant in self.majorants}
-
-        def lacks(values: dict[Majorant, acb]) -> float:
-            self.lacking = max(
-                log2(v.rad()) - allowed[m] if v.is_finite() else math.inf for m, v in values.items()
-            )
-            return self.lacking if self.lacking < 4 * ctx.prec else math.inf
-
-        values = escalate(compute, lacks, self.bits)
-        # What this node just needed, carried on along its trend, is the guess for the next.
-        needed = self.bits + max(self.lacking, -self.bits)
-        trend = 0 if self.spare is None else max(-64, min(needed - self.spare, needed / 8))
-        self.spare, self.bits = needed, max(48, math.ceil(needed + max(trend, trend / 2)) + 12)
-        size = max(log2(value) - allowed[majorant] for majorant, value in values.items())
-        self.weight_bits = math.ceil(max(size, 32) + math.log2(2 + abs(square) * self.jobs[-1].span)) + 8
-        self.sum_bits = max(self.sum_bits, self.weight_bits + 8)
-        return values
 
 
 def error_bound(job: _Job, contour: Contour) -> arb:

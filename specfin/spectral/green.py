@@ -16,11 +16,15 @@ from flint import acb, arb, ctx
 
 from specfin.models.base import Model
 from specfin.models.family import End
+from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, scalar
 from specfin.spectral.quickest import QuickestSolutions
 from specfin.spectral.stepped import SteppedSolutions
+from specfin.spectral.tabulated import tabulated_program
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import x
+
+_TABLES_FROM = 24  # values of s
 
 
 class Frame(Protocol):
@@ -39,6 +43,9 @@ class Solutions(Protocol):
     """A source of frames, with the scale density that their Wronskians refer to."""
 
     def at(self, s: acb) -> Frame: ...
+
+    def prepare(self, largest: arb, count: int) -> None:
+        """Get ready for `count` values of s, none of modulus above `largest`, at the working precision."""
 
     def scale(self, point: Exact) -> arb: ...
 
@@ -92,42 +99,52 @@ class StatedSolutions:
 
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
-        self._programs: dict[int, _Program] = {}
+        self._programs: list[_Program] = []
 
     def at(self, s: acb) -> StatedFrame:
         return StatedFrame(self.domain, self._program(), s)
 
+    def prepare(self, largest: arb, count: int) -> None:
+        if count >= _TABLES_FROM:
+            self._programs.insert(0, _Program(self.domain, tabulated_program(self.domain.family)))
+
     def scale(self, point: Exact) -> arb:
-        scales = self._program().scales
-        if point not in scales:
-            scales[point] = self.domain.evaluate(self.domain.family.scale_density, point)
-        return scales[point]
+        return self._program().scale(point)
 
     def distance(self, start: Exact, stop: Exact) -> arb:
         coordinate = self.domain.family.liouville_coordinate
         return abs(self.domain.evaluate(coordinate, stop) - self.domain.evaluate(coordinate, start))
 
     def _program(self) -> _Program:
-        # What a program caches was computed at a precision at least as high as the present one.
-        program = self._programs.get(limbs := ctx.prec // 64)
-        if program is None or program.bits < ctx.prec:
-            program = self._programs[limbs] = _Program(self.domain)
-        return program
+        bits = ctx.prec
+        for program in self._programs:
+            if bits <= program.bits <= 4 * bits + 320:  # much longer numbers would slow the work
+                return program
+        self._programs.append(_Program(self.domain, self.domain.family.program))
+        return self._programs[-1]
 
 
 class _Program:
     """The family's compiled functions at a model's parameters, with the work for each point kept."""
 
-    def __init__(self, domain: Domain) -> None:
-        self.bits = ctx.prec
-        self.at_point, self.at_node, self.functions = domain.family.program(*domain.parameters())
-        self.points: dict[Exact, Any] = {}
-        self.scales: dict[Exact, arb] = {}
+    def __init__(self, domain: Domain, compiled: Callable[..., Any]) -> None:
+        self.domain, self.bits = domain, ctx.prec + ctx.prec // 16 + 24
+        with precision(self.bits):
+            self.at_point, self.at_node, self.functions = compiled(*domain.parameters())
+        self._points: dict[Exact, Any] = {}
+        self._scales: dict[Exact, arb] = {}
 
     def point(self, point: Exact) -> Any:
-        if point not in self.points:
-            self.points[point] = self.at_point(scalar(point))
-        return self.points[point]
+        if (known := self._points.get(point)) is None:
+            with precision(self.bits):
+                known = self._points[point] = self.at_point(scalar(point))
+        return known
+
+    def scale(self, point: Exact) -> arb:
+        if (known := self._scales.get(point)) is None:
+            with precision(self.bits):
+                known = self._scales[point] = self.domain.evaluate(self.domain.family.scale_density, point)
+        return known
 
 
 _PSI, _PHI, _LEFT_LIMIT, _RIGHT_LIMIT, _WRONSKIAN = 0, 2, 4, 5, 6

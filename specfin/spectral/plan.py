@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import combinations, starmap
 
 from specfin.spectral.ceiling import FLOATS, Plane, short
 from specfin.spectral.majorant import Majorant
@@ -36,6 +38,13 @@ class Goal:
     def excess(self, kappa: float) -> float:
         return self.majorant.line(kappa, self.time, FLOATS) - self.tolerance
 
+    def miss(self, contour: Contour) -> float:
+        """The logarithm of a contour's largest error over the tolerance."""
+        centre, step = contour.centre, contour.step
+        tail = self.majorant.tail(centre, (contour.count + 0.5) * step, step, self.time, FLOATS)
+        edges = (self.excess(k) - 2 * math.pi * abs(k - centre) / step for k in (contour.left, contour.right))
+        return max(tail - self.tolerance, *edges)
+
 
 def saddle(size: Callable[[float], float], plane: Plane) -> tuple[float, float]:
     """Roughly where a nearly convex function of kappa is least, and its value there."""
@@ -56,7 +65,19 @@ def saddle(size: Callable[[float], float], plane: Plane) -> tuple[float, float]:
 
 
 def choose(goals: Sequence[Goal]) -> Contour:
-    """The cheapest contour on a grid of lines that meets every goal."""
+    """A cheap contour that meets every goal. It is planned for a few, until none of the others objects."""
+    few = list(dict.fromkeys((goals[0], goals[-1])))
+    while True:
+        contour = _cheapest(few)
+        misses = {goal: goal.miss(contour) for goal in goals if goal not in few}
+        worst = max(misses, key=misses.__getitem__, default=None)
+        if worst is None or misses[worst] <= 0:
+            return contour
+        few.append(worst)
+
+
+def _cheapest(goals: Sequence[Goal]) -> Contour:
+    """The cheapest contour whose strip has its edges on a grid of lines."""
     plane = goals[0].majorant.plane
     shortest = min(goal.time for goal in goals)
 
@@ -67,19 +88,18 @@ def choose(goals: Sequence[Goal]) -> Contour:
     lines = _grid(middle, math.sqrt(max(least, 4.0) / max(goal.time for goal in goals)), plane)
     heights = [max(excess(kappa), 1.0) + 1.5 for kappa in lines]
 
-    best = None
-    for i in range(1, len(lines) - 1):
-        centre, height = lines[i], heights[i]
-        falls_left, left = min((heights[j] / (centre - lines[j]), lines[j]) for j in range(i))
-        falls_right, right = min(
-            (heights[j] / (lines[j] - centre), lines[j]) for j in range(i + 1, len(lines))
-        )
-        step = 2 * math.pi / max(falls_left, falls_right)
-        cost = math.sqrt(height / shortest) / step * (height + 150)
-        if best is None or cost < best[0]:
-            best = cost, left, centre, right, short(step * 0.999), height
-    assert best is not None
-    _, left, centre, right, step, height = best
+    def strip(i: int, j: int) -> tuple[float, ...]:
+        """Its cost first. The centre is where both edges allow the same step."""
+        frequency = (heights[i] + heights[j]) / (lines[j] - lines[i])
+        centre = lines[i] + heights[i] / frequency
+        n = min(bisect_right(lines, centre), j)
+        share = (centre - lines[n - 1]) / (lines[n] - lines[n - 1])
+        height = max(1.0, heights[n - 1] + share * (heights[n] - heights[n - 1]))
+        return math.sqrt(height) * frequency * (height + 150), lines[i], centre, lines[j], height, frequency
+
+    _, left, centre, right, height, frequency = min(starmap(strip, combinations(range(len(lines)), 2)))
+    grain = 2.0 ** math.floor(math.log2(min(centre - left, right - centre) / 1024))
+    centre, step = round(centre / grain) * grain, short(0.999 * 2 * math.pi / frequency)
 
     def tail_excess(count: int) -> float:
         start = (count + 0.5) * step
@@ -89,10 +109,10 @@ def choose(goals: Sequence[Goal]) -> Contour:
 
 
 def _grid(middle: float, width: float, plane: Plane) -> list[float]:
-    near = [middle + width * j / 8 for j in (*range(-14, -4, 2), *range(-4, 6), *range(6, 17, 2))]
+    near = [middle + width * j / 8 for j in (-14, -11, *range(-8, 13, 2), 16)]
     margin = max(1.01 * NEAREST * plane.unit, 1.01 * near[-1] / WIDEST_STRIP)
     lowest = plane.edge + margin
-    small = [plane.edge + margin * 2**j for j in range(4)] if near[0] < plane.edge + 8 * margin else []
+    small = [plane.edge + margin * 3**j for j in range(3)] if near[0] < plane.edge + 8 * margin else []
     grain = 2.0 ** math.floor(math.log2(min(margin, width) / 256))
     return sorted({round(kappa / grain) * grain for kappa in (*small, *near) if kappa >= lowest})
 
@@ -103,7 +123,7 @@ def _least_count(excess: Callable[[int], float], guess: float) -> int:
     low, stride = 0, 1 + high // 16
     while excess(high) > 0:
         low, high, stride = high, high + stride, 2 * stride
-    while high - low > 1 + high // 40:
+    while high - low > 1 + high // 64:
         probe = max((low + high) // 2, high - stride)
         low, high, stride = (probe, high, stride) if excess(probe) > 0 else (low, probe, 2 * stride)
     return high

@@ -12,7 +12,7 @@ from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
-from specfin.spectral.stepped import SteppedSolutions
+from specfin.spectral.stepped import SteppedFrame, SteppedSolutions
 from specfin.spectral.taylor.equation import Form
 from specfin.spectral.taylor.mesh import largest_rate
 
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 _SAMPLES = 6
 _MOST_STEPS = 2000
+_MOST_STRAYS = 2
+_SHORT_FOLDS = 40
 
 
 class QuickestSolutions(SteppedSolutions):
@@ -30,14 +32,22 @@ class QuickestSolutions(SteppedSolutions):
 
     def __init__(self, stated: StatedSolutions) -> None:
         super().__init__(stated.domain)
-        self.stated = stated
+        self.stated, self._strays = stated, 0
 
     def at(self, s: acb) -> Frame:
-        if self._forced == "stepped" or (self._forced is None and self._steps_pay(s)):
+        if self._forced != "stated" and (flow := self.taylor.ready(s)):
+            return SteppedFrame(self, flow)
+        if self._forced == "stepped" or (self._forced is None and self._steps_pay(s) and not self._is_stray(s)):
             return super().at(s)
         return _Normalised(self.stated.at(s))
 
-    def scale(self, point: Exact) -> arb:
+    def prepare(self, largest: arb, count: int) -> None:
+        if self._forced == "stepped" or (self._forced is None and self._steps_pay(acb(largest))):
+            super().prepare(largest, count)
+        else:
+            self.stated.prepare(largest, count)
+
+    def _scale(self, point: Exact) -> arb:
         return self.stated.scale(point)
 
     def distance(self, start: Exact, stop: Exact) -> arb:
@@ -53,6 +63,13 @@ class QuickestSolutions(SteppedSolutions):
         # Under a strong drift the special functions turn to asymptotic series, which are short.
         terms = min(max(root * reach - 3 * folds, 0) / 100, _MOST_STEPS)
         return steps <= min(6 + terms**2, _MOST_STEPS)
+
+    def _is_stray(self, s: acb) -> bool:
+        """Whether this is one of the first few s, and the special functions are short there."""
+        _, folds, _, reach = self._shape or ()
+        self._strays += 1
+        short = folds + reach * math.sqrt(float(s.abs_upper())) < _SHORT_FOLDS
+        return short and self._strays <= _MOST_STRAYS and not s.imag.contains(0)
 
     @cached_property
     def _shape(self) -> tuple[float, float, float, float] | None:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import sympy as sp
-from flint import acb, acb_mat, arb, ctx
+from flint import acb, arb, ctx
 
 from specfin.numbers.context import tick
 from specfin.numbers.errors import InputError
@@ -42,10 +41,17 @@ class SteppedSolutions:
     def at(self, s: acb) -> Frame:
         return SteppedFrame(self, self.taylor.at(s))
 
+    def prepare(self, largest: arb, count: int) -> None:
+        self.taylor.prepare(largest)
+
     def scale(self, point: Exact) -> arb:
-        if point not in self._scales or self._scales[point][0] < ctx.prec:
-            self._scales[point] = ctx.prec, self.taylor.scale(self.taylor.lower, point)
-        return self._scales[point][1]
+        known = self._scales.get(point)
+        if known is None or known[0] < ctx.prec:
+            known = self._scales[point] = ctx.prec, self._scale(point)
+        return known[1]
+
+    def _scale(self, point: Exact) -> arb:
+        return self.taylor.scale(self.taylor.lower, point)
 
     def distance(self, start: Exact, stop: Exact) -> arb:
         equation = self.taylor.equation
@@ -70,20 +76,25 @@ class SteppedFrame:
 
     def __init__(self, solutions: SteppedSolutions, flow: Flow) -> None:
         self._solutions, self._flow = solutions, flow
-        self._known: dict[tuple[Exact, Exact], acb_mat] = {}
+        self._left: dict[Exact, tuple[acb, acb]] = {}
+        self._right: dict[Exact, tuple[acb, acb]] = {}
 
     def left(self, point: Exact, order: int = 0) -> acb:
-        return self._from(self._solutions.taylor.lower, point, order)
+        pair = self._left.get(point)
+        if pair is None:
+            pair = self._left[point] = self._from(self._solutions.taylor.lower, point, 1)
+        return pair[order]
 
     def right(self, point: Exact, order: int = 0) -> acb:
-        return -self._from(self._solutions.taylor.upper, point, order)
+        pair = self._right.get(point)
+        if pair is None:
+            pair = self._right[point] = self._from(self._solutions.taylor.upper, point, -1)
+        return pair[order]
 
-    @cached_property
+    @property
     def wronskian(self) -> acb:
         return self.left(self._solutions.taylor.upper)
 
-    def _from(self, barrier: Exact, point: Exact, order: int) -> acb:
-        matrix = self._known.get((barrier, point))
-        if matrix is None:
-            matrix = self._known[barrier, point] = self._flow.transfer(barrier, point)
-        return matrix[order, 1] * self._solutions.scale(barrier)
+    def _from(self, barrier: Exact, point: Exact, sign: int) -> tuple[acb, acb]:
+        matrix, slope = self._flow.transfer(barrier, point), sign * self._solutions.scale(barrier)
+        return matrix[0, 1] * slope, matrix[1, 1] * slope

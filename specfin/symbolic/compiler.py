@@ -119,7 +119,11 @@ def compile_function(
 
 
 def compile_staged(
-    outputs: Sequence[sp.Expr], parameters: Sequence[sp.Symbol], point: sp.Symbol, node: sp.Symbol
+    outputs: Sequence[sp.Expr],
+    parameters: Sequence[sp.Symbol],
+    point: sp.Symbol,
+    node: sp.Symbol,
+    table: Table = operation,
 ) -> Callable[..., Any]:
     """Compile functions of a point and a node, for use on a grid of both.
 
@@ -128,7 +132,7 @@ def compile_staged(
     """
     names = [f"a{i}" for i in range(len(parameters))]
     inputs = {symbol: (name, _FIXED) for symbol, name in zip(parameters, names, strict=True)}
-    listing = _Listing(inputs | {point: ("x", _POINT), node: ("s", _NODE)})
+    listing = _Listing(inputs | {point: ("x", _POINT), node: ("s", _NODE)}, table)
     results = [listing.emit(sp.sympify(output, strict=True))[0] for output in outputs]
     used_last = {name for _, stage, _, operands in listing.lines if stage == _BOTH for name in operands}
     source = [f"def compiled({', '.join(names)}):", *listing.body(_FIXED, results, 1)]

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 from flint import acb, arb, ctx
 
@@ -54,6 +56,10 @@ class Step:
                     self._series = None
         return self._samples[point]
 
+    @cached_property
+    def ends(self) -> tuple[Sample, Sample]:
+        return self.at(self.left), self.at(self.right)
+
     def _expand(self) -> Series:
         mesh = self.mesh
         local = self.local(sum(fixed_point_bits(mesh.bits, self.rate, self.rate)))
@@ -62,6 +68,13 @@ class Step:
         return Series(
             replace(local, exact=mesh.form.exact_local(self.left, self.right, mesh.disc)), mesh.bits
         )
+
+
+class Place(NamedTuple):
+    """A point of a mesh: the index of its step, and the solutions there."""
+
+    step: int
+    sample: Sample
 
 
 class Mesh:
@@ -88,7 +101,8 @@ class Mesh:
                     pending += reversed(list(pairwise(self._knots(step, parts, width))))
         self.bits += min(4 * (len(self.steps) - 1).bit_length(), 32)  # what products of steps may lose
         self._rights = [step.right for step in self.steps]
-        self._places: dict[Exact, int] = {}
+        self.rate = max(step.rate for step in self.steps)
+        self._places: dict[Exact, Place] = {}
 
     def serves(self, s: arb | acb) -> bool:
         """Whether all of `s` is in the disc, and the bits suffice for the working precision."""
@@ -120,11 +134,17 @@ class Mesh:
 
     def index(self, point: Exact) -> int:
         """The first step that holds `point`."""
-        if point not in self._places:
-            if not self.steps[0].left <= point <= self.steps[-1].right:
-                raise InputError(f"{point} is not between {self.steps[0].left} and {self.steps[-1].right}")
-            self._places[point] = bisect_left(self._rights, point)
-        return self._places[point]
+        if not self.steps[0].left <= point <= self.steps[-1].right:
+            raise InputError(f"{point} is not between {self.steps[0].left} and {self.steps[-1].right}")
+        return bisect_left(self._rights, point)
+
+    def place(self, point: Exact) -> Place:
+        place = self._places.get(point)
+        if place is None:
+            tick()
+            index = self.index(point)
+            place = self._places[point] = Place(index, self.steps[index].at(point))
+        return place
 
 
 def largest_rate(bits: int, dense: bool) -> float:

@@ -12,13 +12,14 @@ from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2, sharp
 from specfin.spectral.taylor.equation import Disc, Equation
-from specfin.spectral.taylor.mesh import Mesh
-from specfin.spectral.taylor.samples import Powers
+from specfin.spectral.taylor.mesh import Mesh, Place
+from specfin.spectral.taylor.samples import Powers, Sample
 
 _KEPT_MESHES = 4
 _ROUNDED = 4  # a ball within this many bits of the working precision is as good as a point
 _TINY_DISCS_FROM = 200  # bits
 _BITS_PER_TINY_DISC = 60  # a disc round 0 costs about as much as bits/60 tiny ones
+_IDENTITIES = {2: acb_mat([[1, 0], [0, 1]]), 3: acb_mat([[1, 0, 0], [0, 1, 0], [0, 0, 1]])}
 
 
 class Taylor:
@@ -46,7 +47,12 @@ class Taylor:
         return _quickest(about_zero, size) or self._build(arb(0), max(log2(size), self._free_radius))
 
     def at(self, s: arb | acb) -> Flow:
-        return Flow(_quickest(self._meshes, s) or self._build_near(s) or self.prepare(2 * s), s)
+        return self.ready(s) or Flow(self._build_near(s) or self.prepare(3 * s), s)
+
+    def ready(self, s: arb | acb) -> Flow | None:
+        """The flow at s, if it needs no new steps."""
+        mesh = _quickest(self._meshes, s)
+        return mesh and Flow(mesh, s)
 
     def _build_near(self, s: arb | acb) -> Mesh | None:
         """Steps for a tiny disc round a nearly real s, as in refining a root: their polynomials are short.
@@ -66,7 +72,8 @@ class Taylor:
     def _build(self, centre: arb, log_radius: float) -> Mesh:
         if not math.isfinite(log_radius):
             raise PrecisionError("the solutions were asked for at an s that is not finite")
-        disc = Disc(centre, arb(2) ** math.ceil(log_radius + 1e-6))  # a power of two keeps z exact
+        exponent = math.floor(log_radius) - 3  # a radius of few bits keeps exact weights short
+        disc = Disc(centre, arb((math.ceil(2 ** (log_radius - exponent) + 1e-3), exponent)))
         mesh = Mesh(self.equation, self.lower, self.upper, disc, ctx.prec + 8 + ctx.prec // 32)
         alike = [old for old in self._meshes if (old.disc.centre == 0) == (centre == 0)]
         self._meshes = [mesh, *(old for old in self._meshes if old not in alike[_KEPT_MESHES - 1 :])]
@@ -111,11 +118,11 @@ class Flow:
             raise PrecisionError("s is outside the disc that the steps were made for")
         with precision(mesh.working_bits):
             z = ((s.real if s.imag.is_zero() else s) - mesh.disc.centre) / mesh.disc.radius
-        self._powers = Powers(z, wide=log2(s.rad()) - log2(s) > _ROUNDED - ctx.prec)
+        self._powers = Powers(z, wide=s.rel_accuracy_bits() < ctx.prec - _ROUNDED)
         # A polynomial's terms may be exp(rate sqrt|z|) times its value.
-        self.bits = ctx.prec + 16 + math.ceil(2 * mesh.largest_rate * math.sqrt(float(abs(z))))
-        self._frames: dict[tuple[int, Exact], acb_mat] = {}
-        self._journeys: dict[tuple[Exact, int], acb_mat] = {}
+        self.bits = ctx.prec + 16 + math.ceil(2 * mesh.rate * math.sqrt(float(z.abs_upper())))
+        self._frames: dict[Sample, acb_mat] = {}
+        self._journeys: dict[tuple[Sample, int], acb_mat] = {}
         self._blocks: dict[tuple[int, int], acb_mat] = {}
 
     def transfer(self, start: Exact, end: Exact) -> acb_mat:
@@ -125,46 +132,47 @@ class Flow:
         where (s - G) P = f and P(start) = P'(start) = 0. With the speed density m = 2 / (vol^2 scale), any
         solution u of G u = s u has int f u m from `start` to `end` = ((P u' - P' u) / scale)(end).
         """
-        mesh = self.mesh
-        if start == end:
-            size = 2 if mesh.form.equation.source is None else 3
-            return acb_mat(size, size, [int(i == j) for i in range(size) for j in range(size)])
-        last = mesh.index(end)
-        with precision(self.bits):
-            return self._frame(last, end) * self._journey(start, last)
+        return self.between(self.mesh.place(start), self.mesh.place(end))
 
-    def _journey(self, start: Exact, last: int) -> acb_mat:
+    def between(self, start: Place, end: Place) -> acb_mat:
+        """`transfer`, for points that the mesh has placed."""
+        if start is end:
+            return _IDENTITIES[start.sample.size]
+        with precision(self.bits):
+            return self._frame(end.sample) * self._journey(start, end.step)
+
+    def _journey(self, start: Place, last: int) -> acb_mat:
         """From a point to the centre of a step."""
-        if (start, last) not in self._journeys:
-            first = self.mesh.index(start)
-            matrix = self._back(first, start)
+        first, sample = start
+        matrix = self._journeys.get((sample, last))
+        if matrix is None:
+            matrix = sample.inverse(self._frame(sample)) if first == last else self._journey(start, first)
             while first != last:
                 # The longest aligned block that fits: a product of n steps is then only log n deep.
                 length = 1 << abs(last - first).bit_length() - 1
                 length = min(length, first & -first or length)
                 stop = first + length if last > first else first - length
                 matrix, first = self._block(first, stop) * matrix, stop
-            self._journeys[start, last] = matrix
-        return self._journeys[start, last]
+            self._journeys[sample, last] = matrix
+        return matrix
 
-    def _frame(self, index: int, point: Exact) -> acb_mat:
+    def _frame(self, sample: Sample) -> acb_mat:
         """From the centre of a step to a point of it."""
-        if (index, point) not in self._frames:
-            tick()
-            self._frames[index, point] = self.mesh.steps[index].at(point).matrix(self._powers)
-        return self._frames[index, point]
-
-    def _back(self, index: int, point: Exact) -> acb_mat:
-        return self.mesh.steps[index].at(point).inverse(self._frame(index, point))
+        matrix = self._frames.get(sample)
+        if matrix is None:
+            matrix = self._frames[sample] = sample.matrix(self._powers)
+        return matrix
 
     def _block(self, first: int, last: int) -> acb_mat:
         """From the centre of one step to the centre of another."""
-        if (first, last) not in self._blocks:
+        matrix = self._blocks.get((first, last))
+        if matrix is None:
             if abs(last - first) == 1:
-                knot = self.mesh.steps[min(first, last)].right
-                matrix = self._back(last, knot) * self._frame(first, knot)
+                tick()
+                near, far = self.mesh.steps[first].ends[last > first], self.mesh.steps[last].ends[last < first]
+                matrix = far.inverse(self._frame(far)) * self._frame(near)
             else:
                 middle = (first + last) // 2
                 matrix = self._block(middle, last) * self._block(first, middle)
             self._blocks[first, last] = matrix
-        return self._blocks[first, last]
+        return matrix

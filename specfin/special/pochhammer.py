@@ -1,0 +1,61 @@
+"""Kummer's M(a, 2a + c, z) at many a, from one table of Pochhammer symbols."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+from flint import acb, arb, arb_poly, ctx
+
+from specfin.numbers.context import precision, tick
+from specfin.special.kernels import kummer_m
+
+_LARGEST_Z = 64
+_MOST_TERMS = 1500
+
+
+class KummerLine:
+    """M(a, 2a + c, z) as a function of a, to at most the precision at which it was made.
+
+    The series, cut short, is one real polynomial in a over another. Where Re b >= |Re a| no factor
+    |a + n| / |b + n| exceeds 1, so what is cut off is at most the tail of the series of exp |z|.
+
+    >>> KummerLine(0, 2)(acb(1)).real.str(10, radius=False)  # (e² - 1) / 2
+    '3.194528049'
+    """
+
+    def __init__(self, c: Any, z: Any) -> None:
+        self.c, self.z, self.bits = acb(c), acb(z), ctx.prec
+
+    def __call__(self, a: Any) -> acb:
+        a = acb(a)
+        b = 2 * a + self.c
+        if not b.real > abs(a.real) or self._table is None:
+            return kummer_m(a, b, self.z)
+        top, bottom, tail = self._table
+        return top(a) / bottom(a) + tail
+
+    @cached_property
+    def _table(self) -> tuple[arb_poly, arb_poly, acb] | None:
+        if not (self.c.imag.is_zero() and self.z.imag.is_zero() and 0 < self.z.real < _LARGEST_Z):
+            return None
+        log_z, terms = float(self.z.real.log()), 2 * math.ceil(float(self.z.real)) + 2
+        while math.lgamma(terms + 1) - terms * log_z < self.bits * math.log(2):
+            terms += 1
+        if terms > _MOST_TERMS:
+            return None
+        with precision(self.bits):
+            _, bottom, top = self._terms(0, terms)
+            tail = arb(0, (2 * self.z.real**terms / arb.fac_ui(terms)).upper())
+        return top, bottom, acb(tail, tail)
+
+    def _terms(self, start: int, stop: int) -> tuple[arb_poly, arb_poly, arb_poly]:
+        """(p, q, t): the term `stop` is p/q times the term `start`, and those before it sum to t/q times it."""
+        if stop - start == 1:
+            ratio, q = self.z.real / stop, arb_poly([self.c.real + start, 2])
+            return arb_poly([ratio * start, ratio]), q, q
+        tick()
+        middle = (start + stop) // 2
+        (p1, q1, t1), (p2, q2, t2) = self._terms(start, middle), self._terms(middle, stop)
+        return p1 * p2, q1 * q2, t1 * q2 + p1 * t2
