@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import mpmath
-from flint import acb, arb, fmpz
+from flint import acb, arb, ctx, fmpz
 
 from specfin.numbers.context import precision
 from specfin.numbers.errors import InputError
@@ -126,7 +126,9 @@ def _parts(ball: arb | acb) -> list[arb]:
 
 
 def _scaled(part: arb, place: int) -> arb:
-    return part / arb(10) ** place if place >= 0 else part * arb(10) ** -place
+    with precision(ctx.prec + place.bit_length()):  # a power loses a bit for each bit of its exponent
+        power = arb(10) ** abs(place)
+    return part / power if place >= 0 else part * power
 
 
 def _nearest(x: arb) -> fmpz:
