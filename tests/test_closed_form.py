@@ -129,6 +129,13 @@ def test_millions_of_deviations_out_of_the_money(model):
     assert float(found.ball.log()) == pytest.approx(-0.5e12, rel=0.011) and found.value
 
 
+def test_an_exponent_of_56_digits_prints():
+    found = sf.price(sf.GBM(r=0, sigma="1e-30"), sf.Call(strike=101, maturity=1), 100, 10)
+    mantissa, exponent = found.value.split("e")
+    with precision(400):
+        assert abs(found.ball.log_base(10) - int(exponent) - arb(mantissa).log_base(10)) < 1e-9
+
+
 def test_a_remote_knock_in_is_summed_directly():
     claim = sf.Call(strike=100, maturity="1/365", lower=60, upper=300, knock="in")
     found = sf.price(sf.GBM(r="0.05", sigma="0.2"), claim, 100, 30, "closed-form")

@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 import specfin as sf
 from specfin.numbers.context import precision
 from specfin.numbers.exact import rational
+from specfin.pricing.american.marching import Marching
+from specfin.pricing.american.solution import Solution
 from specfin.symbolic.symbols import s, x
 
 with (Path(__file__).parent / "data" / "reference_prices.csv").open() as file:
@@ -164,6 +166,23 @@ def test_a_model_of_the_users_own():
     held = sf.price(model, sf.PerpetualPut("1/2"), 4)
     with precision(150):
         assert held.ball.overlaps(arb(-4).exp() / 2) and held.threshold.ball.is_zero()
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_marching_encloses_the_stated_solution(side):
+    model, strike, point = cev("0.06", "0.05", "-1e-3", "0.2"), sp.Integer(100), sp.Integer(130)
+    with precision(200):
+        stated = Solution(model, side)
+        truths = [part / stated(strike)[0] for part in stated(point)]
+    with precision(60):
+        marched = Marching(model, side, strike)(point)
+    for found, truth in zip(marched, truths, strict=True):
+        assert found.contains(truth) and found.rel_accuracy_bits() > 30
+
+
+def test_a_vanishing_beta_gives_black_scholes():
+    found = sf.price(cev("0.06", "0.05", "1e-20", "0.2"), CALL, 100, 15)
+    assert (found.value, found.threshold.value) == ("25.0000000000000", "200.000000000000")
 
 
 def test_beta_near_zero_and_a_remote_threshold():

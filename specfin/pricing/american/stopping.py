@@ -16,7 +16,7 @@ from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import Enclosure, refine_all
 from specfin.numbers.result import Result
-from specfin.pricing.american import gain
+from specfin.pricing.american import gain, marching
 from specfin.pricing.american.solution import Solution
 from specfin.pricing.american.threshold import Threshold
 from specfin.symbolic.symbols import s, x
@@ -104,7 +104,10 @@ class Stopping:
             return bool(ball(end - self.strike) * slope < value)
 
     def _pasted(self) -> Valuation:
-        threshold = Threshold(self._u, self.strike)
+        u = self._u
+        if marching.is_worthwhile(self.model):
+            u = marching.Marching(self.model, self.side, self.strike)
+        threshold = Threshold(u, self.strike)
         exercise = self._affine(-self.side * self.strike, sp.S(self.side))
 
         def valuation(greeks: bool) -> list[arb]:
@@ -114,7 +117,7 @@ class Stopping:
                 return [*exercise(greeks), level]
             # Between the probes the payoff and u both rise.
             best = self.side * (level - ball(self.strike)) / before.value
-            waiting = self._multiple(best, greeks)
+            waiting = self._multiple(best, greeks, u)
             if self.side * (spot - before.point) <= 0:
                 return [*waiting, level]
             if self._pastes_at_the_spot():
@@ -170,9 +173,9 @@ class Stopping:
         )
         return self._multiple(self.side * share, greeks)
 
-    def _multiple(self, factor: arb, greeks: bool) -> list[arb]:
+    def _multiple(self, factor: arb, greeks: bool, u: Solution | None = None) -> list[arb]:
         """`factor` times u."""
-        u = self._u
+        u = u or self._u
         if greeks and self._at_an_end():
             return [factor * part for part in u.jet_at_end(self.spot)]
         if self.spot == u.near.point:
