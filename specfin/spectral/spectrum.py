@@ -48,9 +48,9 @@ def floor(domain: Domain, time: float) -> arb:
         start = low - 1 / time
         try:
             while (high - low) * time > _SLACK:
-                # Far from the start, halve the logarithm of the distance.
+                # Counts cost more the higher the level, so climb to the bottom from below.
                 near, far = low - start, high - start
-                step = (near * far).sqrt() - near if far > 4 * near else (high - low) / 2
+                step = (near * far).sqrt().min(32 * near) - near if far > 4 * near else (high - low) / 2
                 level = (low + 2 * ODD_HALF * step).mid()
                 low, high = (level, high) if count_below(domain, rational(level)) == 0 else (low, level)
         except OutOfTime:
