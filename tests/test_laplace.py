@@ -87,14 +87,14 @@ def test_too_few_nodes_give_a_wide_ball_that_holds_the_truth(
         sf.Call(100, "1/4"),
         sf.Put(100, "1/4", lower=90, knock="in"),
         sf.Rebate("1/4", upper=110),
-        sf.Bond(1, lower=70),
+        sf.Bond(1, lower=72),
     ],
 )
 def test_a_window_that_is_too_narrow_gives_a_wide_ball_that_holds_the_truth(claim):
     truth = sf.price(cev(-1), claim, 100, digits=30, method="laplace").ball
     with precision(90):
         problem, domains = reduce(cev(-1), claim, sp.Integer(100)), shared_domains()
-        edges = window.choose_window([problem], 2)
+        edges = sp.Integer(72), sp.Integer(125)
         (inside,) = contour.Inversion([(window.windowed_transform(problem, edges, domains), problem.time)])()
         (error,) = window.window_errors([problem], edges, domains, 8)
         assert not (inside.ball * ball(problem.multiplier)).overlaps(truth)

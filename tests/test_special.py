@@ -244,3 +244,16 @@ def test_poles_and_bad_input_name_the_term(name, args, term):
     with pytest.raises(sf.InputError) as caught:
         getattr(sf.special, name)(*args)
     assert caught.value.term == term and (ctx.prec, ctx.cap) == before
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "z"), [(400, "801.5", 3), ("700+30j", "1402.25+60j", "0.5"), (2, "900.5", 40)]
+)
+def test_u_at_large_b_agrees_with_the_connection_formula(a, b, z):
+    from specfin.numbers.exact import exact_complex, scalar
+
+    with precision(120):
+        a, b, z = (acb(scalar(exact_complex(value, "value"))) for value in (a, b, z))
+        found = kernels._u_at_large_b(a, b, z)
+    with precision(2000):
+        assert found.contains(z.hypgeom_u(a, b)) and found.rel_accuracy_bits() > 90

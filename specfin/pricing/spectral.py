@@ -63,7 +63,10 @@ def refusal(problem: Problem) -> str | None:
 
 
 def cost(problem: Problem, digits: int) -> float:
-    return sum(_seconds(domain, float(problem.time), digits) for domain in _domains(problem))
+    try:
+        return sum(_seconds(domain, float(problem.time), digits) for domain in _domains(problem))
+    except PrecisionError:  # not even the eigenvalues can be counted
+        return math.inf
 
 
 def solver(problems: Sequence[Problem]) -> Callable[[], list[Enclosure]]:

@@ -41,23 +41,27 @@ def is_worthwhile(problem: Problem, bits: int) -> bool:
         return False
     if any(p.curve != 0 or (p.slope != 0 and _growth(family) is None) for p in problem.payoff):
         return False
-    domain, time = Domain(problem.model), float(problem.time)
+    return any(_costly_sides(problem, bits))
+
+
+def _costly_sides(problem: Problem, bits: int) -> tuple[bool, bool]:
+    """Whether an edge below the spot, and one above it, would shut out something costly."""
+    domain, time, spot = Domain(problem.model), float(problem.time), problem.spot
     node, parameters = acb(0, bits / time), domain.parameters()
-    functions = [compile_function(part, (x, s, *family.parameters)) for part in _series(family)]
+    functions = [compile_function(part, (x, s, *domain.family.parameters)) for part in _series(domain.family)]
 
     def is_costly(point: Exact) -> bool:
         a, b, z = (abs(complex(acb(function(ball(point), node, *parameters)))) for function in functions)
         # The terms of 1F1(a; b; z) peak where n (b + n) = z (a + n).
         if not z - b + math.hypot(z - b, 2 * math.sqrt(a * z)) <= _TERMS_PER_BIT * bits:
             return True
-        return (
-            point != problem.spot
-            and domain.solutions.distance(problem.spot, point) > 3 * (bits * time) ** 0.5
-        )
+        return point != spot and domain.solutions.distance(spot, point) > 3 * math.sqrt(bits * time)
 
-    points = {problem.spot, problem.lower, problem.upper, *(piece.start for piece in problem.payoff)}
-    points |= {piece.stop for piece in problem.payoff}
-    return any(is_costly(point) for point in points if _is_inner(point))
+    if is_costly(spot):
+        return True, True
+    points = {problem.lower, problem.upper, *(end for p in problem.payoff for end in (p.start, p.stop))}
+    costly = [point for point in points - {spot} if _is_inner(point) and is_costly(point)]
+    return any(point < spot for point in costly), any(point > spot for point in costly)
 
 
 def choose_window(problems: Sequence[Problem], bits: int) -> Window | None:
@@ -70,7 +74,11 @@ def choose_window(problems: Sequence[Problem], bits: int) -> Window | None:
         rates, spot, time = _log_rates(Domain(first.model)), _log(first.spot), float(first.time)
         way = max(_way(problem, rates) for problem in problems)
         deviations = math.sqrt(2 * math.log(2) * (bits + 8) + 1.15 * way * way)
-        edges = [_furthest(rates, spot, time, side * deviations) for side in (-1, 1)]
+        wanted = map(any, zip(*(_costly_sides(problem, bits) for problem in problems), strict=True))
+        edges = [
+            _furthest(rates, spot, time, side * deviations) if fenced else side * math.inf
+            for side, fenced in zip((-1, 1), wanted, strict=True)
+        ]
     if not all(problem.payoff or any(problem.rebates) for problem in problems):
         edges[0] = -math.inf  # only absorption pays
     whole, window = [sp.S.Zero, sp.oo], []
@@ -141,6 +149,9 @@ def _chance(exit_through: GreenKernel, maturity: Exact, bits: int) -> arb:
 
     rate = 0.7 * bits
     best = bound(rate)
+    # For a Brownian motion the best bound is exp(-rate), and this near it no other rate gains much.
+    if 0 < -float(best.log()) - rate < 4 * math.sqrt(rate):
+        return best
     for factor in (2, 0.5):
         while 1 < rate * factor < 2**12 * bits and (found := bound(rate * factor)) < best / 16:
             best, rate = found, rate * factor
@@ -214,10 +225,13 @@ def _way(problem: Problem, rates: _Rates) -> float:
 
 
 def _deviations(rates: _Rates, start: float, stop: float, time: float) -> float:
-    """Roughly how many standard deviations lie between two points."""
-    width = (stop - start) / _STEPS
-    vols = (max(rates(start + (i + 0.5) * width)[1], 1e-100) for i in range(_STEPS))
-    return abs(sum(width / vol for vol in vols)) / math.sqrt(time)
+    """Roughly how many standard deviations lie between two points, counting a climb against the drift."""
+    width, length, climb = (stop - start) / _STEPS, 0.0, 0.0
+    for i in range(_STEPS):
+        drift, vol = rates(start + (i + 0.5) * width)
+        length += abs(width) / max(vol, 1e-100)
+        climb += 2 * max(-drift * width, 0) / max(vol * vol, 1e-200)
+    return math.hypot(length / math.sqrt(time), math.sqrt(2 * climb))
 
 
 def _furthest(rates: _Rates, start: float, time: float, deviations: float) -> float:

@@ -58,6 +58,8 @@ def kummer_u(a: Any, b: Any, z: Any) -> acb:
     value = acb("nan")
     if abs(w) > ctx.prec / 2 and _suffices(value := z.hypgeom_u(top, bottom, asymp=True), z, a, b):
         return value
+    if y.real > 500 and _suffices(found := _u_at_large_b(top, bottom, z), z, a, b):
+        return found
     whole = (
         series.near_integer(bottom) if abs(y - round(y.real)) < 0.5**8 or bottom.contains_integer() else None
     )
@@ -150,6 +152,26 @@ def _u_by_wronskian(a: acb, b: acb, z: acb, depth: int) -> acb:
         return rate
     bracket = rate * kummer_m(a, b, z) + z * a / b * kummer_m(a + 1, b + 1, z)
     return b.gamma() * a.rgamma() * z ** (1 - b) * z.exp() / bracket
+
+
+def _u_at_large_b(a: acb, b: acb, z: acb) -> acb:
+    """U from 13.4.4 as z^(1-b) / Γ(a) ∫ exp(-t) t^(b-2) (1 + z/t)^c dt, c = b - a - 1, by Taylor's theorem.
+
+    For z > 0, Re a >= 1 and n <= Re c, n terms leave at most |binomial(c, n)| z^n exp(z) Γ(Re b - 1 - n) of the
+    integral. The convergent series of 13.2.42 has to pass n = Re b first.
+    """
+    c = b - a - 1
+    if not (z.imag.is_zero() and z.real > 0 and a.real >= 1 and 4 * z.real + ctx.prec < c.real):
+        return acb("nan")
+    total, term, size = acb(0), acb(1), z.real.exp() * (b.real - 1).gamma() / abs((b - 1).gamma())
+    tolerance, n = arb(2) ** -ctx.prec, 0
+    while n + 1 < c.real and n < 4 * z.real + 2 * ctx.prec and not size < tolerance:
+        total, ratio = total + term, (c - n) * z / (n + 1)
+        n += 1
+        term, size = term * ratio / (b - 1 - n), size * abs(ratio) / (b.real - 1 - n)
+    error = arb(0, size.abs_upper())
+    real = a.imag.is_zero() and b.imag.is_zero()
+    return z ** (1 - b) * a.rgamma() * (b - 1).gamma() * (total + acb(error, 0 if real else error))
 
 
 def _first_kind(arbs_own: Any, sign: int, order: acb, z: acb) -> acb:

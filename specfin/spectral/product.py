@@ -106,7 +106,8 @@ class EndProduct:
             unit = arb(self.plane.unit) ** 2
             return float(self.log_value(moved(steps), 2 * unit) - self.log_value(moved(steps), unit))
 
-        if rise(0) <= _STEEP:
+        # Towards an Euler end the series grow longer, not shorter.
+        if self.domain.own_end(self.end).euler or rise(0) <= _STEEP:  # type: ignore[union-attr]
             return start
         near, far = 0, 1
         while rise(far) > _GENTLE:

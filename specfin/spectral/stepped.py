@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from flint import acb, arb, ctx
 
-from specfin.numbers.context import tick
+from specfin.numbers.context import tick, time_left
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball
 from specfin.spectral.taylor import Equation, Flow, Taylor
 from specfin.symbolic.symbols import x
 
 if TYPE_CHECKING:
-    from specfin.spectral.green import Domain, Frame
+    from specfin.spectral.green import Batch, Domain, Frame
 
 
 def equation_of(domain: Domain, source: sp.Expr | None = None) -> Equation:
@@ -41,8 +41,8 @@ class SteppedSolutions:
     def at(self, s: acb) -> Frame:
         return SteppedFrame(self, self.taylor.at(s))
 
-    def prepare(self, largest: arb, count: int) -> None:
-        self.taylor.prepare(largest)
+    def prepare(self, batch: Batch) -> None:
+        self.taylor.prepare(batch.largest, batch.precise)
 
     def scale(self, point: Exact) -> arb:
         known = self._scales.get(point)
@@ -58,14 +58,17 @@ class SteppedSolutions:
         derivative = equation.vol.diff(x)
 
         def slowness(point: acb, analytic: bool) -> acb:
-            tick()
+            if time_left() < 0:  # an exception cannot pass through Arb's integrator, so end it quickly
+                return acb(0)
             vol = acb(equation.value(equation.vol, point))
             if vol.is_finite() and vol.contains(0):  # its terms cancel: the mean value form is tighter
                 slope = equation.value(derivative, point)
                 vol = equation.value(equation.vol, point.mid()) + slope * (point - point.mid())
             return 1 / vol
 
-        return abs(acb.integral(slowness, ball(start), ball(stop)).real) * arb(2).sqrt()
+        integral = acb.integral(slowness, ball(start), ball(stop))
+        tick()
+        return abs(integral.real) * arb(2).sqrt()
 
 
 class SteppedFrame:
