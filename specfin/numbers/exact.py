@@ -165,7 +165,11 @@ _CONSTANTS = {
     sp.GoldenRatio: lambda: (1 + arb(5).sqrt()) / 2,
     sp.I: lambda: acb(0, 1),
 }
-_FUNCTIONS = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.gamma, sp.erf)
+_FUNCTIONS = (
+    *(sp.exp, sp.log, sp.gamma, sp.erf, sp.erfc),
+    *(sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc, sp.asin, sp.acos, sp.atan),
+    *(sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.sech, sp.csch, sp.asinh, sp.acosh, sp.atanh),
+)
 
 
 def _constant(number: Exact, name: str) -> acb:

@@ -14,12 +14,15 @@ from specfin.numbers.loop import sharp
 class Sealed(sp.AtomicExpr):
     """An involved real constant other than 0. Arb evaluates it once, where sympy would at every comparison.
 
-    >>> third = Sealed(sp.log(sp.Rational(7, 5)))
-    >>> bool(third > sp.Rational(1, 3)), ball(2 * third).str(5, radius=False)
+    >>> level = Sealed(sp.log(sp.Rational(7, 5)))
+    >>> bool(level > sp.Rational(1, 3)), ball(2 * level).str(5, radius=False)
     (True, '0.67294')
     """
 
     is_number = is_NumberSymbol = is_real = is_nonzero = is_comparable = True
+    value: Exact
+    _bits: int
+    _ball: arb
 
     def __new__(cls, value: Exact) -> Any:
         self = super().__new__(cls)

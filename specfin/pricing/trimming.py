@@ -19,12 +19,14 @@ from specfin.numbers.result import Result
 from specfin.pricing import closed_form
 from specfin.pricing.methods import METHODS, candidates
 from specfin.pricing.problem import Problem
+from specfin.spectral.frobenius import Series
 from specfin.spectral.green import Domain
 from specfin.spectral.payoff import OutOfReach, Piece, curved_part, levelled, resolvent
 from specfin.spectral.tail import rung
 from specfin.symbolic.growth import Outskirts, Unbounded, remote, t
 
 _FURTHEST_RUNG = 512
+_FAR = 16  # a series that converges only this much nearer to 0 than the spot is not worth the way there
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ def solver(method: str, problems: Sequence[Problem]) -> Callable[[], list[Enclos
 
 
 def _missed(problem: Problem, piece: Piece) -> Exact | None:
-    """An end that the piece touches and its resolvent does not reach."""
+    """An end that the piece touches and its resolvent does not reach, or only by a long way round."""
     family = problem.model.family
     if (piece.start, piece.stop) == (problem.lower, problem.upper) or family.psi is None:
         return None
@@ -92,6 +94,10 @@ def _missed(problem: Problem, piece: Piece) -> Exact | None:
         resolvent(domain, (piece,), domain.anchor)
     except OutOfReach as error:
         return error.end
+    if piece.start == 0 and family.left.kind == "natural" and Series.applies(problem.model, piece.curve):
+        inner = min(problem.spot, piece.stop)
+        if _FAR * Series.towards(problem.model, piece.curve, inner).reach < inner:
+            return sp.S.Zero
     return None
 
 
@@ -184,7 +190,11 @@ class _Remainder:
             return far.span(self.curve).abs_upper(), -far.least(family.killing), arb(0)
         exponent, pace = far.exponent(envelope.shape), sp.diff(far.point, t)
         slope = exponent.diff(t) / pace
-        ratio = family.vol**2 / 2 * (slope.diff(t) / pace + slope**2) + family.drift * slope - family.killing
+        ratio = (
+            sp.S.Half * family.vol**2 * (slope.diff(t) / pace + slope**2)
+            + family.drift * slope
+            - family.killing
+        )
         size = envelope.factor.abs_upper() * far.at_edge(exponent).exp()
         return size, -far.least(-ratio), far.at_edge(slope)
 

@@ -52,7 +52,9 @@ def _form(model: Model) -> _Form | None:
     family = model.family
     if family.left.point != 0:
         return None
-    spread, drift, killing = (_powers(model, f) for f in (family.vol**2 / 2, family.drift, family.killing))
+    spread, drift, killing = (
+        _powers(model, f) for f in (sp.S.Half * family.vol**2, family.drift, family.killing)
+    )
     if spread is None or drift is None or killing is None or len(spread) != 1:
         return None
     ((degree, leading),) = spread.items()

@@ -33,13 +33,13 @@ class Origin(Integral):
 
     @cached_property
     def square_norm(self) -> arb:
-        for halvings in range(_MOST_HALVINGS):
+        for halvings in range(1, _MOST_HALVINGS):
             edge = self.series.reach / 2**halvings
             beyond = square_norm_beyond(self.domain.model, self.curve, edge, self.outer)
-            if beyond.is_finite() and edge == self.inner:
-                return beyond
             if beyond.is_finite():
-                return beyond + Span(self.domain, self.curve, self.inner, edge).square_norm
+                near = Span(self.domain, self.curve, self.inner, edge).square_norm
+                if beyond <= 256 * near or halvings > 8:  # else the envelope may be far too generous
+                    return near + beyond
         raise PrecisionError("the payoff's norm converges too slowly")
 
     @cached_property

@@ -17,7 +17,7 @@ from specfin.spectral.source import SourceKernel, reaches
 from specfin.spectral.transform import Term, Transform
 from specfin.symbolic.symbols import x
 
-_DEEPEST = 6  # the most poles that are peeled off one power
+_DEEPEST = 32  # the most poles that are peeled off one power
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ class _Curves:
 
     def _by_powers(self, curve: sp.Expr, depth: int) -> Transform | None:
         """The resolvent of a sum of powers of x, term by term."""
-        if (terms := powers.terms(curve)) is None:
+        if (self.start < 0 and not curve.is_polynomial(x)) or (terms := powers.terms(curve)) is None:
             return None
         total = Transform()
         for coefficient, power in terms:

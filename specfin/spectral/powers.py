@@ -72,7 +72,7 @@ def peel(domain: Domain, power: sp.Expr, at: list[Exact], ends: list[Exact]) -> 
 def _coefficients(model: Model) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
     """vol²/2, drift and killing at a model's parameters, if they are polynomials."""
     family = model.family
-    stated = [sp.sympify(expr) for expr in (family.vol**2 / 2, family.drift, family.killing)]
+    stated = [sp.sympify(expr) for expr in (sp.S.Half * family.vol**2, family.drift, family.killing)]
     # sympy can take very long over a number to a ragged power.
     if not all(model.substitute(2 * p.exp).is_Integer for expr in stated for p in expr.atoms(sp.Pow)):
         return None

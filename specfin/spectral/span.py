@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import heapq
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -98,11 +97,10 @@ class Span(Integral):
         return Taylor(equation_of(self.domain, self.curve), *ends)
 
     def value(self, frames: Frames) -> acb:
-        return self.across(frames, [self])
+        return self.across(frames, [self], self.accuracy(frames))
 
-    def across(self, frames: Frames, spans: list[Span], most_bits: float = math.inf) -> acb:
+    def across(self, frames: Frames, spans: list[Span], bits: int) -> acb:
         """The integral over spans that lie end to end, of which this is the outermost."""
-        bits = int(min(most_bits, self.accuracy(frames)))
         if bits <= 0:
             return acb("nan")
         column = acb_mat(3, 1, [0, 0, 1])
@@ -120,7 +118,7 @@ class Span(Integral):
         with precision(NORM_BITS):
             narrowness = max(0, log2(ball(stop) / sharp(lambda: ball(stop - start))))
         with precision(NORM_BITS + int(narrowness)):
-            order, cells, seen = count(), [], arb(0)
+            order, cells, seen = count(), list[tuple[float, int, arb, arb, arb, arb]](), arb(0)
             fresh = [(ball(start), ball(stop))]
             while True:
                 tick()
@@ -131,7 +129,7 @@ class Span(Integral):
                     heapq.heappush(cells, (-log2(bound), next(order), bound, left, middle, right))
                 _, _, bound, left, middle, right = cells[0]
                 if bound.is_finite() and (log2(bound) <= log2(seen) + _LOOSEST_BITS or len(cells) > 200):
-                    return sum(cell[2] for cell in cells).upper()
+                    return sum((cell[2] for cell in cells), arb(0)).upper()
                 if len(cells) > _MOST_CELLS or not left < middle < right:
                     raise InputError(f"the payoff is singular at or near x = {float(middle):g}", "payoff")
                 heapq.heappop(cells)

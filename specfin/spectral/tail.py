@@ -133,7 +133,7 @@ class Tail(Integral):
         value, slope = u(edge), u(edge, 1)
         if not value.is_finite() or not slope.is_finite() or value.contains(0):
             return None
-        slope += value * self.domain.evaluate(family.drift / family.vol**2, edge)
+        slope += value * self.domain.evaluate(_tilt(family), edge)
         flow = -self.side * value.conjugate() * slope / self.domain.solutions.scale(edge)
         bound = arb.pos_inf() if s.imag.contains(0) else (flow.imag / s.imag).abs_upper()
         if potential + s.real > 0:
@@ -147,6 +147,13 @@ def _speed_density(family: Family) -> sp.Expr:
 
 
 @lru_cache(maxsize=64)
+def _tilt(family: Family) -> sp.Expr:
+    return family.drift / sp.sympify(family.vol) ** 2
+
+
+@lru_cache(maxsize=64)
 def _potential(family: Family) -> sp.Expr:
-    tilt = family.drift / sp.sympify(family.vol) ** 2
-    return sp.expand(family.killing + family.vol**2 / 2 * (sp.diff(tilt, x) + tilt**2), power_exp=False)
+    tilt = _tilt(family)
+    return sp.expand(
+        family.killing + sp.S.Half * family.vol**2 * (sp.diff(tilt, x) + tilt**2), power_exp=False
+    )

@@ -185,9 +185,8 @@ class Outskirts:
         """The largest value of an exp(L) that falls."""
         self._fall(shape)
         terms = self._terms(shape).items()
-        return sum(
-            self.at_edge(c) * (self.start ** ball(p) if p else self.start.log()) for p, c in terms
-        ).exp()
+        parts = (self.at_edge(c) * (self.start ** ball(p) if p else self.start.log()) for p, c in terms)
+        return sum(parts, arb(0)).exp()
 
     def _fall(self, shape: Shape) -> arb:
         """A positive number that -t L'(t) never lies below."""
