@@ -17,6 +17,7 @@ from specfin.spectral import eigenvalues as search
 from specfin.spectral import spectrum
 from specfin.spectral.green import Domain
 from specfin.spectral.potential import Potential, normal_form
+from specfin.spectral.reflected import ReflectedDomain
 from specfin.spectral.sturm import count_below
 from specfin.symbolic.symbols import s, x
 
@@ -228,6 +229,7 @@ RAISED = [
     (cev(-4), 90, 120, 100),
     (cev(-1, sigma="0.02"), 90, None, 10),
     (cev(1), None, 120, 100),
+    (cev(-4, q="0.3", sigma="0.05"), 90, None, 0.01),
     (sf.GBM(r="0.1", sigma="1e-6"), 90, 120, 1),
     (sf.Wong(nu=-7), "0.1", None, 10),
     (sf.CIR(kappa="0.2", theta="0.07", sigma="0.4"), None, "0.01", 100),
@@ -241,6 +243,11 @@ def test_the_floor_is_just_below_the_lowest_eigenvalue(model, lower, upper, time
     assert 0 < (lowest - spectrum.floor(killed, time)) * time < 4.01
     assert spectrum.is_below(killed, rational(lowest - abs(lowest) * 1e-20))
     assert not spectrum.is_below(killed, rational(lowest + abs(lowest) * 1e-20))
+
+
+def test_a_reflecting_barrier_does_not_raise_the_floor():
+    reflected = ReflectedDomain(cev(-1), sp.Integer(99), sp.Integer(101), ("lower", "upper"))
+    assert spectrum.floor(reflected, 100) <= 0
 
 
 @pytest.mark.parametrize("model", [model for model, _ in STATED] + [Oscillator(kappa=2)], ids=repr)

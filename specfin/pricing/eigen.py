@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import sympy as sp
 from flint import arb, ctx
 
 from specfin.models.base import Model
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, Number, exact, whole
-from specfin.numbers.loop import Enclosure, job, log2, refine, refine_all
+from specfin.numbers.loop import Enclosure, job, log2, refine
 from specfin.numbers.result import Result
 from specfin.pricing.price import check_model
 from specfin.pricing.problem import check_state
@@ -96,16 +98,18 @@ def holding(domain: Domain, count: int, term: str) -> Eigenvalues:
 
 
 def lowest(found: Eigenvalues, count: int, digits: int) -> list[Result]:
-    def compute() -> list[Enclosure]:
+    """They are found together and refined apart, since a few will lie next to a rounding boundary."""
+
+    def compute(n: int) -> Enclosure:
         bits = ctx.prec - 16
 
         def accuracy(level: arb) -> float:
             return max(log2(level), -4 * bits) - bits
 
         found.extend(count, accuracy)
-        return [Enclosure(found.sharpen(n, accuracy(found.balls[n]) + 1), count) for n in range(count)]
+        return Enclosure(found.sharpen(n, accuracy(found.balls[n]) + 1), count)
 
-    return refine_all(compute, digits, "spectral")
+    return [refine(partial(compute, n), digits, "spectral") for n in range(count)]
 
 
 def value_at(found: Eigenvalues, n: int, point: Exact, digits: int) -> Result:

@@ -111,7 +111,9 @@ def _terms(domain: Domain, time: float, digits: float) -> float:
 def _seconds(domain: Domain, time: float, digits: float) -> float:
     if spectrum.continuum(domain) is not None:
         return expected_seconds(domain, time, digits)
-    return 0.03 + 0.002 * _terms(domain, time, digits) * max(1.0, digits / 30) ** 1.5
+    size = max(1.0, digits / 30)
+    each = 0.002 * size if domain.lower is None or domain.upper is None else 0.005 * size**1.5
+    return 0.03 + each * _terms(domain, time, digits)
 
 
 def _check_length(domain: Domain, time: float, digits: float) -> None:

@@ -17,19 +17,27 @@ from specfin.spectral.transform import Term, Transform
 
 
 class Eigenfunction:
-    """The eigenfunction with n zeros, at a point. Each call aims at the working precision.
+    """The eigenfunction with n zeros, at some points. Each call aims at the working precision.
 
     G_s(x, y) has the residue φ(x) φ(y) at s = -λ: Davydov and Linetsky (2003), section 2.1.
     """
 
-    def __init__(self, eigenvalues: Eigenvalues, n: int, point: Exact) -> None:
-        self.eigenvalues, self.domain, self.n, self.point = eigenvalues, eigenvalues.domain, n, point
+    def __init__(self, eigenvalues: Eigenvalues, n: int, *points: Exact) -> None:
+        self.eigenvalues, self.domain, self.n, self.points = eigenvalues, eigenvalues.domain, n, points
+        exits = [end.point for end in (self.domain.left, self.domain.right) if end.absorbs]
+        self._inside = [point for point in points if point not in exits]
 
     def __call__(self) -> arb:
-        if any(self.point == end.point and end.absorbs for end in (self.domain.left, self.domain.right)):
-            return arb(0)
-        product, square = self._residues.weights(self.n)
-        return product * (self.domain.solutions.scale(self._witness[0]) / square).sqrt()
+        (value,) = self.values()
+        return value
+
+    def values(self) -> list[arb]:
+        if not self._inside:
+            return [arb(0) for _ in self.points]
+        *products, square = self._residues.weights(self.n)
+        norm = (self.domain.solutions.scale(self._witness[0]) / square).sqrt()
+        found = dict(zip(self._inside, products, strict=True))
+        return [found[point] * norm if point in found else arb(0) for point in self.points]
 
     @cached_property
     def _witness(self) -> tuple[Exact, int]:
@@ -44,7 +52,7 @@ class Eigenfunction:
     def _residues(self) -> Residues:
         witness, order = self._witness
         kernels = (
-            GreenKernel(self.domain, self.point, witness, 0, order),
+            *(GreenKernel(self.domain, point, witness, 0, order) for point in self._inside),
             GreenKernel(self.domain, witness, witness, order, order),
         )
         self.eigenvalues.extend(self.n + 2)

@@ -93,7 +93,7 @@ class Secant:
                 return _Sample(level, self._value(level, distance, noise, slope), noise)
 
             # The further the second point may lie, the fewer bits it needs.
-            offset = math.floor(min(max(error + 2, radius + scale - error - 8), scale - 4))
+            offset = math.floor(min(max(error + 2, radius + scale - error - 24), scale - 4))
             far = sample((guess + arb((11, offset - 3))).mid(), offset, None)
             near = sample(guess, error, log2(far.value) - offset)
             for _ in range(12 + 2 * math.ceil(math.log2(scale - radius))):

@@ -14,10 +14,11 @@ from specfin.numbers.loop import log2
 from specfin.spectral.green import Domain
 from specfin.spectral.potential import Potential
 from specfin.spectral.reflected import ReflectedDomain
-from specfin.spectral.sturm import TooClose, approach, count_below, inner_point
+from specfin.spectral.sturm import TooClose, approach, between, count_below, inner_point
 
 # A floor this many times 1 / time below the spectrum costs a contour next to nothing.
 _SLACK = 4
+_MOST_HALVINGS = 40
 # Levels at round numbers may be eigenvalues, or points where the stated solutions are degenerate.
 ODD_HALF = 0.49371
 
@@ -71,7 +72,8 @@ def is_below(domain: Domain, value: Exact) -> bool:
         if domain.model.substitute(family.bound_states) == 0:
             return True
         return bool(value < domain.model.substitute(family.eigenvalue(0)))
-    if (domain.lower, domain.upper) != (None, None) and value == domain.model.substitute(family.bottom):
+    is_killed = (domain.lower, domain.upper) != (None, None) and not isinstance(domain, ReflectedDomain)
+    if is_killed and value == domain.model.substitute(family.bottom):
         return True  # a barrier raises a lowest eigenvalue strictly
     for bits in (8, 40, 160, 640):
         with precision(bits + 64):
@@ -100,35 +102,51 @@ def bottom_bracket(domain: Domain, enough: float = 0) -> tuple[arb, arb]:
     high = arb.pos_inf() if edge is None else ball(edge).lower()
     if high - low <= enough:
         return low, high
-    potential, distance = Potential(domain), domain.solutions.distance
+    potential = Potential(domain)
     start, stop = sp.sympify(domain.left.point), sp.sympify(domain.right.point)
     least, most = potential.span(start, stop)
     if domain.lower is not None and domain.upper is not None:
-        box = (arb.pi() / distance(start, stop)) ** 2
+        rise = (arb.pi() / domain.solutions.distance(start, stop)) ** 2
         if potential.form.powers is None:  # its ranges are proved, but may be too wide to steer by
             most = max(potential.at(start + (stop - start) * i / 16).mid() for i in range(17))
-        return max(low, (least + box).lower()) if least.is_finite() else low, (most + box).upper()
+        low, high = max(low, (least + rise).lower()) if least.is_finite() else low, (most + rise).upper()
+        if potential.form.powers is None or high - low <= enough:
+            return low, high
+        return low, min(high, _lowest_box(potential, start, stop, low + enough))
     if "reflecting" not in (domain.left.kind, domain.right.kind):
         low = max(low, least)
-    # A box inside the domain has a higher bottom. Try ever wider ones, then ever further ones.
-    near = far = inner_point(domain) if domain.lower is domain.upper else domain.anchor
+    near = inner_point(domain) if domain.lower is domain.upper else domain.anchor
     end = stop if domain.upper is None else start
-    for steps in (1, 1, 1, 2, 4, 8, 16, 32):
-        last = far
-        far = (
-            end + (far - end) / 2**steps if end.is_finite else far + sp.sign(end) * (abs(far) or 1) * 2**steps
-        )
-        for first in dict.fromkeys((near, last)):
-            box_ends = sorted((first, far))
-            guess = potential.span(*box_ends)[1] + (arb.pi() / distance(*box_ends)) ** 2
-            high = min(high, guess.upper()) if guess.is_finite() else high
-        if high - low <= enough:
-            break
+    for steps in (1, 6, 32, 256):
+        if not high - low <= enough:
+            far = (
+                end + (near - end) / 2**steps
+                if end.is_finite
+                else near + sp.sign(end) * (abs(near) or 1) * 2**steps
+            )
+            high = min(high, _lowest_box(potential, *sorted((near, far)), low + enough))
     return low, high if high.is_finite() else (abs(low) + 1) * 2**40
+
+
+def _lowest_box(potential: Potential, start: Exact, stop: Exact, enough: arb) -> arb:
+    """A box has a higher bottom than its domain. Halve it towards the least Q while that can help."""
+    best = arb.pos_inf()
+    for _ in range(_MOST_HALVINGS):
+        rise = (arb.pi() / potential.domain.solutions.distance(start, stop)) ** 2
+        least, most = potential.span(start, stop)
+        if most.is_finite() and rise.is_finite():
+            best = min(best, (most + rise).upper())
+        if best <= enough or not least + 2 * rise < best:
+            break
+        middle = between(start, stop)
+        start, stop = min((start, middle), (middle, stop), key=lambda half: potential.span(*half))
+    return best
 
 
 def expected_count(domain: Domain, height: float) -> float:
     """Weyl's guess at how many points of a discrete spectrum lie within `height` of its bottom."""
+    if domain.lower is None and domain.upper is None and (stated := domain.family.eigenvalue):
+        return 1 + height / max(float(domain.evaluate(stated(1) - stated(0))), 1e-300)
     ends = [sp.sympify(end.point) for end in (domain.left, domain.right)]
     if domain.lower is None or domain.upper is None:
         potential, start = Potential(domain), inner_point(domain)

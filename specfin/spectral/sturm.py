@@ -15,6 +15,7 @@ from specfin.numbers.exact import Exact, ball, rational, scalar
 from specfin.numbers.loop import escalate, log2, shortfall
 from specfin.spectral.green import Domain, Frame
 from specfin.spectral.potential import Potential
+from specfin.spectral.reflected import ReflectedDomain
 
 # Off centre, so that no sample falls on a zero that symmetry or a short polynomial puts there.
 _CUT = sp.Rational(31, 64)
@@ -37,6 +38,8 @@ class _Cell(NamedTuple):
 
 def count_below(domain: Domain, level: Exact) -> int:
     """How many eigenvalues lie below `level`, which must be no eigenvalue, and not above the continuum."""
+    if isinstance(domain, ReflectedDomain):
+        raise PrecisionError("eigenvalues are counted between killing barriers only")
     with precision(ctx.prec + 32):
         potential = Potential(domain)
         if domain.upper is not None or domain.lower is not None:
