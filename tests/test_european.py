@@ -64,6 +64,7 @@ def test_periodic_breakpoints_between_barriers():
         ("max(log(x / 100), 0)", sp.log(x / 100), 100, None),
         ("max(100 - x, 0)^2", (100 - x) ** 2, None, 100),
         ("tanh(x / 100)", sp.tanh(x / 100), None, None),
+        ("asinh(x)", sp.log(x + sp.sqrt(1 + x**2)), None, None),
         ("sqrt(1 + x^2)", sp.sqrt(1 + x**2), None, None),
         ("(90 < x < 120) * sin(x)", sp.sin(x), 90, 120),
     ],
