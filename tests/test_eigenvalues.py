@@ -265,6 +265,15 @@ def test_the_potential_stays_in_its_span(model):
         assert value.overlaps(potential.at(middle)) and least <= value <= most
 
 
+def test_spans_of_exponentials_and_of_long_polynomials_on_half_lines():
+    morse = Potential(domain(schroedinger("exp(2 * x) - 4 * exp(x)")))
+    assert -4.001 < morse.span(-sp.oo, sp.oo)[0] <= -4
+    assert morse.confines(sp.oo) and not morse.confines(-sp.oo)
+    quartic = Potential(domain(schroedinger("x^4 + 3 * x^3 - x")))
+    assert 0 < quartic.span(-sp.oo, sp.Integer(-4))[0] <= 68
+    assert quartic.span(-sp.oo, sp.Integer(-1))[0] < -6.29  # its value at -9/4
+
+
 def test_eigenfunctions_are_normalised_sines_and_laguerre_functions():
     for n in (1, 2, 7):
         found = sf.eigenfunction(schroedinger(0), n, "0.3", 0, 2)

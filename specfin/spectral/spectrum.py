@@ -124,7 +124,7 @@ def bottom_bracket(domain: Domain, enough: float = 0) -> tuple[arb, arb]:
                 if end.is_finite
                 else near + sp.sign(end) * (abs(near) or 1) * 2**steps
             )
-            high = min(high, _lowest_box(potential, *sorted((near, far)), low + enough))
+            high = min(high, _lowest_box(potential, min(near, far), max(near, far), low + enough))
     return low, high if high.is_finite() else (abs(low) + 1) * 2**40
 
 
