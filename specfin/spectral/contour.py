@@ -18,8 +18,8 @@ from specfin.spectral.ceiling import BALLS, FLOATS, Plane
 from specfin.spectral.ends import chernoff, is_better_apart, separate
 from specfin.spectral.euler import euler_plane
 from specfin.spectral.kernel import GreenKernel
+from specfin.spectral.ladder import trapezoid_sums
 from specfin.spectral.majorant import Majorant
-from specfin.spectral.nodes import trapezoid_sums
 from specfin.spectral.plan import WIDEST_STRIP, Contour, Goal, choose, saddle
 from specfin.spectral.product import NEAREST
 from specfin.spectral.residue import principal_part
@@ -96,7 +96,9 @@ class _Batches:
                 batch = [i for i in rest if requests[i][1] <= _SHARED_SPAN * shortest]
                 rest = rest[len(batch) :]
                 with precision(Plane.bits):
-                    plane = plane_for([requests[i][0] for i in batch], shortest, float(requests[batch[-1]][1]))
+                    plane = plane_for(
+                        [requests[i][0] for i in batch], shortest, float(requests[batch[-1]][1])
+                    )
                     sizes = {t: Majorant(t, plane) for t in dict.fromkeys(requests[i][0] for i in batch)}
                 self._batches.append([(i, sizes[requests[i][0]], requests[i][1]) for i in batch])
 
@@ -193,7 +195,7 @@ def _integrate(jobs: list[_Job], contour: Contour) -> list[arb]:
     found = []
     for job, total in zip(jobs, sums, strict=True):
         shares = [_pole_part(job, pole, contour) for pole in _poles_beyond(job, contour.left)]
-        with precision(bits):
+        with precision(max(bits, ctx.prec)):
             value = total + sum(shares) + arb(0, error_bound(job, contour))
         found.append(value * _floor_factor(job))
     return found

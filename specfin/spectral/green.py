@@ -18,6 +18,8 @@ from specfin.models.base import Model
 from specfin.models.family import End
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, scalar
+from specfin.numbers.loop import sharp, shortfall
+from specfin.spectral.batch import Batch, current_batch
 from specfin.spectral.quickest import QuickestSolutions
 from specfin.spectral.stepped import SteppedSolutions
 from specfin.spectral.tabulated import tabulated_program
@@ -43,9 +45,6 @@ class Solutions(Protocol):
     """A source of frames, with the scale density that their Wronskians refer to."""
 
     def at(self, s: acb) -> Frame: ...
-
-    def prepare(self, largest: arb, count: int) -> None:
-        """Get ready for `count` values of s, none of modulus above `largest`, at the working precision."""
 
     def scale(self, point: Exact) -> arb: ...
 
@@ -100,20 +99,26 @@ class StatedSolutions:
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
         self._programs: list[_Program] = []
+        self._batch: Batch | None = None
 
     def at(self, s: acb) -> StatedFrame:
-        return StatedFrame(self.domain, self._program(), s)
-
-    def prepare(self, largest: arb, count: int) -> None:
-        if count >= _TABLES_FROM:
+        if (batch := current_batch()) and batch is not self._batch and batch.count >= _TABLES_FROM:
+            self._batch = batch
             self._programs.insert(0, _Program(self.domain, tabulated_program(self.domain.family)))
+        return StatedFrame(self.domain, self._program(), s)
 
     def scale(self, point: Exact) -> arb:
         return self._program().scale(point)
 
     def distance(self, start: Exact, stop: Exact) -> arb:
         coordinate = self.domain.family.liouville_coordinate
-        return abs(self.domain.evaluate(coordinate, stop) - self.domain.evaluate(coordinate, start))
+
+        def difference() -> arb:  # it cancels where the coordinate's origin is far away
+            return abs(self.domain.evaluate(coordinate, stop) - self.domain.evaluate(coordinate, start))
+
+        plain = difference()
+        is_blurred = start != stop and plain.is_finite() and shortfall(plain, ctx.prec // 2) > 0
+        return sharp(difference) if is_blurred else plain
 
     def _program(self) -> _Program:
         bits = ctx.prec

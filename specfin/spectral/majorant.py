@@ -6,11 +6,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from flint import arb
+from flint import acb, arb, ctx
 
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import escalate, log2
+from specfin.numbers.loop import escalate, log2, shortfall
 from specfin.spectral.ceiling import BALLS, FLOATS, Arithmetic, Ceiling, EndFactor, Plane
 from specfin.spectral.kernel import Kernel
 from specfin.spectral.transform import Term, Transform
@@ -101,9 +101,10 @@ class Majorant:
 
 
 def _size_at_reference(plane: Plane, transform: Transform) -> float:
-    value = escalate(
-        lambda: transform.value(plane.reference()), lambda v: 0 if v.is_finite() else math.inf, plane.bits
-    )
+    def lacks(value: acb) -> float:
+        return 0 if value.is_finite() and ctx.prec > 4 * plane.bits else shortfall(value, 1)
+
+    value = escalate(lambda: transform.value(plane.reference()), lacks, plane.bits)
     return log2(value) * math.log(2) + 2 * math.log(plane.unit)
 
 

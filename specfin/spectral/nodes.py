@@ -1,10 +1,9 @@
-"""The trapezoid sums of a contour: the transforms at its nodes, each to the precision that it calls for."""
+"""The trapezoid rule on a contour: transforms at its nodes, each to the precision that its weight calls for."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from operator import mul
 
 from flint import acb, arb, ctx
@@ -12,84 +11,83 @@ from flint import acb, arb, ctx
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import escalate, log2
+from specfin.spectral.batch import Batch, announced
 from specfin.spectral.green import Frames
 from specfin.spectral.plan import Contour, Goal
 from specfin.spectral.transform import Transform
 
 _LN2 = math.log(2)
 _SPARE_BITS = 10
+# Past this share of the nodes, the weights fall faster than a Taylor step's error grows outside its disc.
+_PRECISE_SHARE = 0.42
 
 
-def trapezoid_sums(goals: Sequence[Goal], times: Sequence[Exact], contour: Contour) -> tuple[list[arb], int]:
-    """(2 step / π) Σ Re exp(k² time) k F(k) for each goal, and the precision that their sizes call for."""
-    nodes = [acb(contour.centre, (n + 0.5) * contour.step) for n in range(contour.count)]
-    walker, rows = _Walker(goals, contour), []
-    for n, k in enumerate(nodes):
-        tick("contour", n, contour.count)
-        rows.append(walker.values(k))
-    values = dict(zip(walker.goals, zip(*rows, strict=True), strict=True))
-    with precision(walker.sum_bits):
-        weights = {time: _weights(nodes, ball(time)) for time in set(times)}
-        factor = 2 * contour.step / arb.pi()
-        return [
-            sum(map(mul, weights[time], values[goal.majorant.transform])).real * factor
-            for goal, time in zip(goals, times, strict=True)
-        ], walker.sum_bits
-
-
-def _weights(nodes: list[acb], time: arb) -> list[acb]:
-    tick()
-    return [(k * k * time).exp() * k for k in nodes]
-
-
-class _Walker:
-    """Evaluates the transforms node after node. What one node needed is the guess for the next."""
+class Rule:
+    """A contour's nodes and weights, for some goals. Sums over the nodes want `bits` bits."""
 
     def __init__(self, goals: Sequence[Goal], contour: Contour) -> None:
-        self.plane, self.longest = goals[0].majorant.plane, max(goal.time for goal in goals)
-        self.goals: dict[Transform, list[Goal]] = {}
+        self.contour, self.plane = contour, goals[0].majorant.plane
+        self.nodes = [acb(contour.centre, (n + 0.5) * contour.step) for n in range(contour.count)]
+        self._longest = max(goal.time for goal in goals)
+        self._goals: dict[Transform, list[Goal]] = {}
         for goal in goals:
-            self.goals.setdefault(goal.majorant.transform, []).append(goal)
-        self.spread = math.log2(contour.step * contour.count) + 1
-        self.needed: float | None = None
-        self.lacking = math.inf
-        # A ceiling may be far too high, and a pole's makes it so.
-        usual = ctx.prec + ctx.prec // 6 + 16
+            self._goals.setdefault(goal.majorant.transform, []).append(goal)
+        self._weights: dict[Exact, list[acb]] = {}
         height = max(goal.excess(contour.centre) for goal in (goals[0], goals[-1])) / _LN2
-        self.bits = self.sum_bits = math.ceil(max(48, min(height + _SPARE_BITS, usual)))
-        self.sum_bits = max(self.sum_bits, ctx.prec)
-        self._prepare(contour)
+        usual = ctx.prec + ctx.prec // 6 + 16  # a ceiling may be far too high
+        self.bits = math.ceil(max(48, min(height + _SPARE_BITS, usual)))
 
-    def values(self, k: acb) -> list[acb]:
+    @property
+    def batch(self) -> Batch:
+        centre, top = self.contour.centre, self.contour.count * self.contour.step
+        first, precise, last = (
+            (acb(centre, share * top) ** 2 - self.plane.floor).abs_upper() for share in (0, _PRECISE_SHARE, 1)
+        )
+        return Batch(self.contour.count, max(first, last), max(first, precise))
+
+    def walk(self, others: Sequence[Transform] = ()) -> dict[Transform, tuple[acb, ...]]:
+        """The goals' transforms at the nodes, and `others` too. What a node needed is the guess for the next."""
+        transforms, rows = [*self._goals, *others], []
+        bits, last = self.bits, None
+        with announced(self.batch):
+            for n, k in enumerate(self.nodes):
+                tick("contour", n, len(self.nodes))
+                values, needed = self._values(transforms, k, bits)
+                rows.append(values)
+                trend = 0 if last is None else max(-64, min(needed - last, needed / 8))
+                bits, last = max(48, math.ceil(needed + max(trend, trend / 2)) + _SPARE_BITS), needed
+                self.bits = max(self.bits, math.ceil(needed) + _SPARE_BITS)
+        return dict(zip(transforms, zip(*rows, strict=True), strict=True))
+
+    def weights(self, time: Exact) -> list[acb]:
+        """(2 step / π) k exp(k² time) at each node."""
+        if time not in self._weights:
+            tick()
+            with precision(self.bits + math.ceil(log2(self.nodes[-1] ** 2 * self._longest + 2))):
+                span, factor = ball(time), 2 * self.contour.step / arb.pi()
+                self._weights[time] = [(k * k * span).exp() * k * factor for k in self.nodes]
+        return self._weights[time]
+
+    def sum(self, values: Sequence[acb], time: Exact) -> arb:
+        return sum(map(mul, self.weights(time), values), acb(0)).real
+
+    def _values(self, transforms: list[Transform], k: acb, bits: int) -> tuple[list[acb], float]:
+        """The transforms at a node, and the precision that would just have met the goals."""
         square = complex(k) ** 2
-        weight = math.log2(abs(square)) / 2 + self.spread
+        weight = math.log2(abs(square)) / 2 + math.log2(self.contour.step * self.contour.count) + 1
         allowed = [
             min([goal.tolerance - square.real * goal.time for goal in goals]) / _LN2 - weight
-            for goals in self.goals.values()
+            for goals in self._goals.values()
         ]
-        values = escalate(partial(self._compute, k), partial(self._lacks, allowed), self.bits)
-        needed = self.bits + max(self.lacking, -self.bits)
-        trend = 0 if self.needed is None else max(-64, min(needed - self.needed, needed / 8))
-        self.needed, self.bits = needed, max(48, math.ceil(needed + max(trend, trend / 2)) + _SPARE_BITS)
-        self.sum_bits = max(self.sum_bits, math.ceil(needed + math.log2(2 + abs(square) * self.longest)) + 8)
-        return values
 
-    def _compute(self, k: acb) -> list[acb]:
-        self.bits = ctx.prec
-        frames = Frames(k * k - self.plane.floor)
-        return [transform.value(frames) for transform in self.goals]
+        def compute() -> tuple[list[acb], float, int]:
+            frames = Frames(k * k - self.plane.floor)
+            values = [transform.value(frames) for transform in transforms]
+            lacking = max(
+                log2(value.rad()) - error if value.is_finite() else math.inf
+                for value, error in zip(values, allowed, strict=False)
+            )
+            return values, lacking if lacking < 4 * ctx.prec else math.inf, ctx.prec
 
-    def _lacks(self, allowed: list[float], values: list[acb]) -> float:
-        self.lacking = max(
-            log2(value.rad()) - error if value.is_finite() else math.inf
-            for value, error in zip(values, allowed, strict=True)
-        )
-        return self.lacking if self.lacking < 4 * ctx.prec else math.inf
-
-    def _prepare(self, contour: Contour) -> None:
-        """Tell each domain what is coming, so that it does the work that nodes share just once."""
-        with precision(self.bits):
-            ends = (acb(contour.centre, height * contour.step) for height in (0, contour.count))
-            largest = max((k * k - self.plane.floor).abs_upper() for k in ends)
-            for domain in dict.fromkeys(domain for transform in self.goals for domain in transform.domains):
-                domain.solutions.prepare(largest, contour.count)
+        values, lacking, bits = escalate(compute, lambda found: found[1], bits)
+        return values, max(0, bits + lacking)

@@ -12,6 +12,7 @@ from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
+from specfin.spectral.batch import current_batch
 from specfin.spectral.stepped import SteppedFrame, SteppedSolutions
 from specfin.spectral.taylor.equation import Form
 from specfin.spectral.taylor.mesh import largest_rate
@@ -37,15 +38,11 @@ class QuickestSolutions(SteppedSolutions):
     def at(self, s: acb) -> Frame:
         if self._forced != "stated" and (flow := self.taylor.ready(s)):
             return SteppedFrame(self, flow)
-        if self._forced == "stepped" or (self._forced is None and self._steps_pay(s) and not self._is_stray(s)):
+        if self._forced == "stepped" or (
+            self._forced is None and self._steps_pay(s) and not self._is_stray(s)
+        ):
             return super().at(s)
         return _Normalised(self.stated.at(s))
-
-    def prepare(self, largest: arb, count: int) -> None:
-        if self._forced == "stepped" or (self._forced is None and self._steps_pay(acb(largest))):
-            super().prepare(largest, count)
-        else:
-            self.stated.prepare(largest, count)
 
     def _scale(self, point: Exact) -> arb:
         return self.stated.scale(point)
@@ -58,7 +55,7 @@ class QuickestSolutions(SteppedSolutions):
         if self._shape is None:
             return False
         least_steps, folds, length, reach = self._shape
-        root = math.sqrt(float(s.abs_upper()))
+        root = math.sqrt(float(batch.largest if (batch := current_batch()) else s.abs_upper()))
         steps = least_steps + (folds + root * length) / (2 * largest_rate(ctx.prec, dense=False))
         # Under a strong drift the special functions turn to asymptotic series, which are short.
         terms = min(max(root * reach - 3 * folds, 0) / 100, _MOST_STEPS)
@@ -69,7 +66,7 @@ class QuickestSolutions(SteppedSolutions):
         _, folds, _, reach = self._shape or ()
         self._strays += 1
         short = folds + reach * math.sqrt(float(s.abs_upper())) < _SHORT_FOLDS
-        return short and self._strays <= _MOST_STRAYS and not s.imag.contains(0)
+        return short and self._strays <= _MOST_STRAYS and not (s.imag.contains(0) or current_batch())
 
     @cached_property
     def _shape(self) -> tuple[float, float, float, float] | None:

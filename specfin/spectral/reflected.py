@@ -62,9 +62,6 @@ class _ReflectedSolutions:
             frame = _ReflectedAbove(frame, self.domain.upper)
         return frame
 
-    def prepare(self, largest: arb, count: int) -> None:
-        self.killed.prepare(largest, count)
-
     def scale(self, point: Exact) -> arb:
         return self.killed.scale(point)
 

@@ -14,7 +14,7 @@ from specfin.spectral.taylor import Equation, Flow, Taylor
 from specfin.symbolic.symbols import x
 
 if TYPE_CHECKING:
-    from specfin.spectral.green import Batch, Domain, Frame
+    from specfin.spectral.green import Domain, Frame
 
 
 def equation_of(domain: Domain, source: sp.Expr | None = None) -> Equation:
@@ -40,9 +40,6 @@ class SteppedSolutions:
 
     def at(self, s: acb) -> Frame:
         return SteppedFrame(self, self.taylor.at(s))
-
-    def prepare(self, batch: Batch) -> None:
-        self.taylor.prepare(batch.largest, batch.precise)
 
     def scale(self, point: Exact) -> arb:
         known = self._scales.get(point)

@@ -49,6 +49,12 @@ class Disc(NamedTuple):
     centre: arb
     radius: arb
 
+    @staticmethod
+    def about(centre: arb, log_radius: float) -> Disc:
+        """A disc of radius just over 2^log_radius. A radius of few bits keeps exact weights short."""
+        exponent = math.floor(log_radius) - 3
+        return Disc(centre, arb((math.ceil(2 ** (log_radius - exponent) + 1e-3), exponent)))
+
 
 class Form:
     """An equation in the variable y = x^power that gives it the shortest recurrence.

@@ -6,7 +6,7 @@ import math
 from bisect import bisect_left
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import NamedTuple
 
 from flint import acb, arb, ctx
@@ -22,8 +22,13 @@ from specfin.spectral.taylor.series import EXACT_FROM, Local, Series, fixed_poin
 _MAX_SPREAD = 0.6  # keeps the zeros of the leading coefficient away, and makes the recurrence contract
 _PLANNING_BITS = 40
 _MAX_PARTS = 4
+_LENIENCE = 8  # bits: a caller asks for more than it needs
 _KEPT_BYTES = 1 << 27
 _NARROWEST_BITS = 200  # a step this much shorter than its neighbourhood means a singular point
+
+
+class TooManySteps(Exception):
+    """A mesh would have more steps than its maker allows."""
 
 
 class Step:
@@ -37,24 +42,41 @@ class Step:
         self._series: Series | None = None
         self._samples: dict[Exact, Sample] = {}
 
-    def local(self, bits: int) -> Local | None:
-        return self.mesh.form.local(self.centre, self.half, self.mesh.disc, bits)
+    def local(self, disc: Disc, bits: int) -> Local | None:
+        return self.mesh.form.local(self.centre, self.half, disc, bits)
 
     def at(self, point: Exact) -> Sample:
         if point not in self._samples:
             with precision(self.mesh.working_bits):
-                series = self._series = self._series or self._expand()
-                ends = {self.left: arb(-1), self.right: arb(1)}
+                series, ends = self.series, {self.left, self.right}
                 # A large series is let go of, unless points inside the step are in demand.
                 large = series.bytes * len(self.mesh.steps) > _KEPT_BYTES
                 for place in {point, *ends} - self._samples.keys() if large else [point]:
-                    where = ball(place)
-                    y = self.mesh.form.variable(where)
-                    t = ends[place] if place in ends else (y - self.centre) / self.half
-                    self._samples[place] = Sample(series.at(t, self.mesh.form.slope(where, y) / self.half))
+                    self._samples[place] = Sample(series.at(*self.coordinate(place)), series.growth)
                 if large and point in ends:
                     self._series = None
         return self._samples[point]
+
+    def coordinate(self, point: Exact) -> tuple[arb, arb]:
+        """t and dt/dx at a point."""
+        with precision(self.mesh.working_bits):
+            where = ball(point)
+            y = self.mesh.form.variable(where)
+            t = (
+                arb(-1)
+                if point == self.left
+                else arb(1)
+                if point == self.right
+                else (y - self.centre) / self.half
+            )
+            return t, self.mesh.form.slope(where, y) / self.half
+
+    @property
+    def series(self) -> Series:
+        if self._series is None:
+            with precision(self.mesh.working_bits):
+                self._series = self._expand()
+        return self._series
 
     @cached_property
     def ends(self) -> tuple[Sample, Sample]:
@@ -62,7 +84,7 @@ class Step:
 
     def _expand(self) -> Series:
         mesh = self.mesh
-        local = self.local(sum(fixed_point_bits(mesh.bits, self.rate, self.rate)))
+        local = self.local(mesh.disc, sum(fixed_point_bits(mesh.bits, self.rate, self.rate)))
         if local is None:
             raise PrecisionError(f"the coefficients have no Taylor series near x = {self.left}")
         return Series(
@@ -78,10 +100,25 @@ class Place(NamedTuple):
 
 
 class Mesh:
-    """Steps across [lower, upper] that give about `bits` bits for every s in a disc."""
+    """Steps across [lower, upper] that give about `bits` bits for every s in a disc.
 
-    def __init__(self, equation: Equation, lower: Exact, upper: Exact, disc: Disc, bits: int) -> None:
-        self.disc, self.bits = disc, bits
+    They give ever fewer bits from there out to `reach` times its radius. A half-step holds at most
+    `steepest` e-folds.
+    """
+
+    def __init__(
+        self,
+        equation: Equation,
+        lower: Exact,
+        upper: Exact,
+        disc: Disc,
+        bits: int,
+        *,
+        reach: float = 1,
+        steepest: float = math.inf,
+        most_steps: float = math.inf,
+    ) -> None:
+        self.disc, self.bits, self.outer = disc, bits, Disc(disc.centre, (disc.radius * reach).upper())
         with precision(64):
             width = sharp(lambda: ball(upper - lower))
             narrowness = math.ceil(max(0, log2(ball(upper) / width), log2(ball(lower) / width)))
@@ -90,10 +127,12 @@ class Mesh:
         self.steps: list[Step] = []
         with precision(self.working_bits):
             self.form = Form(equation, positive=bool(lower > 0), exact=bits >= EXACT_FROM)
-            self.largest_rate = largest_rate(bits, dense=self.form.polynomials is None)
+            self.largest_rate = min(steepest, largest_rate(bits, dense=self.form.polynomials is None))
             pending = [(lower, upper)]
             while pending:
                 tick()
+                if len(self.steps) + len(pending) > most_steps:
+                    raise TooManySteps
                 step = Step(self, *pending.pop())
                 if (parts := self._parts(step)) == 1:
                     self.steps.append(step)
@@ -101,15 +140,28 @@ class Mesh:
                     pending += reversed(list(pairwise(self._knots(step, parts, width))))
         self.bits += min(4 * (len(self.steps) - 1).bit_length(), 32)  # what products of steps may lose
         self._rights = [step.right for step in self.steps]
-        self.rate = max(step.rate for step in self.steps)
+        self.rate = max(step.rate for step in self.steps) / math.sqrt(reach)  # about, in the disc
         self._places: dict[Exact, Place] = {}
 
     def serves(self, s: arb | acb) -> bool:
-        """Whether all of `s` is in the disc, and the bits suffice for the working precision."""
-        return ctx.prec <= self.bits and (s - self.disc.centre).abs_upper() <= self.disc.radius
+        """Whether all of `s` is in reach, and the bits there suffice for the working precision."""
+        distance = (s - self.disc.centre).abs_upper()
+        if distance <= self.disc.radius:
+            return ctx.prec <= self.bits
+        if not distance <= self.outer.radius:
+            return False
+        size = float(distance / self.disc.radius)
+        lost = self._degree * math.log2(size) + self.rate * (math.sqrt(size) - 1) / math.log(2)
+        return ctx.prec + max(0, lost - _LENIENCE) <= self.bits
+
+    @cached_property
+    def _degree(self) -> int:
+        """About that of the polynomials in z, whose coefficients fall as rate^2k / (2k)!."""
+        least = -self.bits * math.log(2)
+        return next(k for k in count(1) if 2 * k * math.log(self.rate) - math.lgamma(2 * k + 1) < least)
 
     def _parts(self, step: Step) -> int:
-        local = step.local(_PLANNING_BITS)
+        local = step.local(self.outer, _PLANNING_BITS)
         if local is None or not local.spread <= _MAX_SPREAD or not local.rate.is_finite():
             return 2
         step.rate = float(local.rate)

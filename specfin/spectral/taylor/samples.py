@@ -8,7 +8,9 @@ from typing import Any
 
 from flint import acb, acb_mat, arb, arb_mat
 
-from specfin.spectral.taylor.series import UNIT
+from specfin.spectral.taylor.series import UNIT, Growth
+
+_SQUARE = acb(UNIT, UNIT)
 
 
 class Powers:
@@ -20,12 +22,17 @@ class Powers:
         # Where z is a wide ball the mean value form is used, since the terms of a solution cancel.
         self._wide = wide
         self._z, self._columns = z, dict[int, Any]()
+        self.size, self._unit = z.abs_upper(), UNIT if self.real else _SQUARE
+        self._outside = self.size > 1
 
-    def evaluate(self, table: Any) -> Any:
+    def evaluate(self, table: Any, growth: Growth | None = None) -> Any:
+        """The table's rows at z. Outside the unit disc, that takes the `growth` of their errors."""
         length = table.ncols() - 1
         if length not in self._columns:
             self._columns[length] = self._make(length)
         values, slopes = self._columns[length]
+        if self._outside:
+            values[0, 0] = self._unit * (growth.at(self.size) if growth else arb.pos_inf())
         return (
             table * values if slopes is None else table * values + table * slopes * (self._z - self._z.mid())
         )
@@ -34,8 +41,8 @@ class Powers:
         def powers(z: arb | acb) -> list[Any]:
             return list(accumulate(repeat(z, length - 1), mul, initial=1))
 
-        z, unit = self._z, UNIT if self.real else acb(UNIT, UNIT)
-        values = self._matrix(length + 1, 1, [unit, *powers(z.mid() if self._wide else z)])
+        z = self._z
+        values = self._matrix(length + 1, 1, [self._unit, *powers(z.mid() if self._wide else z)])
         if not self._wide:
             return values, None
         return values, self._matrix(length + 1, 1, [0, 0, *map(mul, range(1, length), powers(z))])
@@ -44,8 +51,8 @@ class Powers:
 class Sample:
     """The matrix from a step's centre to one of its points, ready to be evaluated at many z."""
 
-    def __init__(self, table: arb_mat) -> None:
-        self.size = table.nrows() // 2
+    def __init__(self, table: arb_mat, growth: Growth) -> None:
+        self.size, self._growth = table.nrows() // 2, growth
         self._real, self._complex = table, acb_mat(table)
         # The Wronskian does not depend on s, and at s = 0 the least cancels.
         a, b, c, d = (table[i, 1] + UNIT * table[i, 0] for i in (0, 1, self.size, self.size + 1))
@@ -53,7 +60,7 @@ class Sample:
         self._reciprocal = 1 / self.wronskian
 
     def matrix(self, powers: Powers) -> acb_mat:
-        entries = powers.evaluate(self._real if powers.real else self._complex).entries()
+        entries = powers.evaluate(self._real if powers.real else self._complex, self._growth).entries()
         return acb_mat(self.size, self.size, entries if self.size == 2 else [*entries, 0, 0, 1])
 
     def inverse(self, matrix: acb_mat) -> acb_mat:

@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import mul
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import arb, arb_mat, arb_poly, fmpq_poly, fmpz, fmpz_mat
 
@@ -56,6 +56,16 @@ class Local:
                 here = half + (half * half + (self.c(t).abs_upper() + self.d(t).abs_upper()) / a).sqrt()
                 rate = rate.max(here.upper()) if here.is_finite() else arb.pos_inf()
             return rate.upper()
+
+
+class Growth(NamedTuple):
+    """Where |z| > 1, an error is at most |z|^degree exp(rate (sqrt|z| - 1)) times its bound for |z| <= 1."""
+
+    degree: int
+    rate: arb
+
+    def at(self, size: arb) -> arb:
+        return size**self.degree * (self.rate * (size.sqrt() - 1)).exp()
 
 
 def fixed_point_bits(bits: int, rate: float, steady: float) -> tuple[int, int]:
@@ -129,10 +139,12 @@ class Series:
             if term:
                 end = m
         self.series = series[:end]
-        self.bytes = sum(map(slots.length, self.series)) * size // 4
+        lengths = list(map(slots.length, self.series))
+        self.bytes = sum(lengths) * size // 4
+        self.degree = -(-max(lengths) // self.columns)  # in z, of the residual
 
         with precision(_BOUND_BITS):
-            powers = max(map(slots.length, self.series)) // self.columns + 2
+            powers = self.degree + 1
             ulp, cube = arb(2) ** -self.point, arb(m) ** 3 / 3
             self.largest = powers * ulp * arb(2) ** size  # no coefficient of t^m exceeds this
             rounding = powers * ulp * (dropped + 2 * reach + 2)
@@ -159,6 +171,17 @@ class Series:
             whole, slips = [terms for terms, _ in rounded], [slip for _, slip in rounded]
             leading = abs(sum(whole[0][:1])) * arb(2) ** -size  # the recurrence takes a(0) to be 1
             return None, whole, sum(slips[:4], leading), slips[4]
+
+    @property
+    def growth(self) -> Growth:
+        return Growth(self.degree, self.local.rate)
+
+    def coefficients(self) -> arb_mat:
+        """A row for each power of t. In it, `columns` entries for each power of z below `degree`."""
+        width = self.degree * self.columns
+        rows = [[*self.slots.unpack(term), *[0] * width][:width] for term in self.series]
+        with precision(self.slots.size + 16):
+            return arb_mat(fmpz_mat(rows)) * arb(2) ** -self.point
 
     @cached_property
     def _sums(self) -> list[Any]:

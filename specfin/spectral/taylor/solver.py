@@ -11,12 +11,14 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2, sharp
+from specfin.spectral.batch import current_batch
 from specfin.spectral.taylor.equation import Disc, Equation
 from specfin.spectral.taylor.mesh import Mesh, Place
 from specfin.spectral.taylor.samples import Powers, Sample
 
 _KEPT_MESHES = 4
 _ROUNDED = 4  # a ball within this many bits of the working precision is as good as a point
+_LAVISH = 8  # a contour asks for at least so many bits more than it needs
 _TINY_DISCS_FROM = 200  # bits
 _BITS_PER_TINY_DISC = 60  # a disc round 0 costs about as much as bits/60 tiny ones
 _IDENTITIES = {2: acb_mat([[1, 0], [0, 1]]), 3: acb_mat([[1, 0, 0], [0, 1, 0], [0, 0, 1]])}
@@ -41,18 +43,29 @@ class Taylor:
         self._tiny_work = 0
 
     def prepare(self, largest: arb | acb) -> Mesh:
-        """Steps for every |s| up to |largest|. Call it before a batch of s, so that they are built once."""
+        """Steps for every |s| up to |largest|."""
         size = largest.abs_upper()
         about_zero = [mesh for mesh in self._meshes if mesh.disc.centre == 0]
         return _quickest(about_zero, size) or self._build(arb(0), max(log2(size), self._free_radius))
 
     def at(self, s: arb | acb) -> Flow:
-        return self.ready(s) or Flow(self._build_near(s) or self.prepare(3 * s), s)
+        return self.ready(s) or Flow(
+            self._build_for_batch(s) or self._build_near(s) or self.prepare(3 * s), s
+        )
 
     def ready(self, s: arb | acb) -> Flow | None:
         """The flow at s, if it needs no new steps."""
         mesh = _quickest(self._meshes, s)
         return mesh and Flow(mesh, s)
+
+    def _build_for_batch(self, s: arb | acb) -> Mesh | None:
+        """Steps for all the nodes of a contour. They are precise in a small disc only, and so are short."""
+        batch = current_batch()
+        if batch is None or not s.abs_upper() <= batch.precise:
+            return None
+        radius = max(log2(batch.precise), self._free_radius)
+        with precision(ctx.prec - _LAVISH):
+            return self._build(arb(0), radius, reach=2 ** max(0, log2(batch.largest) - radius))
 
     def _build_near(self, s: arb | acb) -> Mesh | None:
         """Steps for a tiny disc round a nearly real s, as in refining a root: their polynomials are short.
@@ -69,12 +82,11 @@ class Taylor:
             centre = (+s.real).mid()
         return self._build(centre, radius)
 
-    def _build(self, centre: arb, log_radius: float) -> Mesh:
-        if not math.isfinite(log_radius):
+    def _build(self, centre: arb, log_radius: float, reach: float = 1) -> Mesh:
+        if not math.isfinite(log_radius + reach):
             raise PrecisionError("the solutions were asked for at an s that is not finite")
-        exponent = math.floor(log_radius) - 3  # a radius of few bits keeps exact weights short
-        disc = Disc(centre, arb((math.ceil(2 ** (log_radius - exponent) + 1e-3), exponent)))
-        mesh = Mesh(self.equation, self.lower, self.upper, disc, ctx.prec + 8 + ctx.prec // 32)
+        disc = Disc.about(centre, log_radius)
+        mesh = Mesh(self.equation, self.lower, self.upper, disc, ctx.prec + 8 + ctx.prec // 32, reach=reach)
         alike = [old for old in self._meshes if (old.disc.centre == 0) == (centre == 0)]
         self._meshes = [mesh, *(old for old in self._meshes if old not in alike[_KEPT_MESHES - 1 :])]
         return mesh
@@ -120,7 +132,7 @@ class Flow:
             z = ((s.real if s.imag.is_zero() else s) - mesh.disc.centre) / mesh.disc.radius
         self._powers = Powers(z, wide=s.rel_accuracy_bits() < ctx.prec - _ROUNDED)
         # A polynomial's terms may be exp(rate sqrt|z|) times its value.
-        self.bits = ctx.prec + 16 + math.ceil(2 * mesh.rate * math.sqrt(float(z.abs_upper())))
+        self.bits = ctx.prec + 16 + math.ceil(2 * mesh.rate * math.sqrt(float(self._powers.size)))
         self._frames: dict[Sample, acb_mat] = {}
         self._journeys: dict[tuple[Sample, int], acb_mat] = {}
         self._blocks: dict[tuple[int, int], acb_mat] = {}
@@ -132,21 +144,18 @@ class Flow:
         where (s - G) P = f and P(start) = P'(start) = 0. With the speed density m = 2 / (vol^2 scale), any
         solution u of G u = s u has int f u m from `start` to `end` = ((P u' - P' u) / scale)(end).
         """
-        return self.between(self.mesh.place(start), self.mesh.place(end))
-
-    def between(self, start: Place, end: Place) -> acb_mat:
-        """`transfer`, for points that the mesh has placed."""
-        if start is end:
-            return _IDENTITIES[start.sample.size]
+        first, last = self.mesh.place(start), self.mesh.place(end)
+        if first is last:
+            return _IDENTITIES[first.sample.size]
         with precision(self.bits):
-            return self._frame(end.sample) * self._journey(start, end.step)
+            return self._frame(last.sample) * self.journey(first, last.step)
 
-    def _journey(self, start: Place, last: int) -> acb_mat:
+    def journey(self, start: Place, last: int) -> acb_mat:
         """From a point to the centre of a step."""
         first, sample = start
         matrix = self._journeys.get((sample, last))
         if matrix is None:
-            matrix = sample.inverse(self._frame(sample)) if first == last else self._journey(start, first)
+            matrix = sample.inverse(self._frame(sample)) if first == last else self.journey(start, first)
             while first != last:
                 # The longest aligned block that fits: a product of n steps is then only log n deep.
                 length = 1 << abs(last - first).bit_length() - 1
@@ -169,7 +178,10 @@ class Flow:
         if matrix is None:
             if abs(last - first) == 1:
                 tick()
-                near, far = self.mesh.steps[first].ends[last > first], self.mesh.steps[last].ends[last < first]
+                near, far = (
+                    self.mesh.steps[first].ends[last > first],
+                    self.mesh.steps[last].ends[last < first],
+                )
                 matrix = far.inverse(self._frame(far)) * self._frame(near)
             else:
                 middle = (first + last) // 2

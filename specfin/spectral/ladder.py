@@ -1,0 +1,172 @@
+"""Many strikes on one contour: sum over the nodes first, and move the strike afterwards.
+
+A kernel times the scale density solves the model's equation in its point y. So does each node's share of the
+trapezoid sum, and Taylor steps carry them all from one strike to the others. See docs/bounds/contour.md.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+from flint import arb
+
+from specfin.numbers.context import precision
+from specfin.numbers.exact import Exact, ball
+from specfin.numbers.loop import log2
+from specfin.spectral.green import Domain
+from specfin.spectral.kernel import GreenKernel, Kernel
+from specfin.spectral.nodes import Rule
+from specfin.spectral.plan import Contour, Goal
+from specfin.spectral.rational import Poles, Rational
+from specfin.spectral.stepped import equation_of
+from specfin.spectral.taylor.equation import Disc
+from specfin.spectral.taylor.mesh import Mesh, TooManySteps
+from specfin.spectral.taylor.superposition import Bundle, Superposition
+from specfin.spectral.transform import Term, Transform
+
+_FEWEST_RUNGS = 6
+_STEEPEST = 9  # e-folds in a half-step. Summing first loses about as many bits.
+_GUARD = 8  # in natural logarithms of the tolerance
+_OVERSHOOT = 2  # likewise: a sum whose radius is further above its tolerance is made again, node by node
+
+
+class _Side(NamedTuple):
+    """The kernels from `x` to the inner points above it, or to those not above it."""
+
+    domain: Domain
+    x: Exact
+    x_order: int
+    above: bool
+
+
+class _Ladder(NamedTuple):
+    """Steps across the points of a side, from `anchor`, the furthest: from there the solutions grow."""
+
+    side: _Side
+    anchor: Exact
+    mesh: Mesh
+
+
+class _Unit(NamedTuple):
+    """The kernels times s^power, over the product of s - pole."""
+
+    poles: Poles
+    kernels: tuple[Kernel, ...]
+    power: int
+
+    def transform(self, *more: Kernel) -> Transform:
+        return Transform([Term(Rational.of(1, *self.poles), self.kernels + more, self.power)])
+
+
+def trapezoid_sums(goals: Sequence[Goal], times: Sequence[Exact], contour: Contour) -> tuple[list[arb], int]:
+    """(2 step / π) Σ Re exp(k² time) k F(k) for each goal, and the precision that their sizes call for."""
+    sums, bits = _by_ladders(goals, times, contour) if len(goals) >= _FEWEST_RUNGS else ({}, 0)
+    if rest := [i for i in range(len(goals)) if i not in sums]:
+        rule = Rule([goals[i] for i in rest], contour)
+        values = rule.walk()
+        with precision(bits := max(bits, rule.bits)):
+            sums |= {i: rule.sum(values[goals[i].majorant.transform], times[i]) for i in rest}
+    return [sums[i] for i in range(len(goals))], bits
+
+
+def _by_ladders(
+    goals: Sequence[Goal], times: Sequence[Exact], contour: Contour
+) -> tuple[dict[int, arb], int]:
+    """The sums that come out sharp enough. A few of the goals steer the precision of the nodes."""
+    few = dict.fromkeys((goals[0], goals[-1], min(goals, key=lambda goal: goal.tolerance)))
+    rule = Rule([replace(goal, tolerance=goal.tolerance - _GUARD) for goal in few], contour)
+    transforms = list(dict.fromkeys(goal.majorant.transform for goal in goals))
+    ladders = _ladders(transforms, max(_FEWEST_RUNGS, 3 * len(set(times))), rule)
+    if not ladders:
+        return {}, 0
+    with precision(bits := rule.bits):
+        sums = _Sums(rule, ladders, transforms)
+        found = [sums.of(goal.majorant.transform, time) for goal, time in zip(goals, times, strict=True)]
+    excess = [
+        log2(total.rad()) * math.log(2) - goal.tolerance for total, goal in zip(found, goals, strict=True)
+    ]
+    return {i: total for i, total in enumerate(found) if excess[i] <= _OVERSHOOT}, bits
+
+
+def _ladders(transforms: list[Transform], fewest: int, rule: Rule) -> dict[Kernel, _Ladder]:
+    """The ladder of each kernel that ends a term, where it has many rungs and few steps."""
+    sides: dict[_Side, list[GreenKernel]] = {}
+    for kernel in dict.fromkeys(k for t in transforms for term in t.terms for k in term.kernels[-1:]):
+        if type(kernel) is GreenKernel and kernel.y not in (
+            kernel.domain.left.point,
+            kernel.domain.right.point,
+        ):
+            side = _Side(kernel.domain, kernel.x, kernel.x_order, bool(kernel.x < kernel.y))
+            sides.setdefault(side, []).append(kernel)
+    ladders: dict[Kernel, _Ladder] = {}
+    disc = Disc.about(arb(0), log2(rule.batch.largest))
+    for side, kernels in sides.items():
+        if len(points := {kernel.y for kernel in kernels}) >= fewest:
+            low, high, equation = min(points), max(points), equation_of(side.domain)
+            try:
+                mesh = Mesh(
+                    equation, low, high, disc, rule.bits, steepest=_STEEPEST, most_steps=len(points) // 2
+                )
+            except TooManySteps:
+                continue
+            ladders |= dict.fromkeys(kernels, _Ladder(side, high if side.above else low, mesh))
+    return ladders
+
+
+class _Sums:
+    """The trapezoid sums of transforms, from those of the units that they share."""
+
+    def __init__(self, rule: Rule, ladders: dict[Kernel, _Ladder], transforms: list[Transform]) -> None:
+        self.rule, self.ladders = rule, ladders
+        self._bundle, self._plain, self._superposition = map(
+            cache, (self._make_bundle, self._make_plain, self._make_superposition)
+        )
+        self._walked: dict[tuple[_Unit, _Ladder | None], list[Transform]] = {}
+        for term in (term for transform in transforms for term in transform.terms):
+            for _, poles in term.coefficient.parts:
+                if (key := self._split(term, poles)) not in self._walked:
+                    self._walked[key] = _to_walk(*key)
+        self._values = rule.walk([transform for pair in self._walked.values() for transform in pair])
+
+    def of(self, transform: Transform, time: Exact) -> arb:
+        total = arb(0)
+        for term in transform.terms:
+            for coefficient, poles in term.coefficient.parts:
+                unit, ladder = self._split(term, poles)
+                if ladder is None:
+                    total += ball(coefficient) * self._plain(unit, time)
+                    continue
+                rung = term.kernels[-1]
+                assert isinstance(rung, GreenKernel)
+                solution = self._superposition(unit, ladder, time)(rung.y, rung.y_order)
+                total += ball(coefficient) * solution / rung.domain.solutions.scale(rung.y)
+        return total
+
+    def _split(self, term: Term, poles: Poles) -> tuple[_Unit, _Ladder | None]:
+        ladder = self.ladders.get(term.kernels[-1]) if term.kernels else None
+        return _Unit(poles, term.kernels[:-1] if ladder else term.kernels, term.power), ladder
+
+    def _make_plain(self, unit: _Unit, time: Exact) -> arb:
+        (transform,) = self._walked[unit, None]
+        return self.rule.sum(self._values[transform], time)
+
+    def _make_bundle(self, ladder: _Ladder) -> Bundle:
+        return Bundle(ladder.mesh, [k * k - self.rule.plane.floor for k in self.rule.nodes], ladder.anchor)
+
+    def _make_superposition(self, unit: _Unit, ladder: _Ladder, time: Exact) -> Superposition:
+        scale = ladder.side.domain.solutions.scale(ladder.anchor)
+        values, slopes = (self._values[transform] for transform in self._walked[unit, ladder])
+        shares = zip(self.rule.weights(time), values, slopes, strict=True)
+        return Superposition(self._bundle(ladder), [(w * scale * u, w * scale * v) for w, u, v in shares])
+
+
+def _to_walk(unit: _Unit, ladder: _Ladder | None) -> list[Transform]:
+    """What is needed at each node: a unit, or its products with the two kernels at a ladder's anchor."""
+    if ladder is None:
+        return [unit.transform()]
+    domain, x, x_order, _ = ladder.side
+    return [unit.transform(GreenKernel(domain, x, ladder.anchor, x_order, order)) for order in (0, 1)]
