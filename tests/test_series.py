@@ -191,6 +191,13 @@ def test_linetsky_table_3(r, sigma, maturity, terms, printed):
     )
 
 
+@pytest.mark.slow
+def test_linetsky_table_3_at_low_volatility():
+    model, claim = sf.GBM(r="0.02", sigma="0.1"), sf.AsianCall(strike=2, maturity=1)
+    series = sf.expansion(model, claim, 2, 400, 10, cutoff="1/16", budget=600)
+    assert_printed(series.partial_sum(400), "0.0559860415")
+
+
 @pytest.mark.parametrize(
     ("model", "claim", "spot", "cutoff"),
     [
