@@ -22,9 +22,11 @@ from specfin.numbers.loop import escalate, shortfall
 from specfin.pricing.problem import Domains, Problem
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.kernel import GreenKernel
+from specfin.spectral.payoff import Piece
 from specfin.spectral.transform import Transform
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.functions import KummerM
+from specfin.symbolic.growth import Outskirts, Unbounded
 from specfin.symbolic.symbols import s, x
 
 Window = tuple[Exact, Exact]
@@ -39,9 +41,9 @@ def is_worthwhile(problem: Problem, bits: int) -> bool:
     family = problem.model.family
     if family.psi is None or family.left.point != 0 or problem.spot == 0 or not _series(family):
         return False
-    if any(p.curve != 0 or (p.slope != 0 and _growth(family) is None) for p in problem.payoff):
+    if _growth(family) is None and any(piece.slope != 0 for piece in problem.payoff):
         return False
-    return any(_costly_sides(problem, bits))
+    return any(_costly_sides(problem, bits)) and all(_height(problem, p).is_finite() for p in problem.payoff)
 
 
 def _costly_sides(problem: Problem, bits: int) -> tuple[bool, bool]:
@@ -52,8 +54,8 @@ def _costly_sides(problem: Problem, bits: int) -> tuple[bool, bool]:
 
     def is_costly(point: Exact) -> bool:
         a, b, z = (abs(complex(acb(function(ball(point), node, *parameters)))) for function in functions)
-        # The terms of 1F1(a; b; z) peak where n (b + n) = z (a + n).
-        if not z - b + math.hypot(z - b, 2 * math.sqrt(a * z)) <= _TERMS_PER_BIT * bits:
+        # The terms of 1F1(a; b; z) peak where n (b + n) = z (a + n), and U has to pass n = b.
+        if not max(z - b + math.hypot(z - b, 2 * math.sqrt(a * z)), b) <= _TERMS_PER_BIT * bits:
             return True
         return point != spot and domain.solutions.distance(spot, point) > 3 * math.sqrt(bits * time)
 
@@ -161,7 +163,7 @@ def _chance(exit_through: GreenKernel, maturity: Exact, bits: int) -> arb:
 def _stake(problem: Problem, point: Exact) -> arb:
     """A ceiling for the claim's value over its multiplier at `point`, at any time up to maturity."""
     time = ball(problem.time)
-    stake = abs(ball(problem.absorbed)) + sum(abs(ball(piece.constant)) for piece in problem.payoff)
+    stake = abs(ball(problem.absorbed)) + sum(_height(problem, piece) for piece in problem.payoff)
     stake += sum(abs(ball(amount)) for amount in problem.rebates) * (ball(problem.rate).max(0) * time).exp()
     if slope := sum(abs(piece.slope) for piece in problem.payoff):
         level, rate = (ball(problem.model.substitute(c)).max(0) for c in _growth(problem.model.family) or ())
@@ -169,11 +171,28 @@ def _stake(problem: Problem, point: Exact) -> arb:
     return stake
 
 
+def _height(problem: Problem, piece: Piece) -> arb:
+    """A ceiling for |constant + curve| on a piece: not finite if none is found."""
+    height, curve = abs(ball(piece.constant)), problem.model.substitute(piece.curve)
+    if curve == 0:
+        return height
+    stop = piece.stop if piece.stop.is_finite else 2 * max(piece.start, problem.spot)
+    near = abs(acb(compile_function(curve, (x,))(acb(ball(piece.start).union(ball(stop))))))
+    try:
+        return height + near + (0 if stop == piece.stop else abs(Outskirts(stop, sp.oo).span(curve)))
+    except Unbounded:
+        return arb.pos_inf()
+
+
 @lru_cache(maxsize=64)
 def _growth(family: Family) -> tuple[sp.Expr, sp.Expr] | None:
-    """(b0, b1) if the drift is b0 + b1 x."""
-    slope = sp.diff(family.drift, x)
-    return None if slope.has(x) else (sp.sympify(family.drift).subs(x, 0), slope)
+    """(b0, b1) if the drift is at most b0 + b1 x."""
+    drift = sp.sympify(family.drift)
+    if not drift.is_polynomial(x):
+        return None
+    level, rate = drift.subs(x, 0), drift.diff(x).subs(x, 0)
+    excess = sp.expand(drift - level - rate * x).subs(x, sp.Dummy(positive=True))
+    return (level, rate) if excess.is_nonpositive else None
 
 
 @lru_cache(maxsize=64)

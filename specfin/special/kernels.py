@@ -157,8 +157,8 @@ def _u_by_wronskian(a: acb, b: acb, z: acb, depth: int) -> acb:
 def _u_at_large_b(a: acb, b: acb, z: acb) -> acb:
     """U from 13.4.4 as z^(1-b) / Γ(a) ∫ exp(-t) t^(b-2) (1 + z/t)^c dt, c = b - a - 1, by Taylor's theorem.
 
-    For z > 0, Re a >= 1 and n <= Re c, n terms leave at most |binomial(c, n)| z^n exp(z) Γ(Re b - 1 - n) of the
-    integral. The convergent series of 13.2.42 has to pass n = Re b first.
+    For z > 0, Re a >= 1 and n <= Re c, n terms leave at most |binomial(c, n)| z^n exp(z) Γ(Re b - 1 - n)
+    of the integral. The convergent series of 13.2.42 has to pass n = Re b first.
     """
     c = b - a - 1
     if not (z.imag.is_zero() and z.real > 0 and a.real >= 1 and 4 * z.real + ctx.prec < c.real):
