@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from specfin.numbers.errors import InputError
+from specfin.numbers.extras import optional
 
 
 def cores() -> int:
@@ -71,16 +72,11 @@ def _start_worker(stopped: Any) -> None:
 @contextmanager
 def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
     """An executor on the Dask scheduler at `address`, and the number of its workers."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask: in a clone of specfin, run pip install ".[dask]"', "scheduler"
-        ) from None
+    distributed = optional("distributed", "dask", "--scheduler needs Dask", "scheduler")
     # It logs tracebacks when the scheduler goes away, which the run reports in one line.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, TypeError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}", "scheduler") from None
     with client:

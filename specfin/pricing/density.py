@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import sympy as sp
@@ -15,7 +16,7 @@ from specfin.numbers.loop import job
 from specfin.numbers.result import Result
 from specfin.pricing.bessel import closed_density
 from specfin.pricing.claims import Claim
-from specfin.pricing.laws import Start, barriers, inverse
+from specfin.pricing.laws import Start, barriers, inverses
 from specfin.pricing.methods import check_method
 from specfin.pricing.minimal_market import BENCHMARKED
 from specfin.pricing.perpetuity import Perpetuity
@@ -64,30 +65,47 @@ def transition_density(
     """
     check_method(method)
     with job(digits, budget) as digits:
-        check_model(model)
-        start = Start.of(model, spot)
-        date, point = start.date(time), exact(point, "point")
-        if (span := start.clock(date)) == 0:
-            raise InputError("time must be later than the start, where there is no density", "time")
-        if start.market and date == sp.oo:
-            raise InputError("time must be finite in this model", "time")
-        unit, rate = start.unit(date), start.model.substitute(start.model.family.discount)
-        if start.market and discounted:
-            start = replace(start, model=BENCHMARKED)
-        domain, place = _domain(start, lower, upper, reflect, discounted), point / unit
-        if not _is_reached(domain, start.spot, place):
-            return Quantity().solve(digits, method)
-        if span == sp.oo:
-            return _in_the_long_run(domain, place, rate if discounted else sp.S.Zero).solve(digits, method)
-        density = closed_density(domain, start.spot, place, span, method)
-        if density is None:
-            kernel = GreenKernel(domain, start.spot, place)
-            density = _per_length(
-                domain, place, inverse(Transform([Term(Rational.of(1), (kernel,))]), span, method)
-            )
-        if discounted:
-            density *= start.unit(start.market.time) / unit if start.market else sp.exp(-rate * span)
-        return (density * (1 / unit)).solve(digits, method)
+        (density,) = densities(model, spot, [point], time, lower, upper, reflect, discounted, method)
+        return density.solve(digits, method)
+
+
+def densities(
+    model: Model,
+    spot: Number,
+    points: Sequence[Number],
+    time: Number,
+    lower: Number,
+    upper: Number,
+    reflect: str | None,
+    discounted: bool,
+    method: str,
+) -> list[Quantity]:
+    """`transition_density` at many points, which share their nodes."""
+    check_model(model)
+    start = Start.of(model, spot)
+    date, points = start.date(time), [exact(point, "point") for point in points]
+    if (span := start.clock(date)) == 0:
+        raise InputError("time must be later than the start, where there is no density", "time")
+    if start.market and date == sp.oo:
+        raise InputError("time must be finite in this model", "time")
+    unit, rate = start.unit(date), start.model.substitute(start.model.family.discount)
+    if start.market and discounted:
+        start = replace(start, model=BENCHMARKED)
+    domain, places = _domain(start, lower, upper, reflect, discounted), [point / unit for point in points]
+    reached = [place for place in places if _is_reached(domain, start.spot, place)]
+    if span == sp.oo:
+        found = {p: _in_the_long_run(domain, p, rate if discounted else sp.S.Zero) for p in reached}
+        return [found.get(place, Quantity()) for place in places]
+    closed = {place: closed_density(domain, start.spot, place, span, method) for place in reached}
+    found = {place: density for place, density in closed.items() if density is not None}
+    if rest := [place for place in closed if place not in found]:
+        kernels = [Transform([Term(Rational.of(1), (GreenKernel(domain, start.spot, p),))]) for p in rest]
+        for place, kernel in zip(rest, inverses(kernels, span, method), strict=True):
+            found[place] = _per_length(domain, place, kernel)
+    factor = 1 / unit
+    if discounted:
+        factor *= start.unit(start.market.time) / unit if start.market else sp.exp(-rate * span)
+    return [found.get(place, Quantity()) * factor for place in places]
 
 
 def green_function(

@@ -1,0 +1,26 @@
+"""What tests, docstrings and the manual's pages share."""
+
+import os
+import sys
+
+import pytest
+
+os.environ["MPLBACKEND"] = "Agg"
+
+
+def pytest_collection_modifyitems(items):
+    """In Markdown, the fence that closes an example ends its output."""
+    for item in items:
+        if item.path.suffix == ".md":
+            for example in item.dtest.examples:
+                example.want = example.want.partition("```")[0]
+                example.exc_msg = example.exc_msg and example.exc_msg.partition("```")[0]
+
+
+@pytest.fixture(autouse=True)
+def _leave_nothing_behind(request, monkeypatch):
+    if request.node.path.suffix == ".md":
+        monkeypatch.chdir(request.getfixturevalue("tmp_path"))
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

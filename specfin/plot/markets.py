@@ -1,0 +1,179 @@
+"""Prices, yields and transition densities."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+from specfin.models.base import Model
+from specfin.numbers.errors import InputError, shorten
+from specfin.numbers.exact import Exact, Number, exact
+from specfin.numbers.loop import job
+from specfin.plot import canvas
+from specfin.plot.canvas import DIGITS, Axes, floats
+from specfin.pricing import density
+from specfin.pricing.claims import Claim
+from specfin.pricing.price import check_model, reduce, solve
+from specfin.pricing.rates import yield_curve
+
+
+def prices(
+    model: Model,
+    claims: Claim | Iterable[Claim],
+    spots: Iterable[Number],
+    *,
+    label: str | None = None,
+    ax: Axes = None,
+    budget: Number | None = None,
+) -> Axes:
+    """The price against the spot, one curve for each claim. The legend shows the terms that differ.
+
+    >>> import specfin as sf
+    >>> calls = [sf.Call(strike=100, maturity=t, upper=120) for t in ("1/12", 1)]
+    >>> ax = sf.plot.prices(sf.GBM(r="0.05", sigma="0.2"), calls, range(80, 121))
+    >>> [line.get_label() for line in ax.lines]
+    ['maturity 1/12', 'maturity 1']
+    """
+    canvas.require_matplotlib()
+    claims = canvas.listed(claims, "claims")
+    spots, rows = _priced(model, claims, spots, budget)
+    ax = canvas.axes(ax, _spot_name(model), "price")
+    for name, row in zip(_differences(claims), rows, strict=True):
+        ax.plot(floats(spots), row, label=_joined(label, name))
+    ax.margins(x=0)
+    return canvas.legend(ax)
+
+
+def surface(
+    model: Model,
+    claim: Claim,
+    spots: Iterable[Number],
+    maturities: Iterable[Number],
+    *,
+    ax: Axes = None,
+    budget: Number | None = None,
+) -> Axes:
+    """The price over spots and maturities, which replace the claim's own. Flat axes get filled contours."""
+    canvas.require_matplotlib()
+    import numpy as np
+
+    if not (isinstance(claim, Claim) and hasattr(claim, "maturity")):
+        raise InputError(f"claim must be a claim with a maturity, not {shorten(claim)}", "claim")
+    times = canvas.grid(maturities, "maturities")
+    spots, rows = _priced(model, [_maturing(claim, time) for time in times], spots, budget)
+    ax = canvas.axes(ax, _spot_name(model), "maturity", projection="3d")
+    mesh = *np.meshgrid(floats(spots), floats(times)), np.array(rows)
+    if ax.name == "3d":
+        ax.plot_surface(*mesh, cmap="viridis", edgecolor="white", linewidth=0.2, rstride=1, cstride=1)
+        ax.set_zlabel("price")
+        ax.invert_yaxis()  # the payoff stands at the back
+        ax.view_init(elev=24, azim=-122)
+        ax.set_box_aspect(None, zoom=0.94)
+    else:
+        ax.figure.colorbar(ax.contourf(*mesh, levels=16, cmap="viridis"), ax=ax, label="price")
+    return ax
+
+
+def yields(
+    model: Model,
+    maturities: Iterable[Number],
+    spots: Number | Iterable[Number],
+    *,
+    label: str | None = None,
+    ax: Axes = None,
+    budget: Number | None = None,
+) -> Axes:
+    """The yield curve in per cent, one for each short rate in `spots`."""
+    canvas.require_matplotlib()
+    with job(DIGITS, budget):
+        times = canvas.grid(maturities, "maturities")
+        spots = [exact(spot, "spots") for spot in canvas.listed(spots, "spots")]
+        rows = [yield_curve(model, times, spot, DIGITS, budget="inf") for spot in spots]
+    ax = canvas.axes(ax, "maturity", "yield (%)")
+    for spot, row in zip(spots, rows, strict=True):
+        name = f"short rate {float(100 * spot):g}%" if canvas.is_short_rate(model) else f"spot {_short(spot)}"
+        ax.plot(floats(times), [100 * value for value in floats(row)], label=_joined(label, name))
+    ax.margins(x=0)
+    return canvas.legend(ax)
+
+
+def densities(
+    model: Model,
+    spot: Number,
+    points: Iterable[Number],
+    times: Number | Iterable[Number],
+    *,
+    lower: Number = None,
+    upper: Number = None,
+    reflect: str | None = None,
+    discounted: bool = False,
+    label: str | None = None,
+    ax: Axes = None,
+    budget: Number | None = None,
+) -> Axes:
+    """`specfin.transition_density` at `points`, one curve for each time."""
+    canvas.require_matplotlib()
+
+    def row(time: Exact) -> list[float]:
+        found = density.densities(model, spot, places, time, lower, upper, reflect, discounted, "auto")
+        return canvas.curve(lambda: [value.ball() for value in found])
+
+    with job(DIGITS, budget):
+        check_model(model)
+        places = canvas.grid(points, "points", without=canvas.ends(model))
+        times = [exact(time, "times", infinite=True) for time in canvas.listed(times, "times")]
+        rows = [row(time) for time in times]
+    state = "short rate" if canvas.is_short_rate(model) else "state"
+    ax = canvas.axes(ax, state, "state-price density" if discounted else "density")
+    for time, values in zip(times, rows, strict=True):
+        (line,) = ax.plot(floats(places), values, label=_joined(label, f"time {_short(time)}"))
+        area = ax.fill_between(floats(places), values, color=line.get_color(), alpha=0.08, linewidth=0)
+        area.sticky_edges.y.append(0)
+    ax.margins(x=0)
+    return canvas.legend(ax)
+
+
+def _priced(
+    model: Model, claims: Sequence[Claim], spots: Iterable[Number], budget: Number | None
+) -> tuple[list[Exact], list[list[float]]]:
+    """The spots, and a row of prices for each claim. All share their nodes."""
+    with job(DIGITS, budget):
+        check_model(model)
+        places = canvas.grid(spots, "spots", without=canvas.ends(model, "natural"))
+        tasks = [reduce(model, claim, spot) for claim in claims for spot in places]
+        found = floats(solve(tasks, DIGITS, "auto"))
+    return places, [found[i : i + len(places)] for i in range(0, len(found), len(places))]
+
+
+def _maturing(claim: Any, time: Exact) -> Claim:
+    return replace(claim, maturity=time)
+
+
+def _differences(claims: Sequence[Any]) -> list[str]:
+    """What tells each claim from the others."""
+    terms = [{"": c.name} | {field.name: getattr(c, field.name) for field in fields(c)} for c in claims]
+    return [
+        ", ".join(
+            f"{name} {_short(value)}".strip()
+            for name, value in own.items()
+            if value is not None and any(other.get(name, value) != value for other in terms)
+        )
+        for own in terms
+    ]
+
+
+def _short(value: Any) -> str:
+    """A term as one would type it: 0.05 or 1/12."""
+    if not getattr(value, "is_number", False):
+        return str(value)
+    is_fraction = value.is_Rational and value.q < 1000 and 10**9 % value.q != 0
+    return str(value) if is_fraction else f"{float(value):g}"
+
+
+def _joined(*parts: str | None) -> str:
+    return ", ".join(filter(None, parts))
+
+
+def _spot_name(model: Model) -> str:
+    return "short rate" if canvas.is_short_rate(model) else "spot"
