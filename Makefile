@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-slow lint tables verify
 
 demo: $(VENV)/installed
 	$(BIN)/specfin price cev call --r 0.1 --beta -4 --sigma 0.25 --spot 100 --strike 100 \
@@ -18,6 +18,12 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+tables: $(VENV)/installed
+	$(BIN)/python -m paper_tables
+
+verify: $(VENV)/installed-dev
+	$(BIN)/python -m verification
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
