@@ -144,11 +144,14 @@ class _Expansion:
             count -= 1
         return count
 
+    def _outside(self, modes: Modes) -> Modes:
+        """The keyhole has already counted the eigenvalues and poles inside it."""
+        count, rings = self.bound_states, [ring for ring in modes.rings if -ring.pole < self.level]
+        return replace(modes, levels=modes.levels[:count], weights=modes.weights[:count], rings=rings)
+
     def _poles(self, bits: int) -> list[_Share]:
-        outside = {
-            transform: replace(modes, rings=[ring for ring in modes.rings if -ring.pole < self.level])
-            for transform, modes in zip(self.transforms, self.residues.modes(self.bound_states), strict=True)
-        }
+        found = map(self._outside, self.residues.modes(self.bound_states))
+        outside = dict(zip(self.transforms, found, strict=True))
         pairs = zip(self.requests, self.guesses, strict=True)
         return [_share(outside[transform], time, *guess, bits) for (transform, time), guess in pairs]
 
