@@ -14,7 +14,7 @@ from specfin.numbers.loop import sharp
 from specfin.pricing import window
 from specfin.pricing.price import reduce
 from specfin.pricing.problem import shared_domains
-from specfin.spectral import contour
+from specfin.spectral import contour, vertical
 from specfin.spectral.ceiling import BALLS
 from specfin.spectral.green import Frames
 from specfin.strategies import cases
@@ -166,3 +166,25 @@ def test_a_ball_holds_the_value_at_twice_the_digits(case):
         reject()
     assert coarse.ball.overlaps(fine.ball)
     assert ctx.prec == before
+
+
+@pytest.mark.parametrize(
+    "claim", [sf.AsianCall(100, "1/2"), sf.AsianPut(101, "1/2"), sf.AsianCall(100, "1/2", weight="1/5")]
+)
+def test_the_vertical_line_agrees_with_the_parabola_and_holds_it_with_a_coarse_step(claim, monkeypatch):
+    model = sf.GBM(r="0.02", sigma="0.1")
+    monkeypatch.setattr(vertical, "_FROM_END", 10**9)
+    monkeypatch.setattr(vertical, "_FROM_INSIDE", 10**9)
+    truth = sf.price(model, claim, 100, digits=14, method="laplace")
+    monkeypatch.setattr(vertical, "_FROM_END", 100)
+    monkeypatch.setattr(vertical, "_FROM_INSIDE", 100)
+    found = sf.price(model, claim, 100, digits=14, method="laplace")
+    assert found.terms != truth.terms and found.value == truth.value
+
+    strip = vertical._strip
+    monkeypatch.setattr(vertical, "_strip", lambda heights: (*strip(heights)[:2], 3 * strip(heights)[2]))
+    with precision(70):
+        problem = reduce(model, claim, sp.Integer(100))
+        (coarse,) = contour.Inversion([(problem.transform(shared_domains()), problem.time)])()
+        value = coarse.ball * ball(problem.multiplier)
+    assert value.rel_accuracy_bits() < 40 and value.contains(truth.ball)

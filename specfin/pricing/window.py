@@ -24,6 +24,7 @@ from specfin.spectral.green import Domain, Frames
 from specfin.spectral.kernel import GreenKernel
 from specfin.spectral.payoff import Piece
 from specfin.spectral.transform import Transform
+from specfin.spectral.vertical import is_swept
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.functions import KummerM
 from specfin.symbolic.growth import Outskirts, Unbounded
@@ -40,6 +41,8 @@ def is_worthwhile(problem: Problem, bits: int) -> bool:
     """Whether the problem's own functions are costly or a point is remote, and a window is provable."""
     family = problem.model.family
     if family.psi is None or family.left.point != 0 or problem.spot == 0 or not _series(family):
+        return False
+    if is_swept(Domain(problem.model, problem.lower, problem.upper)):  # it has contours of its own
         return False
     if _growth(family) is None and any(piece.slope != 0 for piece in problem.payoff):
         return False

@@ -24,6 +24,7 @@ from specfin.spectral.plan import WIDEST_STRIP, Contour, Goal, choose, saddle
 from specfin.spectral.product import NEAREST
 from specfin.spectral.residue import principal_part
 from specfin.spectral.transform import Transform
+from specfin.spectral.vertical import Passage, passage
 
 _LN2 = math.log(2)
 # Times within this ratio may share a contour.
@@ -81,9 +82,10 @@ class Inversion:
 class _Batches:
     """Requests in batches that share a plane: those on the same domains, at times not far apart."""
 
-    def __init__(self, requests: Sequence[tuple[Transform, Exact]]) -> None:
-        self._exact = [transform.elementary(time) for transform, time in requests]
-        pending = [i for i, value in enumerate(self._exact) if value is None]
+    def __init__(self, requests: Sequence[tuple[Transform, Exact]], vertical: bool = True) -> None:
+        self._requests, self._exact = requests, [transform.elementary(time) for transform, time in requests]
+        self._passages = {i: way for i, (t, _) in enumerate(requests) if vertical and (way := passage(t))}
+        pending = [i for i, value in enumerate(self._exact) if value is None and i not in self._passages]
         self._batches: list[list[tuple[int, Majorant, Exact]]] = []
 
         def place(i: int) -> tuple[tuple[int, ...], float]:
@@ -105,6 +107,7 @@ class _Batches:
     def __call__(self, enough: Sequence[float] = ()) -> list[Enclosure]:
         """The inverses. An error of 2^enough[i] is allowed where it is more than the working precision's."""
         found = {i: Enclosure(ball(value)) for i, value in enumerate(self._exact) if value is not None}
+        found.update({i: self._pass(way, *self._requests[i]) for i, way in self._passages.items()})
         for batch in self._batches:
             known: dict[Majorant, dict[Exact, tuple[arb, arb]]] = {}
             jobs = [
@@ -113,6 +116,13 @@ class _Batches:
             ][::-1]
             found.update(zip((i for i, *_ in batch), _invert(jobs), strict=True))
         return [found[i] for i in range(len(self._exact))]
+
+    @staticmethod
+    def _pass(way: Passage, transform: Transform, time: Exact) -> Enclosure:
+        if (inverse := way.invert(time)) is None:
+            return _Batches([(transform, time)], vertical=False)()[0]
+        plain = Transform(term for term in transform.terms if not term.kernels).elementary(time)
+        return replace(inverse, ball=inverse.ball + ball(plain))
 
 
 def plane_for(transforms: list[Transform], shortest: float, longest: float) -> Plane:

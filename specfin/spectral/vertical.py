@@ -1,0 +1,159 @@
+"""Laplace inversion on a vertical line, for a process that its drift carries to a point almost on schedule.
+
+The transform of such a passage falls like a Gaussian up a vertical line, and grows along any parabola that
+bends round the spectrum. See docs/bounds/contour.md.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import sympy as sp
+from flint import acb, arb, ctx
+
+from specfin.numbers.context import precision, tick
+from specfin.numbers.exact import Exact, ball, rational
+from specfin.numbers.loop import Enclosure, escalate, log2, sharp
+from specfin.spectral.ceiling import BALLS, Plane, short
+from specfin.spectral.green import Domain, Frames
+from specfin.spectral.kernel import GreenKernel
+from specfin.spectral.transform import Transform
+
+_LN2 = math.log(2)
+# Péclet numbers past which the parabola is the longer way: from the end itself, and from inside.
+_FROM_END, _FROM_INSIDE = 2000, 300
+_MOST_LINES = 40
+
+
+@dataclass(frozen=True)
+class Passage:
+    """Terms whose kernels all lead from `start` up to one point. `gate` lies just short of that point."""
+
+    transform: Transform
+    domain: Domain
+    start: Exact
+    gate: Exact
+    peclet: float
+
+    def invert(self, time: Exact) -> Enclosure | None:
+        """The inverse to about the working precision, or None if the passage is not due near `time`."""
+        span, bits = float(time), ctx.prec
+        spread = span * math.sqrt(2 / (3 * self.peclet))
+        with precision(Plane.bits):
+            left = short(float(max([sp.S.Zero, *self.transform.term_poles])) + 2 / span)
+            rest = self._rest(left, span)
+            lines = self._lines(left, time, math.sqrt(bits) / (2 * spread), 1.5 * bits)
+            if lines is None:
+                return None
+            size = min(
+                self._size(c, span) for c in (left, max(left + 1 / spread, min(lines, key=lines.__getitem__)))
+            )
+            tolerance = size - (bits - 6) * _LN2
+            heights = {c: max(float(log + rest) - tolerance, 1) + 1 for c, log in lines.items()}
+            centre, edges, step = _strip(heights)
+            frequency = 2 * arb.pi() / step
+            error = sum((lines[c] + rest).exp() / (frequency * abs(arb(c) - centre)).expm1() for c in edges)
+
+        total, work = arb(0), bits + 32
+        for n in range(8 * bits):
+            tick("contour", n, max(bits, n + 1))
+            node = acb(centre, (n + 0.5) * step)
+            allowed = (tolerance - math.log(step * bits)) / _LN2
+
+            def term(node: acb = node) -> tuple[acb, int]:
+                return (node * ball(time)).exp() * self.transform.value(Frames(node)), ctx.prec
+
+            value, work = escalate(term, lambda v, most=allowed: min(log2(v[0].rad()) - most, 4 * bits), work)
+            with precision(work):
+                total += value.real * step / arb.pi()
+            if log2(value) < allowed and n % 4 == 0:
+                with precision(Plane.bits):
+                    tail = self._log_chance(node, time) + rest
+                if tail < tolerance:
+                    return Enclosure(total + arb(0, (error + tail.exp()).abs_upper()), n + 1)
+        return None
+
+    def _log_chance(self, s: acb, time: Exact) -> arb:
+        """log |exp(s time) H(s)|, H being the transform of the time of reaching the gate."""
+
+        def ratio() -> acb:
+            frame = self.domain.solutions.at(s)
+            return frame.left(self.start) / frame.left(self.gate)
+
+        return (abs(sharp(ratio, 4)).abs_upper().log() + s.real * ball(time)).upper()
+
+    def _lines(self, left: float, time: Exact, gap: float, rise: float) -> dict[float, arb] | None:
+        """`_log_chance` on lines from `left` to well past its least value."""
+        lines: dict[float, arb] = {}
+        for j in range(_MOST_LINES):
+            c = short(left + j * gap) if j else left
+            lines[c] = self._log_chance(acb(c), time)
+            if j > 1 and lines[c] > min(lines.values()) + rise:
+                return lines
+        return None
+
+    def _size(self, c: float, span: float) -> float:
+        """A guess at the logarithm of the inverse, from the transform at a real point."""
+        return log2(sharp(lambda: self.transform.value(Frames(acb(c))), 2)) * _LN2 + c * span + math.log(c)
+
+    def _rest(self, left: float, span: float) -> arb:
+        """log of (1/2π) ∫ D(ω) dω, for a falling D above |F / H| on every line from `left` rightwards."""
+        plane, total = Plane(arb(0), span), arb(0)
+        for term in self.transform.terms:
+            (kernel,) = term.kernels
+            assert isinstance(kernel, GreenKernel)
+            ceiling = replace(kernel, x=self.gate).ceiling(plane)
+            kappa, power = min(short(0.9 * left**0.5), ceiling.reach), ceiling.degree + 2 * term.power
+            decay = ceiling.distance / arb(8).sqrt()
+            size = sum(
+                abs(ball(c)) / math.prod(left - ball(p) for p in poles) for c, poles in term.coefficient.parts
+            )
+            size *= (ceiling.level(kappa, BALLS) + ceiling.distance * kappa).exp()
+            total += size * (power / decay + plane.unit) ** power * 2 / (arb.pi() * decay**2)
+        return total.log().upper()
+
+
+def passage(transform: Transform) -> Passage | None:
+    """The transform's terms with kernels, if they are a passage up from an entrance under a strong drift."""
+    terms = [term for term in transform.terms if term.kernels]
+    kernels = [kernel for term in terms for kernel in term.kernels]
+    if not kernels or len(kernels) > len(terms) or not isinstance(first := kernels[0], GreenKernel):
+        return None
+    domain, start, stop = first.domain, first.x, first.y
+    alike = {GreenKernel(domain, start, stop, 0, order) for order in (0, 1)} if is_swept(domain) else set()
+    if not (alike.issuperset(kernels) and start < stop < sp.oo):
+        return None
+    with precision(64):
+        family = domain.family
+        steepness = domain.evaluate(2 * family.drift / family.vol**2, stop)
+        peclet = float(steepness * ball(stop - start))
+        if domain.own_end(start):
+            strong = peclet > _FROM_END
+        else:
+            strong = (
+                peclet > 30
+                and (domain.solutions.scale(start) / domain.solutions.scale(stop)).log() > _FROM_INSIDE
+            )
+        if not (strong and domain.evaluate(family.bottom) >= 0):
+            return None
+        return Passage(
+            Transform(terms), domain, start, stop - rational(arb(short(float(8 / steepness)))), peclet
+        )
+
+
+def is_swept(domain: Domain) -> bool:
+    """Whether the domain is one whose drift sweeps the process up from an entrance."""
+    return domain.left.euler and domain.left.admits_start and domain.upper is None
+
+
+def _strip(heights: dict[float, float]) -> tuple[float, tuple[float, float], float]:
+    """The line and the two edges that allow the longest step, and that step."""
+
+    def fall(centre: float, edges: list[float]) -> tuple[float, float]:
+        return min((heights[c] / abs(c - centre), c) for c in edges)
+
+    lines = sorted(heights)
+    choices = [(c, fall(c, lines[:i]), fall(c, lines[i + 1 :])) for i, c in enumerate(lines[1:-1], 1)]
+    centre, left, right = min(choices, key=lambda c: max(c[1][0], c[2][0]) * heights[c[0]] ** 0.5)
+    return centre, (left[1], right[1]), short(0.999 * 2 * math.pi / max(left[0], right[0]))
