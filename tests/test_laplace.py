@@ -188,3 +188,10 @@ def test_the_vertical_line_agrees_with_the_parabola_and_holds_it_with_a_coarse_s
         (coarse,) = contour.Inversion([(problem.transform(shared_domains()), problem.time)])()
         value = coarse.ball * ball(problem.multiplier)
     assert value.rel_accuracy_bits() < 40 and value.contains(truth.ball)
+
+
+def test_a_stock_that_its_dividend_is_about_to_ruin():
+    # It lasts about a week, so the put pays its whole strike but for a chance far below 1e-22.
+    found = sf.price(sf.CashDividend(r="0.05", dividend=5, sigma="0.2"), sf.Put(100, 1), "0.1", 22, "laplace")
+    with precision(200):
+        assert found.ball.overlaps(100 * (arb(-1) / 20).exp())

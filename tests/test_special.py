@@ -257,3 +257,8 @@ def test_u_at_large_b_agrees_with_the_connection_formula(a, b, z):
         found = kernels._u_at_large_b(a, b, z)
     with precision(2000):
         assert found.contains(z.hypgeom_u(a, b)) and found.rel_accuracy_bits() > 90
+
+
+def test_the_continued_fraction_goes_deep_enough_past_a_step_that_vanishes():
+    with precision(600):
+        assert kernels.bessel_k(fmpq(10), acb(35, 5) * arb(1.01).sqrt()).rel_accuracy_bits() > 550

@@ -90,10 +90,15 @@ def choose_window(problems: Sequence[Problem], bits: int) -> Window | None:
     for i, (side, edge, barrier) in enumerate(zip((-1, 1), edges, (first.lower, first.upper), strict=True)):
         if barrier is not None and not first.knock_in:
             whole[i] = barrier  # nothing happens beyond a barrier that knocks out
-        gains = math.isfinite(edge) and (
+        gains = 0 < abs(edge - spot) < math.inf and (
             not _is_inner(whole[i]) or side * (_log(whole[i]) - spot) > 1.1 * abs(edge - spot)
         )
-        window.append(_tidy(edge, spot) if gains else whole[i])
+        point = _tidy(edge, spot) if gains else whole[i]
+        # Floats placed it, so check that it is on its own side of the spot, and inside the state space.
+        is_placed = side * (point - first.spot) > 0 and point < first.model.family.right.point
+        window.append(point if is_placed else whole[i])
+    if window[0] == 0 and first.upper is None and first.model.family.left.euler:
+        return None  # an upper edge would cost the end its sharp ceiling
     return None if window == whole else (window[0], window[1])
 
 

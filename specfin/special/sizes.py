@@ -80,7 +80,8 @@ def fraction_depth(a: complex, b: complex, z: complex, lost: float, logarithmic:
         step = 4 + n // 8
         top = a + n + step / 2
         trace, root = 2 * top + z - b, cmath.sqrt((z - b) ** 2 + 4 * top * z)
-        gained += step * abs(math.log((abs(trace + root) + 1e-300) / (abs(trace - root) + 1e-300)))
+        least = (1 + abs(top)) / (1 + abs(trace))  # one root is 0 at a single step, not at its neighbours
+        gained += step * abs(math.log(max(abs(trace + root), least) / max(abs(trace - root), least)))
         n += step
         if gained > (bits + 8) * _LOG2 and _traps(a + n, b, z):
             return n
