@@ -127,8 +127,8 @@ class Ceiling:
         unit = arb(plane.unit)
         self.reach = min(1e300, 3 / max(float(self.distance), 1e-300))
         size = (self.centre / unit**3 + self.norms / unit).upper()
-        share = (self.norms / unit / size).upper() if size > 0 else arb(0)
-        numbers = size.log() if size > 0 else arb(-1e300), share, 1 - share.min(1), self.distance, unit
+        share = arb(0) if size.is_zero() else (self.norms / unit / size).upper()
+        numbers = arb(-1e300) if size.is_zero() else size.log(), share, 1 - share.min(1), self.distance, unit
         self._numbers = {BALLS: numbers, FLOATS: tuple(float(number) for number in numbers)}
 
     def level(self, kappa: float, on: Arithmetic) -> Any:

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision
-from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import escalate, log2, shortfall
+from specfin.numbers.exact import Exact, ball, rational
+from specfin.numbers.loop import escalate, log2, sharp, shortfall
+from specfin.spectral.ceiling import Plane
 from specfin.spectral.green import Frames
 from specfin.spectral.majorant import Majorant
+
+
+def _beside(plane: Plane, pole: Exact, offset: Exact, bits: int) -> Frames:
+    """The frames just off a pole, which the transforms of a plane share."""
+    return Frames(acb(ball(pole), ball(offset)))
 
 
 def principal_part(majorant: Majorant, pole: Exact, tolerance: float) -> tuple[arb, arb]:
@@ -21,15 +28,16 @@ def principal_part(majorant: Majorant, pole: Exact, tolerance: float) -> tuple[a
     transform, plane, bits = majorant.transform, majorant.plane, ctx.prec
     double = any(poles.count(pole) > 1 for term in transform.terms for _, poles in term.coefficient.parts)
     with precision(plane.bits):
-        gaps = [abs(ball(pole - other)) for other in transform.term_poles if other != pole]
-        room = ball(pole) + plane.floor - arb(plane.edge) ** 2
-        radius = min(gap.lower() for gap in (*gaps, room, arb(plane.unit) ** 2)) / 4
+        # Irrational poles may cancel to any depth, and the circle must hold only one of them.
+        gaps = [sharp(partial(ball, pole - other), 8) for other in transform.term_poles if other != pole]
+        room = sharp(lambda: ball(pole) + plane.floor - arb(plane.edge) ** 2, 8)
+        radius = min(gap.abs_lower() for gap in (*gaps, room, arb(plane.unit) ** 2)) / 4
         ceiling = majorant.circle(pole, radius).abs_upper()
 
     def compute() -> tuple[arb, arb]:
         # The error falls as the offset squared, and rounding grows as its inverse, or worse.
-        offset = radius * arb(2) ** -(ctx.prec // 3 + 1)
-        value = transform.value(Frames(acb(ball(pole), offset)))
+        offset = (radius * arb(2) ** -(ctx.prec // 3 + 1)).lower()
+        value = transform.value(plane.shared(_beside, pole, rational(offset), ctx.prec))
         error = arb(0, (2 * ceiling * offset**2).abs_upper())
         return -offset * value.imag + error / radius, -(offset**2) * value.real + error if double else arb(0)
 
