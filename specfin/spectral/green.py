@@ -158,12 +158,12 @@ _PSI, _PHI, _LEFT_LIMIT, _RIGHT_LIMIT, _WRONSKIAN = 0, 2, 4, 5, 6
 class StatedFrame:
     """psi and phi at one s, and their combinations that vanish at the barriers.
 
-    At an end of the model's own, `left` or `right` gives the limit that the end states.
+    At the model's own end on its side, `left` or `right` gives the limit that the end states.
     """
 
     def __init__(self, domain: Domain, program: _Program, s: acb) -> None:
         self.domain, self._program, self._node = domain, program, program.at_node(s)
-        self._known: dict[tuple[int, Exact], acb] = {}
+        self._known: dict[Exact, dict[Any, Any]] = {}
 
     def psi(self, point: Exact, order: int = 0) -> acb:
         return self._output(_PSI + order, point)
@@ -204,7 +204,7 @@ class StatedFrame:
         order: int,
     ) -> acb:
         if barrier is None:
-            if self.domain.own_end(point):
+            if point == (self.domain.left if sign > 0 else self.domain.right).point:
                 return self._output(_LEFT_LIMIT if sign > 0 else _RIGHT_LIMIT, self.domain.anchor)
             return own(point, order)
         if point == barrier:
@@ -212,13 +212,10 @@ class StatedFrame:
         return own(point, order) * other(barrier) - other(point, order) * own(barrier)
 
     def _output(self, index: int, point: Exact) -> acb:
-        value = self._known.get((index, point))
-        if value is None:
-            program = self._program
-            value = self._known[index, point] = acb(
-                program.functions[index](program.point(point), self._node)
-            )
-        return value
+        known = self._known.setdefault(point, {})
+        if index not in known:
+            known[index] = acb(self._program.functions[index](self._program.point(point), self._node, known))
+        return known[index]
 
 
 class Frames(dict[Any, Any]):

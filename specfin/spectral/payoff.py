@@ -80,6 +80,11 @@ def _has_shortcut(domain: Domain, piece: Piece) -> bool:
     return domain.family.affine_drift is not None or (domain.family.killing == 0 and piece.slope == 0)
 
 
+def _covers(domain: Domain, start: Exact, stop: Exact, spot: Exact) -> bool:
+    """A spot counts as just above itself, except at the right end: `GreenKernel` takes the same sides."""
+    return bool(start <= spot < stop or spot == stop == domain.right.point)
+
+
 def leaving(domain: Domain, point: Exact, amount: Rational, spot: Exact, order: int = 0) -> Transform:
     """`amount` times the transform of the time at which the process leaves through `point`."""
     sign = 1 if point == domain.left.point else -1
@@ -93,7 +98,7 @@ def _affine_resolvent(domain: Domain, piece: Piece, spot: Exact, order: int) -> 
     level = Rational.of(piece.constant, 0) + Rational.of(piece.slope * intercept, 0, growth)
 
     terms, poles = [], set[Exact]()
-    if piece.start <= spot < piece.stop:
+    if _covers(domain, piece.start, piece.stop, spot):
         terms.append(Term(slope if order else level + slope * spot))
     for point, sign in ((piece.start, 1), (piece.stop, -1)):
         end, barrier = domain.own_end(point), point in (domain.lower, domain.upper)
@@ -168,7 +173,7 @@ class _Curves:
     def _boundary(self, power: sp.Expr) -> Transform:
         """R (s - G) power, by Green's identity. Nothing is left of it at the ends that `peel` allows."""
         slope, terms = sp.diff(power, x), []
-        if self.start <= self.spot < self.stop:
+        if _covers(self.domain, self.start, self.stop, self.spot):
             terms.append(Term(Rational.of((slope if self.order else power).subs(x, self.spot))))
         for point, sign in ((self.start, 1), (self.stop, -1)):
             if point not in self.ends:
