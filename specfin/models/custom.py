@@ -53,6 +53,7 @@ class Diffusion(Model):
             drift=drift,
             vol=vol,
             killing=rate,
+            bottom=0,  # `between` proves the true one, and nothing is solved without it
             scale=sp.exp(-sp.Integral(2 * drift / vol**2, x)),
             coordinate=sp.Integral(sp.sqrt(2) / vol, x),
         )

@@ -9,8 +9,17 @@ from typing import Any, Literal
 
 import sympy as sp
 
+from specfin.numbers.errors import InputError, unknown
 from specfin.symbolic.compiler import compile_staged
 from specfin.symbolic.symbols import s, x
+
+_KINDS = ("natural", "entrance", "reflecting", "exit", "killing")
+
+
+def _in_own_symbols(given: Any) -> sp.Expr:
+    """Any symbol named x or s is the engine's, whatever it assumes."""
+    expr, own = sp.sympify(given, strict=True), {"x": x, "s": s}
+    return expr.xreplace({symbol: own[symbol.name] for symbol in expr.free_symbols if symbol.name in own})
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,11 @@ class End:
     limit: Any = 1
     inverse_scale: Any = 0
     euler: bool = False
+
+    def __post_init__(self) -> None:
+        if self.kind not in _KINDS:
+            raise unknown("kind", self.kind, _KINDS)
+        object.__setattr__(self, "limit", _in_own_symbols(self.limit))
 
     @property
     def absorbs(self) -> bool:
@@ -62,7 +76,7 @@ class Family:
     right: End = End(sp.oo)
     killing: Any = 0
     discount: Any = 0
-    bottom: Any = 0
+    bottom: Any = None
     continuum: Any = None
     eigenvalue: Callable[[Any], Any] | None = None
     bound_states: Any = sp.oo
@@ -71,6 +85,27 @@ class Family:
     coordinate: Any = None
     wronskian: Any = None
     conditions: tuple[Any, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("drift", "vol", "psi", "phi", "killing", "scale", "coordinate", "wronskian"):
+            if (expr := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _in_own_symbols(expr))
+        if self.bottom is None:
+            object.__setattr__(self, "bottom", self._evident_bottom())
+
+    def _evident_bottom(self) -> sp.Expr:
+        """The spectrum lies above the least killing rate. Every bound rests on this: it is never guessed."""
+        if not self.killing.has(x):
+            return self.killing
+        start = sp.sympify(self.left.point)
+        state = start + sp.Dummy(positive=True) if start.is_finite else sp.Dummy(real=True)
+        if not self.killing.subs(x, state).is_nonnegative:
+            raise InputError(
+                f"the killing rate {self.killing} may be negative, so the model must state bottom: "
+                "a number that no point of its spectrum lies below",
+                "bottom",
+            )
+        return sp.S.Zero
 
     @cached_property
     def scale_density(self) -> sp.Expr:
