@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import specfin as sf
 from specfin.numbers.context import precision
 from specfin.pricing.closed_form import black_scholes, chi_square
-from specfin.pricing.closed_form.gaussian import erfc, exponential_integral
 from specfin.pricing.price import reduce
+from specfin.special.gaussian import erfc, exponential_integral
 
 with (Path(__file__).parent / "data" / "reference_prices.csv").open() as file:
     ROWS = [

@@ -7,6 +7,8 @@ from typing import Any
 
 from flint import acb, acb_series, arb, arb_series, fmpq
 
+from specfin.special import gaussian
+
 Routine = Callable[..., Any]
 
 SERIES = (acb_series, arb_series)
@@ -134,6 +136,13 @@ acos = primitive("acos", lambda z: -_rsqrt(1 - z) * _rsqrt(1 + z))
 asinh = primitive("asinh", lambda z: _rsqrt(1 + z * z))
 acosh = primitive("acosh", lambda z: _rsqrt(z - 1) * _rsqrt(z + 1))
 atanh = primitive("atanh", lambda z: reciprocal(1 - z * z))
+
+
+def erfc(z: Any) -> Any:
+    value = gaussian.erfc(lead(z))
+    if not isinstance(z, SERIES):
+        return value
+    return acb_series([value, *acb_series(z).erfc().coeffs()[1:]], prec=z.prec)
 
 
 def acot(z: Any) -> Any:

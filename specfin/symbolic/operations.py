@@ -108,7 +108,7 @@ _EXPANDABLE: dict[type, tuple[Routine, Cut]] = {
     sp.gamma: (method("gamma"), _no_cut),
     sp.loggamma: (method("lgamma"), _NEGATIVE),
     sp.erf: (method("erf"), _no_cut),
-    sp.erfc: (method("erfc"), _no_cut),
+    sp.erfc: (elementary.erfc, _no_cut),
     sp.erfi: (method("erfi"), _no_cut),
     sp.fresnels: (method("fresnel_s"), _no_cut),
     sp.fresnelc: (method("fresnel_c"), _no_cut),
@@ -215,6 +215,8 @@ def operation(expr: sp.Basic, analytic_in: frozenset[sp.Symbol] = frozenset()) -
     """
     head, args = type(expr), expr.args
     strict = bool(analytic_in) and not analytic_in.isdisjoint(expr.free_symbols)
+    if expr.is_Pow and expr.exp == -1 and isinstance(expr.base, sp.gamma):  # entire, so 0 at the poles
+        return _guarded_on_series(method("rgamma"), _no_cut), expr.base.args
     if expr.is_Pow:
         return analytic_power if strict else power, args
     if head in _EXPANDABLE and len(args) == 1:

@@ -16,8 +16,8 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball, scalar
 from specfin.numbers.loop import Enclosure, bits_for, log2
 from specfin.pricing.closed_form import affine
-from specfin.pricing.closed_form.gaussian import erfc
 from specfin.pricing.problem import Problem, shared_domains
+from specfin.special.gaussian import erfc
 from specfin.spectral.payoff import Payoff, within
 from specfin.symbolic.symbols import x
 

@@ -14,7 +14,7 @@ from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.loop import log2, sharp
-from specfin.pricing.closed_form.gaussian import erfc, exponential_integral
+from specfin.special.gaussian import erfc, exponential_integral
 from specfin.special.kernels import bessel_i
 
 _MOST_TERMS = 20_000

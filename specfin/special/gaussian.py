@@ -12,6 +12,8 @@ _FURTHEST = 1000
 
 def erfc(z: Any) -> Any:
     """Of an `arb` or an `acb`. The far tail is DLMF 7.11.3."""
+    if isinstance(z, acb) and z.imag.is_zero():
+        return acb(erfc(z.real))
     if isinstance(z, arb) and z > _FURTHEST:
         return z * exponential_integral(0.5, z * z) / arb.pi().sqrt()
     return z.erfc()
