@@ -23,7 +23,7 @@ from specfin.pricing.laws import Start, discounted_exit, inverse, power_expectat
 from specfin.pricing.methods import check_method
 from specfin.pricing.price import check_model
 from specfin.spectral.green import Domain, Frames
-from specfin.spectral.longrun import Divergent, exit_value, exits, mean_exit_time
+from specfin.spectral.longrun import Divergent, exit_value, exits, mean_exit_time, side_of_spectrum
 from specfin.spectral.payoff import leaving
 from specfin.spectral.quantity import Quantity
 from specfin.spectral.rational import Rational
@@ -78,6 +78,8 @@ def hitting_transform(
 
         def through(domain: Domain, point: Exact) -> Quantity:
             if not s.is_real:
+                if sp.re(s) < 0 and side_of_spectrum(domain, sp.re(s)) < 0:
+                    raise Divergent("the formula there is a continuation, and no expectation")
                 return Quantity.of(lambda: exit_value(domain, hit.spot, point, Frames(acb(scalar(s)))))
             if market and s != 0:  # (29)
                 if s < 0:

@@ -1,0 +1,110 @@
+"""Cases at the edge of what the proofs assume: near poles, a low spectrum, and starts on an end."""
+
+import mpmath as mp
+import pytest
+import sympy as sp
+from flint import acb, acb_series, arb
+
+import specfin as sf
+from specfin.numbers.context import precision
+from specfin.spectral.ceiling import BALLS, Ceiling, Plane
+from specfin.symbolic.compiler import compile_function
+from specfin.symbolic.symbols import s, x
+
+K = sp.sqrt(2 * s)
+
+
+def stating(**fields):
+    """A model without parameters, of unit volatility."""
+    family = staticmethod(lambda: sf.Family(**{"drift": 0, "vol": 1, **fields}))
+    return type("Stated", (sf.Model,), {"state": family})()
+
+
+def agrees(found, truth):
+    return found.certified and abs(mp.mpf(found) / truth - 1) < 1e-10
+
+
+@pytest.mark.parametrize("places", [20, 60])
+def test_poles_that_nearly_coincide_each_count_once(places):
+    r = sp.sqrt(2) / 10
+    model, call = sf.GBM(r=r, q=str(r.n(places)), sigma="1.5"), sf.Call(strike=50, maturity=100)
+    assert agrees(sf.price(model, call, 100, 12, "laplace"), sf.price(model, call, 100, 12, "closed-form"))
+
+
+def test_one_pole_under_two_names_is_not_counted_twice():
+    model = sf.GBM(r=sp.log(6) / 20, q=(sp.log(2) + sp.log(3)) / 20, sigma="1.5")
+    with pytest.raises(sf.PrecisionError):
+        sf.price(model, sf.Call(strike=50, maturity=100), 100, 12, "laplace")
+
+
+def test_a_constant_negative_rate_lowers_the_bottom():
+    root = sp.sqrt(2 * (s - 30))
+    model = stating(killing=-30, psi=sp.exp(root * x), phi=sp.exp(-root * x))
+    found = sf.transition_density(model, 0, 1, 3, discounted=True, digits=12)
+    assert agrees(found, mp.exp(90) * mp.npdf(1, 0, mp.sqrt(3)))
+
+
+def test_a_rate_that_may_be_negative_needs_a_stated_bottom():
+    with pytest.raises(sf.InputError, match="must state bottom"):
+        sf.price(stating(killing=x), sf.Bond(maturity=1, lower=-9, upper=1), 0)
+
+
+def test_a_start_on_the_right_end():
+    bessel = stating(
+        drift=1 / x,
+        psi=-sp.exp(K * x) / x,
+        phi=sp.sinh(K * x) / (K * x),
+        right=sf.End(0, "entrance"),
+        scale=x**-2,
+    )
+    truth = 2 * sum((-1) ** (n + 1) * mp.exp(-((n * mp.pi) ** 2) / 8) for n in range(1, 12))
+    assert agrees(sf.price(bessel, sf.Bond(maturity=1, lower=-2), 0, 12, "laplace"), truth)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_start_on_a_regular_reflecting_end(side):
+    flat, decaying = sp.cosh(K * x), 3 * sp.exp(-side * K * x)
+    end = sf.End(0, "reflecting", inverse_scale=1)
+    model = (
+        stating(psi=flat, phi=decaying, left=end) if side > 0 else stating(psi=decaying, phi=flat, right=end)
+    )
+    claim = (sf.Put if side > 0 else sf.Call)(strike=side, maturity=1)
+    truth = 2 * mp.quad(lambda y: (1 - y) * mp.npdf(y), [0, 1])
+    assert agrees(sf.price(model, claim, 0, 12, "laplace"), truth)
+
+
+def test_a_kernel_from_one_end_to_the_other():
+    left, right = sf.End(0, "reflecting", inverse_scale=1), sf.End(1, "killing", limit=-K)
+    model = stating(psi=sp.cosh(K * x), phi=sp.sinh(K * (1 - x)), left=left, right=right)
+    modes = (mp.mpf(n) * mp.pi / 2 for n in range(1, 12, 2))
+    truth = 1 - 2 * sum(mp.sin(w) / w * mp.exp(-w * w / 2) for w in modes)
+    assert agrees(sf.hitting_probability(model, 0, 1, 1, digits=12, method="laplace"), truth)
+
+
+def test_a_complex_transform_is_refused_where_the_expectation_diverges():
+    model = sf.SquaredBessel(dimension=3)  # the time to 4 has its first pole at -π²/8
+    assert abs(complex(sf.hitting_transform(model, 1, 4, "-1+1j")) * mp.cosh(mp.sqrt(-2 + 2j)) - 1) < 1e-12
+    with pytest.raises(sf.InputError, match="infinite"):
+        sf.hitting_transform(model, 1, 4, "-5+1j")
+
+
+def test_a_window_too_narrow_for_floats_is_not_used():
+    model, call = sf.CEV(r="0.1", beta=-1, sigma="0.25", at=100), sf.Call(strike=100, maturity="1e-40")
+    try:
+        found = sf.price(model, call, 100, 12, "laplace", budget=1)
+    except sf.PrecisionError:
+        return
+    assert agrees(found, 25e-20 / mp.sqrt(2 * mp.pi))
+
+
+def test_an_unknown_size_is_no_small_ceiling():
+    assert not Ceiling(Plane(arb(0), 1.0), arb.nan(), arb(1), arb(0)).level(1.0, BALLS).is_finite()
+
+
+def test_a_compiled_erfc_keeps_its_digits_far_out():
+    erfc = compile_function(sp.erfc(x), (x,))
+    with precision(300, 2):
+        z = arb(3).sqrt() * 10**6
+        truth = (-z * z).exp() / (z * arb.pi().sqrt()) * (1 - 1 / (2 * z * z) + arb(0, z**-4))
+        for found in (erfc(acb(z)), erfc(acb_series([z, 1]))[0]):
+            assert found.real.overlaps(truth) and found.rel_accuracy_bits() > 200
