@@ -18,8 +18,8 @@ _MOST_TERMS = 1500
 class KummerLine:
     """M(a, 2a + c, z) as a function of a, to at most the precision at which it was made.
 
-    The series, cut short, is one real polynomial in a over another. Where Re b >= |Re a| no factor
-    |a + n| / |b + n| exceeds 1, so what is cut off is at most the tail of the series of exp |z|.
+    The series, cut short, is a real polynomial in a over a rising factorial of b. Where Re b >= |Re a|
+    no factor |a + n| / |b + n| exceeds 1, so what is cut off is at most the tail of the series of exp |z|.
 
     >>> KummerLine(0, 2)(acb(1)).real.str(10, radius=False)  # (e² - 1) / 2
     '3.194528049'
@@ -33,11 +33,11 @@ class KummerLine:
         b = 2 * a + self.c
         if not b.real > abs(a.real) or self._table is None:
             return kummer_m(a, b, self.z)
-        top, bottom, tail = self._table
-        return top(a) / bottom(a) + tail
+        top, terms, tail = self._table
+        return top(a) / b.rising(terms) + tail
 
     @cached_property
-    def _table(self) -> tuple[arb_poly, arb_poly, acb] | None:
+    def _table(self) -> tuple[arb_poly, int, acb] | None:
         if not (self.c.imag.is_zero() and self.z.imag.is_zero() and 0 < self.z.real < _LARGEST_Z):
             return None
         log_z, terms = float(self.z.real.log()), 2 * math.ceil(float(self.z.real)) + 2
@@ -46,12 +46,12 @@ class KummerLine:
         if terms > _MOST_TERMS:
             return None
         with precision(self.bits):
-            _, bottom, top = self._terms(0, terms)
+            *_, top = self._terms(0, terms)
             tail = arb(0, (2 * self.z.real**terms / arb.fac_ui(terms)).upper())
-        return top, bottom, acb(tail, tail)
+        return top, terms, acb(tail, tail)
 
     def _terms(self, start: int, stop: int) -> tuple[arb_poly, arb_poly, arb_poly]:
-        """(p, q, t): the term `stop` is p/q times the term `start`, and those before it sum to t/q times it."""
+        """(p, q, t): in units of the term `start`, the term `stop` is p/q and those before it sum to t/q."""
         if stop - start == 1:
             ratio, q = self.z.real / stop, arb_poly([self.c.real + start, 2])
             return arb_poly([ratio * start, ratio]), q, q

@@ -1,4 +1,4 @@
-"""What a contour says of its nodes before it asks for them, so that the work which they share is done once."""
+"""What a contour says of its nodes before it asks for them, so that shared work is done once."""
 
 from __future__ import annotations
 

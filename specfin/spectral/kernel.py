@@ -27,6 +27,10 @@ class Kernel(Protocol):
     def ceiling(self, plane: Plane) -> Ceiling: ...
 
 
+def _distance(plane: Plane, domain: Domain, start: Exact, stop: Exact) -> arb:
+    return domain.solutions.distance(start, stop)
+
+
 @dataclass(frozen=True)
 class GreenKernel:
     """The `x_order`-th derivative in x and the `y_order`-th in y of G_s(x, y), over the scale density at y.
@@ -81,7 +85,7 @@ class GreenKernel:
             return max(shortfall(centre + norms / plane.time, 6), shortfall(wronskian, 6))
 
         centre, norms, _ = escalate(measure, lacks, plane.bits)
-        distance = self.domain.solutions.distance(low[0], high[0]) if low[0] != high[0] else arb(0)
+        distance = plane.shared(_distance, self.domain, low[0], high[0]) if low[0] != high[0] else arb(0)
         return Ceiling(plane, centre, norms, distance, product)
 
     @property

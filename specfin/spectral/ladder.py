@@ -12,7 +12,7 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
-from flint import arb
+from flint import arb, ctx
 
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
@@ -78,7 +78,8 @@ def _by_ladders(
 ) -> tuple[dict[int, arb], int]:
     """The sums that come out sharp enough. A few of the goals steer the precision of the nodes."""
     few = dict.fromkeys((goals[0], goals[-1], min(goals, key=lambda goal: goal.tolerance)))
-    rule = Rule([replace(goal, tolerance=goal.tolerance - _GUARD) for goal in few], contour)
+    with precision(ctx.prec + 2 * _GUARD):
+        rule = Rule([replace(goal, tolerance=goal.tolerance - _GUARD) for goal in few], contour)
     transforms = list(dict.fromkeys(goal.majorant.transform for goal in goals))
     ladders = _ladders(transforms, max(_FEWEST_RUNGS, 3 * len(set(times))), rule)
     if not ladders:

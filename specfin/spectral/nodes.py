@@ -1,4 +1,4 @@
-"""The trapezoid rule on a contour: transforms at its nodes, each to the precision that its weight calls for."""
+"""The trapezoid rule on a contour: transforms at its nodes, each as precise as its weight calls for."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ class Rule:
         return Batch(self.contour.count, max(first, last), max(first, precise))
 
     def walk(self, others: Sequence[Transform] = ()) -> dict[Transform, tuple[acb, ...]]:
-        """The goals' transforms at the nodes, and `others` too. What a node needed is the guess for the next."""
+        """The goals' transforms at the nodes, and `others` too. Each node's need predicts the next."""
         transforms, rows = [*self._goals, *others], []
         bits, last = self.bits, None
         with announced(self.batch):

@@ -1,4 +1,4 @@
-"""A family's program for the many nodes of a contour: its Kummer functions come from tables where they can."""
+"""A family's program for the many nodes of a contour: Kummer functions come from tables where they can."""
 
 from __future__ import annotations
 

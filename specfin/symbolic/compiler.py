@@ -6,6 +6,7 @@ otherwise. The generated source holds only names made here, never a user's text.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
@@ -118,6 +119,12 @@ def compile_function(
     )
 
 
+def _remembered(line: str) -> str:
+    target, call = line.split(" = ")
+    name = target.strip()
+    return f"{target} = known[{name!r}] if {name!r} in known else known.setdefault({name!r}, {call})"
+
+
 def compile_staged(
     outputs: Sequence[sp.Expr],
     parameters: Sequence[sp.Symbol],
@@ -129,6 +136,7 @@ def compile_staged(
 
     `compiled(*parameters)` gives `(at_point, at_node, functions)`, and output i at (x, s) is
     `functions[i](at_point(x), at_node(s))`. What depends on x alone, or on s alone, is computed once.
+    So is what outputs share at one (x, s), if their calls get the same dict as a third argument.
     """
     names = [f"a{i}" for i in range(len(parameters))]
     inputs = {symbol: (name, _FIXED) for symbol, name in zip(parameters, names, strict=True)}
@@ -142,11 +150,15 @@ def compile_staged(
         handed[stage] = ", ".join([variable, *own]) + ","
         source += [f"    def at_{variable}({variable}):", *listing.body(stage, results, 2)]
         source += [f"        return {handed[stage]}"]
-    for i, result in enumerate(results):
-        source += [f"    def f{i}(point, node):", f"        {handed[_POINT]} = point"]
+    bodies = [listing.body(_BOTH, [result], 2) for result in results]
+    uses = Counter(line for body in bodies for line in body)
+    for i, (result, body) in enumerate(zip(results, bodies, strict=True)):
         source += [
+            f"    def f{i}(point, node, known=None):",
+            "        known = {} if known is None else known",
+            f"        {handed[_POINT]} = point",
             f"        {handed[_NODE]} = node",
-            *listing.body(_BOTH, [result], 2),
+            *(_remembered(line) if uses[line] > 1 and "(" in line else line for line in body),
             f"        return {result}",
         ]
     source.append(f"    return at_x, at_s, ({''.join(f'f{i}, ' for i in range(len(results)))})")

@@ -21,7 +21,7 @@ class Powers:
         self._matrix = arb_mat if self.real else acb_mat
         # Where z is a wide ball the mean value form is used, since the terms of a solution cancel.
         self._wide = wide
-        self._z, self._columns = z, dict[int, Any]()
+        self._z, self._columns, self._powers = z, dict[int, Any](), [type(z)(1)]
         self.size, self._unit = z.abs_upper(), UNIT if self.real else _SQUARE
         self._outside = self.size > 1
 
@@ -38,14 +38,14 @@ class Powers:
         )
 
     def _make(self, length: int) -> tuple[Any, Any]:
-        def powers(z: arb | acb) -> list[Any]:
-            return list(accumulate(repeat(z, length - 1), mul, initial=1))
-
-        z = self._z
-        values = self._matrix(length + 1, 1, [self._unit, *powers(z.mid() if self._wide else z)])
+        z, powers = self._z, self._powers
+        if (missing := length - len(powers)) > 0:
+            powers += accumulate(repeat(z.mid() if self._wide else z, missing), mul, initial=powers.pop())
+        values = self._matrix(length + 1, 1, [self._unit, *powers[:length]])
         if not self._wide:
             return values, None
-        return values, self._matrix(length + 1, 1, [0, 0, *map(mul, range(1, length), powers(z))])
+        slopes = map(mul, range(1, length), accumulate(repeat(z), mul, initial=1))
+        return values, self._matrix(length + 1, 1, [0, 0, *slopes])
 
 
 class Sample:

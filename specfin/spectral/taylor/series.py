@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from itertools import accumulate
 from operator import mul
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from specfin.spectral.taylor.vectors import NEGLIGIBLE, Separate, layout
 
 UNIT = arb(0, 1)
 _PIECES = [arb((2 * i - 7) / 8, 1 / 8) for i in range(8)]
-_GRAIN = 8  # tables are padded to a multiple of this length, so that they can share powers of z
+_GRAIN = 4  # tables are padded to a multiple of this length, so that they can share powers of z
 _ROUNDING_BITS = 30  # what the sum of all roundings is expected to cost
 _BOUND_BITS = 30
 EXACT_FROM = 400  # bits: from here on, short exact weights and a division beat long rounded weights
@@ -96,14 +97,14 @@ class Series:
         local = self.local
         denominator, (a, b, c, d, f), mismatch, source_slip = self._weights(size)
         reach = max(len(a) - 1, len(b), len(c) + 1, len(d) + 1, 2)
-        a, b, c = (p + [0] * (reach + 1 - len(p)) for p in (a, [0, *b], [0, 0, *c]))
+        a, b, c, d = (p + [0] * (reach + 1 - len(p)) for p in (a, [0, *b], [0, 0, *c], [0, 0, *d]))
         # The term i places back has the weight a[i] j (j - 1) + b[i] j + c[i], j = m - i: a quadratic in m.
-        plain = [
-            (i, -a[i], (2 * i + 1) * a[i] - b[i], i * b[i] - i * (i + 1) * a[i] - c[i])
+        # Times z, it has the weight d[i].
+        rows = [
+            (i, -a[i], (2 * i + 1) * a[i] - b[i], i * b[i] - i * (i + 1) * a[i] - c[i], d[i])
             for i in range(1, reach + 1)
-            if a[i] or b[i] or c[i]
+            if a[i] or b[i] or c[i] or d[i]
         ]
-        with_z = [(i + 2, weight) for i, weight in enumerate(d) if weight]
         last = min(terms or math.inf, 16 * size + len(f))
         weights = sum(abs(weight) for p in (a, b, c, d, f) for weight in p) + 2 * reach + 2
         headroom = max(weights.bit_length() - size, 2 * int(last).bit_length())
@@ -117,14 +118,13 @@ class Series:
         while m < max(end + reach, len(f) + 2):
             if m % 8 == 0:
                 tick()
-            divisor, total = 1 if denominator else m * (m - 1), zero
-            for i, weight in with_z:
-                if m - end < i <= m:
-                    total += series[m - i] * (weight // divisor)
-            total = slots.shifted(total, self.columns)
-            for i, square, linear, constant in plain:
-                if m - end < i <= m:
-                    total += series[m - i] * (((square * m + linear) * m + constant) // divisor)
+            divisor = 1 if denominator else m * (m - 1)
+            products = [
+                (series[m - i], ((square * m + linear) * m + constant) // divisor, with_z // divisor)
+                for i, square, linear, constant, with_z in rows
+                if m - end < i <= m
+            ]
+            total = slots.combined(products, self.columns)
             if m - 2 < len(f):
                 total -= slots.single(f[m - 2] // divisor << self.point, 2)
             term = slots.divided(total, denominator * m * (m - 1)) if denominator else slots.rounded(total)
@@ -186,8 +186,9 @@ class Series:
     @cached_property
     def _sums(self) -> list[Any]:
         """The even and the odd part of the series at t = 1, then those parts' slopes."""
-        parts = [(self.series[i::2], range(i, len(self.series), 2)) for i in (0, 1)]
-        return [sum(terms) for terms, _ in parts] + [sum(map(mul, *part)) for part in parts]
+        # Sum j v_j is the sum of the tails, so no product is needed.
+        even, odd = (list(accumulate(reversed(self.series[i::2]))) for i in (0, 1))
+        return [even[-1], odd[-1], 2 * (sum(even) - even[-1]), 2 * sum(odd) - odd[-1]]
 
     def at(self, t: arb, stretch: arb) -> arb_mat:
         """A row for each solution, then for each slope times `stretch`, at a point of [-1, 1] within `t`.
@@ -211,8 +212,13 @@ class Series:
             value = sum(map(mul, series, powers))
             slope = sum(map(mul, series[1:], (m * power for m, power in enumerate(powers, 1))))
         columns, rows = self.columns, [self.slots.unpack(value), self.slots.unpack(slope)]
-        length = -(-max(*map(len, rows), 1) // (_GRAIN * columns)) * _GRAIN
-        rows = [[0] * columns + row + [0] * (length * columns - len(row)) for row in rows]
+        # Coefficients far below the error join it.
+        grain = _GRAIN * columns
+        small = int(_nearest(self.slope_error / self.local.rate * arb(2) ** (shift - 3)))
+        kept = max(_significant(row, small) for row in rows)
+        length = -(-kept // grain) * _GRAIN
+        slip += sum(abs(entry) for row in rows for entry in row[length * columns :]) * arb(2) ** -shift
+        rows = [[0] * columns + (row + [0] * length * columns)[: length * columns] for row in rows]
         whole = fmpz_mat([row[column::columns] for row in rows for column in range(columns)])
         with precision(size + 16):
             scales = [
@@ -226,6 +232,11 @@ class Series:
                 error = self.slope_error / self.local.rate if i < columns else self.slope_error
                 table[i, 0] = ((error + slip) * scale).abs_upper()
         return table
+
+
+def _significant(row: list[int], small: int) -> int:
+    """How many entries there are up to the last one above `small`: one at least."""
+    return next((i + 1 for i in range(len(row) - 1, 0, -1) if abs(row[i]) > small), 1)
 
 
 def _nearest(x: arb) -> fmpz:

@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import add
+from typing import TypeVar
+
 from flint import fmpz, fmpz_poly
+
+T = TypeVar("T")
 
 NEGLIGIBLE = 4  # a vector whose entries are all at most 2^NEGLIGIBLE may be dropped
 _LONGEST_PACKED = 700
@@ -11,6 +17,10 @@ _LONGEST_PACKED = 700
 def layout(size: int, headroom: int) -> Packed | Separate:
     """The quicker layout for entries of `size` bits, whose sums of products fit 2 size + headroom bits."""
     return Packed(size, headroom) if size <= _LONGEST_PACKED else Separate(size)
+
+
+def _total(vectors: list[T], zero: T) -> T:
+    return reduce(add, vectors) if vectors else zero
 
 
 class Packed:
@@ -27,6 +37,11 @@ class Packed:
 
     def shifted(self, packed: fmpz, slots: int) -> fmpz:
         return packed << slots * self.width
+
+    def combined(self, products: list[tuple[fmpz, fmpz, fmpz]], slots: int) -> fmpz:
+        """The sum over (vector, p, q) of p times the vector, and q times the vector moved up by `slots`."""
+        moved = self.shifted(_total([vector * q for vector, _, q in products if q], fmpz(0)), slots)
+        return sum([vector * p for vector, p, _ in products if p], moved)
 
     def length(self, packed: fmpz) -> int:
         return packed.bit_length() // self.width + 1
@@ -77,8 +92,11 @@ class Separate:
     def single(self, value: fmpz, slot: int) -> fmpz_poly:
         return fmpz_poly([value]).left_shift(slot)
 
-    def shifted(self, vector: fmpz_poly, slots: int) -> fmpz_poly:
-        return vector.left_shift(slots)
+    def combined(self, products: list[tuple[fmpz_poly, fmpz, fmpz]], slots: int) -> fmpz_poly:
+        gap = [0] * (slots - 1)
+        return _total(
+            [vector * (fmpz_poly([p, *gap, q]) if q else p) for vector, p, q in products], fmpz_poly()
+        )
 
     def length(self, vector: fmpz_poly) -> int:
         return vector.length()

@@ -1,0 +1,101 @@
+"""What nodes and claims share: ladders of strikes, Pochhammer tables, and Taylor steps outside their disc."""
+
+from fractions import Fraction
+
+import pytest
+import sympy as sp
+from flint import acb, acb_mat, arb, arb_poly, fmpq
+
+import specfin as sf
+from specfin.numbers.context import precision
+from specfin.special.pochhammer import KummerLine
+from specfin.spectral import ladder
+from specfin.spectral.taylor import Equation
+from specfin.spectral.taylor.equation import Disc
+from specfin.spectral.taylor.mesh import Mesh
+from specfin.spectral.taylor.samples import Powers
+from specfin.spectral.taylor.series import Local, Series
+from specfin.spectral.taylor.superposition import Bundle, Superposition
+
+CEV = sf.CEV(r="0.1", beta=-2, sigma="0.25", at=100)
+STRIKES = [Fraction(185 + n, 2) for n in range(32)]
+
+LADDERS = {
+    "two barriers": (CEV, lambda k: sf.Call(k, "1/4", 90, 120), 100),
+    "no barrier": (CEV, lambda k: sf.Put(k, 1), 100),
+    "knock-in": (CEV, lambda k: sf.Call(k, 1, lower=95, knock="in"), 100),
+    "window": (sf.CEV(r="0.1", beta="-0.02", sigma="0.25", at=100), lambda k: sf.Call(k, 1), 100),
+    "asian": (sf.GBM(r="0.05", sigma="0.5"), lambda k: sf.AsianCall(k, 1), 100),
+    "irrational": (CEV, lambda k: sf.Call(k + sp.pi / 10, 1, upper=130), 100),
+}
+
+
+def watch_ladders(monkeypatch):
+    """The numbers of sums that come from ladders."""
+    counts, by_ladders = [], ladder._by_ladders
+
+    def counting(*arguments):
+        sums, bits = by_ladders(*arguments)
+        counts.append(len(sums))
+        return sums, bits
+
+    monkeypatch.setattr(ladder, "_by_ladders", counting)
+    return counts
+
+
+@pytest.mark.parametrize("name", LADDERS)
+def test_strikes_on_a_ladder_get_the_prices_that_they_get_alone(name, monkeypatch):
+    (model, claim, spot), counts = LADDERS[name], watch_ladders(monkeypatch)
+    together = sf.prices(model, map(claim, STRIKES), spot, 20, "laplace")
+    assert sum(counts) >= len(STRIKES)
+    for i in (0, 9, 15, 16, 31):
+        alone = sf.price(model, claim(STRIKES[i]), spot, 25, "laplace")
+        assert together[i].ball.contains(alone.ball)
+
+
+def test_sums_that_a_ladder_leaves_too_wide_are_made_node_by_node(monkeypatch):
+    counts = watch_ladders(monkeypatch)
+    monkeypatch.setattr(ladder, "_GUARD", -30)
+    together = sf.prices(CEV, [sf.Call(k, 1) for k in STRIKES[:16]], 100, 15, "laplace")
+    assert counts == [0]
+    assert together[3].ball.overlaps(sf.price(CEV, sf.Call(STRIKES[3], 1), 100, 15, "closed-form").ball)
+
+
+@pytest.mark.parametrize("bits", [-5, 10, 60])
+def test_a_superposition_with_too_few_bits_holds_the_truth(bits):
+    """For u'' = s u the solution from (1, 0) is cosh(x √s)."""
+    nodes, weights = [acb(3, 4), acb(-20, 9), acb(-30, 1)], [acb(1, 2), acb(-3, 1), acb(0, 5)]
+    mesh = Mesh(Equation(sp.S(0), sp.sqrt(2)), sp.S(0), sp.S(1), Disc(arb(0), arb(32)), 100)
+    with precision(100):
+        mesh.bits = bits
+        assert mesh.steps[0].series and len(mesh.steps) == 1
+        mesh.bits = 100
+        total = Superposition(Bundle(mesh, nodes, sp.S(0)), [(weight, acb(0)) for weight in weights])
+        value, slope = (total(sp.Rational(7, 8), order) for order in (0, 1))
+    with precision(300):
+        pairs = [(weight, s.sqrt()) for weight, s in zip(weights, nodes, strict=True)]
+        assert value.is_finite() and value.contains(sum(w * (k * 7 / 8).cosh() for w, k in pairs).real)
+        assert slope.is_finite() and slope.contains(sum(w * k * (k * 7 / 8).sinh() for w, k in pairs).real)
+
+
+@pytest.mark.parametrize("z", [acb(2), acb(-4), acb(-3, 3), acb(0, 9)])
+def test_a_step_holds_the_truth_outside_its_disc(z):
+    with precision(300):
+        series = Series(Local(arb_poly([1]), arb_poly(), arb_poly(), arb_poly([25])), 120)
+        table = series.at(arb(1), arb(1))
+        found = Powers(z).evaluate(acb_mat(table), series.growth)[0, 0]
+        truth = (5 * z.sqrt()).cosh()
+        assert found.contains(truth) and found.rad() < 1
+        assert abs(found.mid() - truth) > table[0, 0]  # the bound for the disc would not do
+
+
+@pytest.mark.parametrize("c", [fmpq(7, 5), fmpq(-9, 2), fmpq(30)])
+@pytest.mark.parametrize("z", [fmpq(1, 100), fmpq(4), fmpq(60), fmpq(70)])
+def test_a_pochhammer_table_holds_arbs_own_series(c, z):
+    with precision(100):
+        line = KummerLine(c, z)
+    for a in (acb(5), acb(6, 40), acb(300, -200), acb(-1.25, 3), acb(-40, 1)):
+        with precision(600):  # far above the table's, so that what it cuts off shows
+            found = line(a)
+        with precision(1500):
+            assert found.is_finite() and found.overlaps(acb(z).hypgeom_1f1(a, 2 * a + c))
