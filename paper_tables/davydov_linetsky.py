@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from flint import arb
 
 import specfin as sf
-from paper_tables.table import DIGITS, Case, Row, Table, certified, printed, settings, value
+from paper_tables.table import BUDGET, DIGITS, Case, Row, Table, certified, printed, settings, value
 from specfin.cases.flat import parse
 
 RATE, SIGMA, SPOT, STRIKE, LOWER, UPPER = "0.1", "0.25", 100, 100, 90, 120
@@ -26,7 +26,8 @@ def series(case: Case, terms: str) -> arb:
     if terms == "all":
         return value(case)
     parsed, count = parse(case), int(terms)
-    return certified(sf.expansion(parsed.model, parsed.claim, parsed.spot, count, DIGITS).partial_sum(count))
+    expansion = sf.expansion(parsed.model, parsed.claim, parsed.spot, count, DIGITS, budget=BUDGET)
+    return certified(expansion.partial_sum(count))
 
 
 def estimate(barriers: str, beta: arb, n: int) -> arb:

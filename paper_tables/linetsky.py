@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from flint import arb
 
 import specfin as sf
-from paper_tables.table import DIGITS, Case, Row, Table, certified, printed, value
+from paper_tables.table import BUDGET, DIGITS, Case, Row, Table, certified, printed, value
 
 STRIKE, CUTOFF = 2, 1
 OTHER_METHODS = ("EG", "FMW", "TW", "D", "MC", "MC error", "V")
@@ -35,9 +35,8 @@ def asian_call(row: Row, column: str) -> arb | None:
     if column != "EE in N terms":
         return None if column == "MC error" else value(case)
     model, claim = sf.GBM(r=case["r"], sigma=case["sigma"]), sf.AsianCall(STRIKE, case["maturity"])
-    return certified(
-        sf.expansion(model, claim, case["spot"], count, DIGITS, cutoff=CUTOFF).partial_sum(count)
-    )
+    expansion = sf.expansion(model, claim, case["spot"], count, DIGITS, cutoff=CUTOFF, budget=BUDGET)
+    return certified(expansion.partial_sum(count))
 
 
 TABLES = (

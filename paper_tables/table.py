@@ -11,6 +11,7 @@ from flint import arb
 import specfin as sf
 
 DIGITS = 14  # the longest printed value has 10
+BUDGET = 600  # seconds for a long partial sum, which a busy machine must not cut short
 SHOWN = 8  # digits of a value that has no printed twin
 
 Case = dict[str, object]

@@ -134,7 +134,7 @@ def test_the_misprinted_factor_in_linetskys_10():
 @pytest.mark.slow
 def test_linetskys_own_400th_term_is_large():
     """His (9) in mpmath, at our zero, against the step between our partial sums."""
-    series = sf.expansion(sf.GBM(r="0.02", sigma="0.1"), sf.AsianCall(2, 1), 2, 510, 14, cutoff=1)
+    series = sf.expansion(sf.GBM(r="0.02", sigma="0.1"), sf.AsianCall(2, 1), 2, 510, 14, cutoff=1, budget=600)
     with mp.workdps(40):
         nu, tau = 3, mpf("0.0025")
         p, half = mp.sqrt(2 * mpf(series.eigenvalues[399]) - nu**2), mpf(0.5)
@@ -143,7 +143,7 @@ def test_linetskys_own_400th_term_is_large():
         term *= mp.gamma((nu + p * 1j) / 2) / (4 * mp.gamma(1 + p * 1j))
         term *= mp.exp(mpf("-0.02")) * 2 / tau / mp.diff(lambda p: mp.whitw(-1, p * 0.5j, half), p)
     step = float(series.partial_sum(400)) - float(series.partial_sum(399))
-    assert abs(step) > 100 and complex(term) == pytest.approx(step, rel=1e-6)
+    assert complex(term) == pytest.approx(step, rel=1e-6) and f"is still {abs(step):.1f}" in PAGE
     assert float(series.partial_sum(510)) == pytest.approx(float(sf.evaluate(linetsky.call("1"))), abs=5e-11)
 
 
