@@ -1,8 +1,9 @@
 """Certified prices of claims on scalar diffusions."""
 
-from specfin import special
+from specfin import plot, special
 from specfin.cases import batch, compare, evaluate
 from specfin.identities.check import check
+from specfin.identities.verify import verify
 from specfin.models import CEV, CIR, GBM, CashDividend, Diffusion, MertonRate, Model, SquaredBessel, Wong
 from specfin.models.family import End, Family
 from specfin.models.mmm import MinimalMarket
@@ -24,6 +25,7 @@ from specfin.pricing.expansion import expansion
 from specfin.pricing.price import price, prices
 from specfin.pricing.rates import Caplet, yield_curve
 from specfin.pricing.sensitivity import Greeks, greeks
+from specfin.spectral.formulas import green
 from specfin.symbolic import KummerM, KummerU, WhittakerM, WhittakerW
 
 __version__ = "0.1.0"
@@ -79,6 +81,9 @@ __all__ = [
     "WhittakerM",
     "WhittakerW",
     "special",
+    "plot",
+    "green",
+    "verify",
     "check",
     "InputError",
     "PrecisionError",

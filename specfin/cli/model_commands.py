@@ -48,7 +48,10 @@ def add_to(parser: Parser) -> None:
         "MODEL --TERM VALUE ... [options]",
         "specfin verify cev --r 0.1 --beta -2 --sigma 0.25 --at 100",
     )
-    _add_model(command, "stands for --at")
+    _add_model(command, "where to test; it stands for --at too")
+    command.option("--lower", metavar="X", help="the lower barrier to test with; a custom model needs it")
+    command.option("--upper", metavar="X", help="the upper barrier to test with; a custom model needs it")
+    command.option("--only", metavar="NAMES", help="the identities to check, with commas between them")
     add_precision(command, method=False)
 
     command = parser.add_command(models, "[NAME] [--json]", "specfin models cev")
@@ -103,9 +106,11 @@ def eigenvalues(options: Options) -> bool:
 def verify(options: Options) -> bool:
     """Check a model against the catalogue of identities."""
     inputs = _model_inputs(options)
-    model = parse_model(inputs)
+    model, places = parse_model(inputs), given(chosen(options, ("spot", "lower", "upper")))
+    only = None if options.only is None else [word(name) for name in options.only.split(",")]
     with progress():
-        report = sf.verify(model, **chosen(options, ("digits", "budget")))
+        report = sf.verify(model, only=only, **places, **chosen(options, ("digits", "budget")))
+    inputs |= places
     if options.json:
         print_json(inputs | {"ok": report.ok, "identities": [dataclasses.asdict(row) for row in report.rows]})
     else:

@@ -36,7 +36,8 @@ class MinimalMarket(Model):
         bessel = SquaredBessel(dimension=4)
         family, at = bessel.family, bessel.substitute
         formulas = {name: at(getattr(family, name)) for name in ("drift", "psi", "phi", "scale")}
-        return replace(family, left=replace(family.left, limit=at(family.left.limit)), **formulas)
+        origin = replace(family.left, limit=at(family.left.limit))
+        return replace(family, left=origin, conditions=(), **formulas)
 
     def require_numbers(self) -> None:
         for name, value in self._terms().items():

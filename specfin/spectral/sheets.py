@@ -32,7 +32,7 @@ from specfin.symbolic.functions import KummerM, KummerU
 from specfin.symbolic.operations import Operation, operation
 from specfin.symbolic.symbols import s, x
 
-_K = sp.Dummy("k")
+K = sp.Dummy("k")
 _MOST_BITS = 2048
 
 
@@ -62,7 +62,7 @@ def has_ceilings(transform: Transform) -> bool:
         return False
     integrals = (part for kernel in kernels if isinstance(kernel, SourceKernel) for part in kernel.integrals)
     return all(continues(domain.family) for domain in transform.domains) and all(
-        all(_is_bounded(_in_k(part.domain.family, moment)) for _, moment in _moments(part))
+        all(_is_bounded(in_k(part.domain.family, moment)) for _, moment in _moments(part))
         if isinstance(part, Moment)
         else isinstance(part, Span | Origin)
         for part in integrals
@@ -155,7 +155,7 @@ class _SizeFrame(StatedFrame):
 @lru_cache(maxsize=256)
 def _continued(family: Family, expr: Any) -> Callable[..., Any]:
     """An expression of the family in x and s, as a function of a `Line` of k, x and the parameters."""
-    return compile_function(_in_k(family, expr), (_K, x, *family.parameters), table=_operation)
+    return compile_function(in_k(family, expr), (K, x, *family.parameters), table=_operation)
 
 
 @lru_cache(maxsize=64)
@@ -163,10 +163,10 @@ def continues(family: Family) -> bool:
     """Whether the family's solutions are made of functions that have bounds on the second sheet."""
     if family.psi is None or family.continuum is None:
         return False
-    return all(_is_bounded(_in_k(family, output)) for output in family.outputs)
+    return all(_is_bounded(in_k(family, output)) for output in family.outputs)
 
 
-def _in_k(family: Family, expr: Any) -> sp.Expr:
+def in_k(family: Family, expr: Any) -> sp.Expr:
     """The roots that branch at the threshold become multiples of k, and so continue across the cut."""
 
     def branches(part: sp.Basic) -> bool:
@@ -175,9 +175,9 @@ def _in_k(family: Family, expr: Any) -> sp.Expr:
         return not part.base.diff(s).has(s) and sp.expand(part.base.subs(s, -family.continuum)) == 0
 
     rooted = sp.sympify(expr).replace(
-        branches, lambda part: part.base.diff(s) ** part.exp * _K ** (2 * part.exp)
+        branches, lambda part: part.base.diff(s) ** part.exp * K ** (2 * part.exp)
     )
-    return rooted.subs(s, _K**2 - family.continuum)
+    return rooted.subs(s, K**2 - family.continuum)
 
 
 def _whole_power(base: Any, exponent: Any) -> Size:
@@ -212,23 +212,23 @@ def _rule(expr: sp.Basic) -> tuple[Callable[..., Size] | None, tuple[int, ...]]:
     if expr.is_Pow:
         if expr.exp.is_Integer:
             return _whole_power, ()
-        return (_exponential, (1,)) if expr.exp.has(_K) else (moduli.power, (0,))
+        return (_exponential, (1,)) if expr.exp.has(K) else (moduli.power, (0,))
     return _BOUNDS.get(type(expr), (None, ()))
 
 
 def _operation(expr: sp.Basic, analytic_in: frozenset[sp.Symbol]) -> Operation:
-    routine = _rule(expr)[0] if expr.has(_K) else None
+    routine = _rule(expr)[0] if expr.has(K) else None
     return operation(expr, analytic_in) if routine is None else (routine, expr.args)
 
 
 def _is_bounded(expr: sp.Basic) -> bool:
-    if expr == _K or not expr.has(_K):
+    if expr == K or not expr.has(K):
         return True
     routine, moving = _rule(expr)
     if expr.is_Add or expr.is_Mul or routine is _whole_power:
         return all(map(_is_bounded, expr.args))
-    if routine in _BRANCHED and (expr.args[moving[0]] / _K).has(_K):
+    if routine in _BRANCHED and (expr.args[moving[0]] / K).has(K):
         return False  # its cut must lie along the real axis of k
     return routine is not None and not any(
-        (arg.diff(_K) if i in moving else arg).has(_K) for i, arg in enumerate(expr.args)
+        (arg.diff(K) if i in moving else arg).has(K) for i, arg in enumerate(expr.args)
     )

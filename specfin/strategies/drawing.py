@@ -65,8 +65,8 @@ def cases(model: Names = None, claim: Names = None, *, mild: bool = False) -> st
     """Valid flat cases for `specfin.evaluate`. Their numbers are ints, and floats with short decimals.
 
     >>> from hypothesis import find
-    >>> find(cases("gbm", "bond"), lambda case: True)
-    {'model': 'gbm', 'r': 0.05, 'q': 0, 'sigma': 0.2, 'spot': 100, 'claim': 'bond', 'maturity': 1}
+    >>> find(cases("gbm", "bond"), lambda case: case["r"] > 0.06)
+    {'model': 'gbm', 'r': 0.1, 'q': 0, 'sigma': 0.2, 'spot': 100, 'claim': 'bond', 'maturity': 1}
     """
     pairs = _pairs(_names("model", model, MODEL_TERMS, MODELS), claim)
 

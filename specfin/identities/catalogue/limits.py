@@ -1,0 +1,138 @@
+"""Limits. Each is read off a sequence that has settled, so its radius is an estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import sympy as sp
+from flint import acb, ctx
+
+from specfin.identities.catalogue.entry import (
+    DAVYDOV_LINETSKY,
+    LEWIS,
+    STATED,
+    Assumption,
+    Identity,
+    Sides,
+    settled,
+)
+from specfin.identities.subject import Subject
+from specfin.models import CEV, GBM, CashDividend
+from specfin.models.family import End
+from specfin.models.usual import local_vol, rounded
+from specfin.numbers.exact import Exact
+from specfin.numbers.loop import sharp
+from specfin.pricing.claims import Call, Put
+from specfin.spectral.green import Domain, Frames
+from specfin.spectral.kernel import GreenKernel
+from specfin.spectral.reflected import ReflectedDomain
+
+_FURTHEST = 2**18  # halvings of the distance to an end
+
+
+def _towards(subject: Subject, end: End) -> Iterator[Exact]:
+    """Points that approach an end ever faster."""
+    point = sp.sympify(end.point)
+    start, halvings = subject.lower if end is subject.family.left else subject.upper, 1
+    while halvings < _FURTHEST:
+        yield (
+            point + (start - point) / 2**halvings
+            if point.is_finite
+            else start + (start - subject.spot) * 2**halvings
+        )
+        halvings += 1 + halvings // 4
+
+
+def _far_barriers(subject: Subject) -> Iterator[Sides]:
+    """It shows that psi and phi are the right solutions for their ends."""
+
+    def green(domain: Domain) -> acb:
+        return sharp(lambda: Frames(subject.node)[GreenKernel(domain, subject.spot, subject.point)])
+
+    def cut_at(point: Exact, name: str, end: End) -> Domain:
+        lower, upper = (point, None) if name == "lower" else (None, point)
+        if end.admits_start:
+            return ReflectedDomain(subject.model, lower, upper, (name,))
+        return Domain(subject.model, lower, upper)
+
+    for name, end in (("lower", subject.family.left), ("upper", subject.family.right)):
+        limit = settled(green(cut_at(point, name, end)) for point in _towards(subject, end))
+        yield Sides(f"the {name} barrier", limit, green(subject.whole), certified=False)
+
+
+def _end_values(subject: Subject) -> Iterator[Sides]:
+    family, solutions = subject.family, subject.whole.solutions
+    frame = solutions.at(subject.node)
+    for end, solution in ((family.left, frame.left), (family.right, frame.right)):
+        if end.kind != "natural":
+            points = _towards(subject, end)
+            limit = settled(
+                solution(p, 1) / solutions.scale(p) if end.absorbs else solution(p) for p in points
+            )
+            yield Sides(f"at {end.point}", limit, solution(sp.sympify(end.point)), certified=False)
+
+
+def _tiny() -> list[Exact]:
+    return [sp.Rational(1, 10 ** (ctx.prec * 3 // 10 + n)) for n in (0, 1)]
+
+
+def _vanishing_beta(subject: Subject) -> Iterator[Sides]:
+    model = subject.model
+    assert isinstance(model, CEV)
+    terms = {
+        "r": model.r,
+        "q": model.q,
+        "sigma": rounded(local_vol(model, subject.spot) / float(subject.spot)),
+    }
+    nearby = (CEV(**terms, beta=size * (1 if model.beta > 0 else -1), at=subject.spot) for size in _tiny())
+    prices = (replace(subject, model=m).price(Call, "laplace", subject.time, **subject.both) for m in nearby)
+    lognormal = replace(subject, model=GBM(**terms)).price(Call, "auto", subject.time, **subject.both)
+    yield Sides("a double-barrier call", settled(prices), lognormal, certified=False)
+
+
+def _vanishing_dividend(subject: Subject) -> Iterator[Sides]:
+    model = subject.model
+    assert isinstance(model, CashDividend)
+    nearby = (replace(model, dividend=size * subject.spot / subject.time) for size in _tiny())
+    prices = (replace(subject, model=m).price(Put, "laplace", subject.time) for m in nearby)
+    lognormal = replace(subject, model=GBM(r=model.r, sigma=model.sigma)).price(
+        Put, "closed-form", subject.time
+    )
+    yield Sides("a put", settled(prices), lognormal, certified=False)
+
+
+def _has_an_end(subject: Subject) -> bool:
+    return any(end.kind != "natural" for end in (subject.family.left, subject.family.right))
+
+
+IDENTITIES = (
+    Identity(
+        "limit-barriers",
+        "as a barrier goes to the end of the state space, G_s tends to that with no barrier",
+        f"{DAVYDOV_LINETSKY}, section 2.2",
+        _far_barriers,
+        (STATED,),
+    ),
+    Identity(
+        "limit-ends",
+        "psi and phi have their stated limits at the ends",
+        f"{DAVYDOV_LINETSKY}, section 2.2",
+        _end_values,
+        (STATED, Assumption("an end that is not natural", _has_an_end)),
+    ),
+    Identity(
+        "limit-beta",
+        "as beta goes to 0, the price tends to the lognormal one",
+        f"{DAVYDOV_LINETSKY}, section 3",
+        _vanishing_beta,
+        (Assumption("the CEV model", lambda subject: isinstance(subject.model, CEV)),),
+    ),
+    Identity(
+        "limit-dividend",
+        "as the dividend goes to 0, the price tends to Black and Scholes's",
+        f"{LEWIS}, section 2",
+        _vanishing_dividend,
+        (Assumption("the cash-dividend model", lambda subject: isinstance(subject.model, CashDividend)),),
+    ),
+)

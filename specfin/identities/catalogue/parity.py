@@ -1,0 +1,213 @@
+"""Put-call parity. The call and the put never come by the same method unless the forward comes by quadrature."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import sympy as sp
+from flint import acb, arb
+
+from specfin.identities.catalogue.entry import (
+    AFFINE,
+    DAVYDOV_LINETSKY,
+    HULLEY_PLATEN,
+    LEWIS,
+    LINETSKY,
+    STATED,
+    Assumption,
+    Identity,
+    Sides,
+    for_each,
+)
+from specfin.identities.modes import Modes
+from specfin.identities.subject import Subject
+from specfin.models.cev import CEV
+from specfin.models.usual import rounded
+from specfin.numbers.context import time_left
+from specfin.numbers.exact import Exact, ball
+from specfin.pricing.asian import AsianCall, AsianPut
+from specfin.pricing.claims import Call, Put
+from specfin.pricing.passage import hitting_transform
+from specfin.spectral.longrun import exits
+from specfin.symbolic.symbols import x
+
+
+def _parity(subject: Subject, forward: Callable[[Exact], Any]) -> Iterator[Sides]:
+    """`forward(time)` is the value of S - K."""
+
+    def sides(subject: Subject) -> Sides:
+        time = subject.series_time({})
+        call, put = subject.price(Call, "laplace", time), subject.price(Put, "spectral", time)
+        return Sides(f"T = {time}", call - put, forward(time), (call, put))
+
+    return for_each(sides, [subject])
+
+
+def _rates(subject: Subject) -> tuple[Exact, Exact, Exact]:
+    """The discount rate, and b0 and b1 of the drift b0 + b1 x."""
+    rate, b0, b1 = map(
+        subject.model.substitute, (subject.family.discount, *(subject.family.affine_drift or ()))
+    )
+    return rate, b0, b1
+
+
+def _accrued(rate: Exact, time: Exact) -> arb:
+    """The integral of exp(rate t) up to `time`."""
+    return ball(time) if rate == 0 else ball(rate * time).expm1() / ball(rate)
+
+
+def _mean(subject: Subject, time: Exact) -> arb:
+    """The mean of the state, if nothing stops it and it is a true martingale once its drift is taken out."""
+    _, b0, b1 = _rates(subject)
+    return ball(subject.spot) * ball(b1 * time).exp() + ball(b0) * _accrued(b1, time)
+
+
+def _discounted(subject: Subject, time: Exact, mean: Any) -> Any:
+    return (mean - ball(subject.point)) * ball(-_rates(subject)[0] * time).exp()
+
+
+def _plain(subject: Subject) -> Iterator[Sides]:
+    return _parity(subject, lambda time: _discounted(subject, time, _mean(subject, time)))
+
+
+def _modified_forward(subject: Subject) -> Iterator[Sides]:
+    """Absorption stops the drift: each end takes away what its drift would have added after the hit."""
+    _, b0, b1 = _rates(subject)
+
+    def lost(end: Exact, time: Exact) -> arb:
+        def transform(rate: Exact) -> arb:
+            how = {"digits": subject.digits, "method": "laplace", "budget": max(time_left(), 1e-3)}
+            return subject.ball(hitting_transform(subject.model, subject.spot, end, rate, time, **how))  # type: ignore[arg-type]
+
+        return ball((b0 + b1 * end) / b1) * (ball(b1 * time).exp() * transform(b1) - transform(sp.S.Zero))
+
+    def forward(time: Exact) -> arb:
+        return _discounted(
+            subject, time, _mean(subject, time) - sum(lost(end, time) for end in _stops(subject))
+        )
+
+    return _parity(subject, forward)
+
+
+def _stops(subject: Subject) -> list[Exact]:
+    """The absorbing ends at which there is a drift to stop."""
+    _, b0, b1 = _rates(subject)
+    return [end for end in exits(subject.whole) if b0 + b1 * end != 0]
+
+
+def _is_strict(subject: Subject) -> bool:
+    """Whether the process can come down from infinity."""
+    return subject.family.right.kind == "entrance"
+
+
+def _with_defect(subject: Subject) -> Iterator[Sides]:
+    """The mean falls short by the chance that the process explodes when the stock is the numeraire."""
+    beta, (_, _, mu) = subject.model.beta, _rates(subject)  # type: ignore[attr-defined]
+
+    def forward(time: Exact) -> acb:
+        variance = subject.value(subject.family.vol / x, subject.spot) ** 2 * _accrued(2 * beta * mu, time)
+        kept = (1 / (2 * ball(beta) ** 2 * variance)).gamma_lower(ball(1 / (2 * beta)), regularized=1)
+        return _discounted(subject, time, _mean(subject, time) * kept)
+
+    return _parity(subject, forward)
+
+
+def _with_barriers(subject: Subject) -> Iterator[Sides]:
+    modes = Modes.of(subject)
+    call, put = (subject.price(kind, "laplace", modes.time, **subject.both) for kind in (Call, Put))
+    discount = ball(-subject.model.substitute(subject.family.discount) * modes.time).exp()
+    forward = modes.expectation(x - subject.point, subject.spot) * discount
+    yield Sides("both barriers", call - put, forward, (call, put))
+
+
+def _is_lognormal(subject: Subject) -> bool:
+    family = subject.family
+    return family.killing == 0 and not any(sp.sympify(c / x).has(x) for c in (family.drift, family.vol))
+
+
+def _asian(subject: Subject) -> Iterator[Sides]:
+    # The spectral integral is short where sigma² T is about 1.
+    time = rounded(1 / float(subject.value(subject.family.vol / x, subject.spot).real) ** 2, 1)
+    call, put = subject.price(AsianCall, "laplace", time), subject.price(AsianPut, "spectral", time)
+    average = ball(subject.spot) * _accrued(_rates(subject)[2], time) / ball(time)
+    yield Sides(f"T = {time}", call - put, _discounted(subject, time, average), (call, put))
+
+
+def _in_minimal_market(subject: Subject) -> Iterator[Sides]:
+    market, priced = subject.market, subject.on_market
+    assert market is not None
+
+    def forward(time: Exact) -> arb:
+        date, today = subject.date(time), market.savings(market.time)
+        bond = -ball(-subject.spot / (2 * market.clock(date))).expm1() * ball(today / market.savings(date))
+        return ball(subject.spot * today) - ball(priced.strike(time)) * bond
+
+    return _parity(priced, forward)
+
+
+_TRUE_MARTINGALE = Assumption("a state that cannot come down from infinity", lambda s: not _is_strict(s))
+
+IDENTITIES = (
+    Identity(
+        "parity",
+        "call - put = exp(-r T) (E S_T - K), with the mean from the drift",
+        f"{DAVYDOV_LINETSKY}, section 3.6",
+        _plain,
+        (
+            STATED,
+            AFFINE,
+            _TRUE_MARTINGALE,
+            Assumption("a drift that absorption does not stop", lambda s: not _stops(s)),
+        ),
+    ),
+    Identity(
+        "parity-modified-forward",
+        "call - put = F - K exp(-r T), where F is the spot less the dividends paid before bankruptcy",
+        f"{LEWIS}, (2.17)",
+        _modified_forward,
+        (
+            STATED,
+            AFFINE,
+            _TRUE_MARTINGALE,
+            Assumption("a drift that absorption stops", _stops),
+            Assumption("a drift that depends on the state", lambda subject: _rates(subject)[2] != 0),
+        ),
+    ),
+    Identity(
+        "parity-defect",
+        "call - put = S exp(-q T) (1 - defect) - K exp(-r T)",
+        "the law of a squared Bessel process",
+        _with_defect,
+        (
+            Assumption(
+                "a CEV stock that is a strict local martingale",
+                lambda s: isinstance(s.model, CEV) and _is_strict(s),
+            ),
+        ),
+    ),
+    Identity(
+        "parity-barriers",
+        "knock-out call - knock-out put = int (y - K) p(T, x, y) dy",
+        f"{DAVYDOV_LINETSKY}, section 2.1",
+        _with_barriers,
+    ),
+    Identity(
+        "parity-asian",
+        "Asian call - Asian put = exp(-r T) (E A - K)",
+        f"{LINETSKY}, section 2.1",
+        _asian,
+        (
+            Assumption(
+                "geometric Brownian motion", lambda subject: STATED.is_met(subject) and _is_lognormal(subject)
+            ),
+        ),
+    ),
+    Identity(
+        "parity-minimal-market",
+        "call - put = S - K P, where the fair bond P is below exp(-r T)",
+        f"{HULLEY_PLATEN}, (28)",
+        _in_minimal_market,
+        (Assumption("the minimal market model", lambda subject: subject.market is not None),),
+    ),
+)

@@ -1,0 +1,135 @@
+"""Identities of the law of the state, and of hitting times. They leave out discounting."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import sympy as sp
+from flint import acb, arb, ctx
+
+from specfin.identities.catalogue.entry import HULLEY_PLATEN, LEWIS, STATED, Identity, Sides, for_each
+from specfin.identities.modes import Modes
+from specfin.identities.products import Grid
+from specfin.identities.subject import DoesNotApply, Subject
+from specfin.models.base import Model
+from specfin.models.undiscounted import undiscounted
+from specfin.models.usual import rounded
+from specfin.numbers.context import time_left
+from specfin.numbers.errors import InputError
+from specfin.numbers.exact import Exact, ball
+from specfin.pricing.density import survival_probability
+from specfin.pricing.passage import hitting_mean, hitting_probability, hitting_transform
+from specfin.spectral.green import Domain
+from specfin.spectral.longrun import exits
+from specfin.spectral.stepped import SteppedSolutions
+
+
+def _law(subject: Subject, between_barriers: bool) -> Model:
+    try:
+        return undiscounted(subject.model, between_barriers=between_barriers)
+    except InputError:
+        raise DoesNotApply("it needs psi and phi without the discount rate") from None
+
+
+def _ask(subject: Subject, function: Any, *args: Any, **terms: Any) -> arb:
+    """One of the public functions of the law, from the spot unless told otherwise."""
+    spot, budget = terms.pop("spot", subject.spot), max(time_left(), 1e-3)
+    return subject.ball(function(subject.model, spot, *args, **terms, digits=subject.digits, budget=budget))
+
+
+def _conservation(subject: Subject) -> Iterator[Sides]:
+    def sides(law: Model) -> Sides:
+        time = subject.series_time({}, law)
+        parts = [
+            _ask(subject, survival_probability, time, below=subject.point, method="spectral"),
+            _ask(subject, survival_probability, time, above=subject.point, method="laplace"),
+            *(_ask(subject, hitting_probability, end, time) for end in exits(Domain(law))),
+        ]
+        return Sides("no barrier", sum(parts), 1)
+
+    return for_each(sides, [_law(subject, between_barriers=False)])
+
+
+def _conservation_between_barriers(subject: Subject) -> Iterator[Sides]:
+    modes = Modes.of(subject, Domain(_law(subject, between_barriers=True), **subject.both))
+    hits = (
+        _ask(subject, hitting_probability, level, modes.time, before=rival, method="laplace")
+        for level, rival in ((subject.lower, subject.upper), (subject.upper, subject.lower))
+    )
+    yield Sides("both barriers", modes.expectation(sp.S.One, subject.spot) + sum(hits), 1)
+
+
+def _first_passage(subject: Subject) -> Iterator[Sides]:
+    """The two-sided transforms come from the Taylor method, and the one-sided ones from psi and phi."""
+    box, rate = Domain(_law(subject, between_barriers=False), **subject.both), subject.rate
+    frame = SteppedSolutions(box).at(acb(ball(rate)))
+    first = {
+        subject.upper: frame.left(subject.spot) / frame.left(subject.upper),
+        subject.lower: frame.right(subject.spot) / frame.right(subject.lower),
+    }
+    for level, rival in ((subject.upper, subject.lower), (subject.lower, subject.upper)):
+        direct, onward = (
+            _ask(subject, hitting_transform, level, rate, spot=p) for p in (subject.spot, rival)
+        )
+        yield Sides(f"z = {level}", direct, first[level] + first[rival] * onward)
+
+
+def _truncated_transform(subject: Subject) -> Iterator[Sides]:
+    """After T the discount is below exp(-s T), so that bounds what a finite horizon leaves out."""
+    rate = subject.rate
+    time = rounded((ctx.prec + 8) * math.log(2) / float(rate))
+    ask = {"before": subject.lower, "method": "laplace"}
+    early = _ask(subject, hitting_transform, subject.upper, rate, time, **ask)
+    frame = SteppedSolutions(Domain(_law(subject, True), **subject.both)).at(acb(ball(rate)))
+    ratio = frame.left(subject.spot) / frame.left(subject.upper)
+    yield Sides("both barriers", early + arb(0, (-ball(rate * time)).exp().upper()), ratio)
+
+
+def _mean_exit_time(subject: Subject) -> Iterator[Sides]:
+    box, here = Domain(_law(subject, between_barriers=True), **subject.both), subject.spot
+    frame = SteppedSolutions(box).at(acb(0))
+
+    def mass(solution: Any, start: Exact, stop: Exact) -> acb:
+        grid = Grid(box, start, stop, ball(subject.rate) / 64)
+        return grid.integral(grid.solution(solution))
+
+    jump = (
+        frame.left(here, 1) * frame.right(here) - frame.left(here) * frame.right(here, 1)
+    ) / box.solutions.scale(here)
+    total = frame.right(here) * mass(frame.left, box.lower, here) + frame.left(here) * mass(
+        frame.right, here, box.upper
+    )
+    yield Sides("both barriers", _ask(subject, hitting_mean, (box.lower, box.upper)), total / jump)
+
+
+IDENTITIES = (
+    Identity(
+        "conservation",
+        "P(X_T < K) + P(X_T > K) + P(absorbed by T) = 1",
+        f"{LEWIS}, (2.5)",
+        _conservation,
+        (STATED,),
+    ),
+    Identity(
+        "conservation-barriers",
+        "int p(T, x, y) dy + P(lower hit first, by T) + P(upper hit first, by T) = 1",
+        f"{LEWIS}, (2.5), with barriers",
+        _conservation_between_barriers,
+    ),
+    Identity(
+        "first-passage",
+        "E exp(-s tau_z) = psi(x)/psi(z) or phi(x)/phi(z), split at the first barrier hit",
+        f"{HULLEY_PLATEN}, (4)",
+        _first_passage,
+        (STATED,),
+    ),
+    Identity(
+        "truncated-transform",
+        "E[exp(-s tau); tau <= T] tends to a ratio of solutions",
+        f"{HULLEY_PLATEN}, (4) and (6)",
+        _truncated_transform,
+    ),
+    Identity("mean-exit-time", "E tau = int G_0(x, y) m(dy)", "Dynkin's formula", _mean_exit_time),
+)

@@ -1,0 +1,69 @@
+"""Residues of the Green's function in closed form, in the family's own symbols."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+from specfin.models.family import Family
+from specfin.symbolic.functions import KummerM, KummerU
+from specfin.symbolic.symbols import s, x
+
+INDEX = sp.Dummy("n", integer=True, nonnegative=True)  # how many eigenvalues lie below
+
+
+def gamma_residue(family: Family, y: sp.Symbol) -> sp.Expr | None:
+    """The residue at pole `INDEX` with no barriers, where the Wronskian has a factor 1 / Γ(a) and a = -n.
+
+    There 1 / Γ has the slope (-1)^n n!, and Kummer's functions are Laguerre's polynomials.
+    """
+    if family.eigenvalue is None or family.wronskian is None:
+        return None
+    wronskian, node = sp.sympify(family.wronskian), -family.eigenvalue(INDEX)
+    for factor in sp.Mul.make_args(wronskian):
+        gamma, power = factor.as_base_exp()
+        if isinstance(gamma, sp.gamma) and power == -1 and gamma.has(s):
+            (a,) = gamma.args
+            if (roots := _roots_at_pole(a, node)) is not None:
+                slope = (-1) ** INDEX * sp.factorial(INDEX) * a.diff(s) * wronskian * gamma
+                residue = family.psi * family.phi.xreplace({x: y}) / slope
+                return _in_polynomials(residue.xreplace({a: -INDEX}).xreplace(roots).xreplace({s: node}))
+    return None
+
+
+def _roots_at_pole(a: sp.Expr, node: sp.Expr) -> dict[sp.Expr, sp.Expr] | None:
+    """The value of the square root in `a`, if it has one, and of its inverse. None unless a = -n at `node`."""
+    roots = [power for power in a.atoms(sp.Pow) if power.has(s) and power.exp == sp.S.Half]
+    if not roots:
+        return {} if sp.cancel(a.xreplace({s: node}) + INDEX) == 0 else None
+    root, t = roots[0], sp.Dummy()
+    line = a.xreplace({root: t})
+    if line.has(s) or line.diff(t).has(t):
+        return None
+    value = sp.expand(-(INDEX + line.xreplace({t: 0})) / line.diff(t))
+    return (
+        {root: value, 1 / root: 1 / value}
+        if sp.cancel(value**2 - root.base.xreplace({s: node})) == 0
+        else None
+    )
+
+
+def _in_polynomials(expr: sp.Expr) -> sp.Expr:
+    def laguerre(function: sp.Expr) -> sp.Expr:
+        a, b, z = function.args
+        return function.func(sp.cancel(a), sp.expand(b), z).rewrite(sp.assoc_laguerre)
+
+    expr = expr.replace(lambda part: isinstance(part, KummerM | KummerU), laguerre)
+    expr = expr.replace(sp.rf, lambda b, n: sp.gamma(b + n) / sp.gamma(b))
+    return sp.powsimp(expr.replace(sp.gamma, lambda z: sp.gamma(sp.expand(z))), combine="exp")
+
+
+def box_mode(coordinate: sp.Expr, speed: sp.Expr, lower: Any, upper: Any) -> tuple[sp.Expr, sp.Expr]:
+    """Where the potential is constant: an eigenvalue less that constant, and its normalised eigenfunction.
+
+    Davydov and Linetsky (2003), section 2.1.3.
+    """
+    way, length = (sp.factor_terms(coordinate.subs(x, p) - coordinate.subs(x, lower)) for p in (x, upper))
+    frequency = (INDEX + 1) * sp.pi / length
+    return frequency**2, sp.sqrt(2 * coordinate.diff(x) / (length * speed)) * sp.sin(frequency * way)

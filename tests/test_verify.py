@@ -1,0 +1,221 @@
+import pickle
+from dataclasses import replace
+from pathlib import Path
+
+import flint
+import mpmath
+import pytest
+import sympy as sp
+from flint import acb, arb
+from hypothesis import given, settings
+
+import specfin as sf
+from specfin.cli import main
+from specfin.identities.catalogue import CATALOGUE
+from specfin.identities.products import Grid
+from specfin.numbers.context import precision
+from specfin.pricing.american.stopping import Stopping
+from specfin.spectral.contour import Inversion
+from specfin.spectral.green import Domain
+from specfin.spectral.series import Residues
+from specfin.strategies import models
+from specfin.symbolic.symbols import x
+
+GBM = sf.GBM(r="0.05", q="0.02", sigma="0.2")
+CEV = sf.CEV(r="0.1", beta=-2, sigma="0.25", at=100)
+STRICT = sf.CEV(r="0.05", beta=1, sigma="0.4", at=100)
+CASH = sf.CashDividend(r="0.12", dividend=4, sigma="0.2")
+WONG = sf.Wong(nu=-3)
+MARKET = sf.MinimalMarket(alpha=1, eta="0.05", r="0.04", time=2)
+REGIMES = [
+    GBM,
+    CEV,
+    STRICT,
+    CASH,
+    WONG,
+    MARKET,
+    sf.CEV(r="0.05", q="0.05", beta="-1/2", sigma="0.3", at=100),
+    sf.CEV(r="0.02", q="0.07", beta=2, delta="1e-5"),
+    sf.CashDividend(r="0.05", dividend=5, sigma="0.2"),
+    sf.CIR(kappa="0.2", theta="0.07", sigma="0.1"),
+    sf.CIR(kappa="0.2", theta="0.02", sigma="0.2"),
+    sf.MertonRate(a="0.15", b=2, sigma="0.25"),
+    sf.Wong(nu=3),
+    sf.SquaredBessel(dimension=1),
+    sf.SquaredBessel(dimension=1, origin="killing"),
+    sf.SquaredBessel(dimension=2),
+]
+
+
+def misstated(**faults):
+    """A fault in the model: each keyword makes a wrong field from the right family."""
+
+    def plant(model, monkeypatch):
+        class Faulty(type(model)):
+            @staticmethod
+            def state(*regime):
+                family = type(model).state(*regime)
+                return replace(family, **{name: fault(family) for name, fault in faults.items()})
+
+        return Faulty(**model._terms())
+
+    return plant
+
+
+def broken(owner, method, change):
+    """A fault in the engine: `change` alters what a method returns."""
+
+    def plant(model, monkeypatch):
+        right = getattr(owner, method)
+        monkeypatch.setattr(owner, method, lambda *args, **terms: change(right(*args, **terms)))
+        return model
+
+    return plant
+
+
+def nudged(ball):
+    return ball * (1 + arb(10) ** -6)
+
+
+WRONG_SIGN = misstated(drift=lambda family: -family.drift)
+WRONG_SCALE = misstated(scale=lambda family: family.scale * x)
+WRONG_WRONSKIAN = misstated(wronskian=lambda family: 2 * family.wronskian)
+MISSED_STATE = misstated(bound_states=lambda family: family.bound_states - 1)
+# Linetsky (2001), (10), as printed in our copy, counts the bound state of nu < -2 twice.
+MISPRINT = broken(Residues, "weights", lambda weights: [2 * weight for weight in weights])
+SKEWED_CONTOUR = broken(Inversion, "__call__", lambda found: [replace(e, ball=nudged(e.ball)) for e in found])
+WRONG_THRESHOLD = broken(
+    Stopping, "solve", lambda p: replace(p, threshold=replace(p.threshold, ball=nudged(p.threshold.ball)))
+)
+
+FAULTS = {
+    "solutions": (CEV, WRONG_SIGN),
+    "scale": (CEV, WRONG_SCALE),
+    "wronskian": (WONG, WRONG_WRONSKIAN),
+    "boundary-classes": (WONG, misstated(left=lambda family: sf.End(0, "exit"))),
+    "green-symmetry": (GBM, WRONG_SIGN),
+    "resolvent-equation": (GBM, WRONG_WRONSKIAN),
+    "orthonormality": (GBM, MISPRINT),
+    "residue-norm": (GBM, WRONG_WRONSKIAN),
+    "stated-spectrum": (WONG, MISSED_STATE),
+    "closed-residues": (WONG, MISPRINT),
+    "chapman-kolmogorov": (GBM, MISPRINT),
+    "conservation": (WONG, MISSED_STATE),
+    "conservation-barriers": (GBM, SKEWED_CONTOUR),
+    "first-passage": (GBM, WRONG_SIGN),
+    "truncated-transform": (GBM, WRONG_SIGN),
+    "mean-exit-time": (GBM, WRONG_SIGN),
+    "parity": (WONG, MISSED_STATE),
+    "parity-modified-forward": (CASH, MISSED_STATE),
+    "parity-defect": (STRICT, SKEWED_CONTOUR),
+    "parity-barriers": (GBM, SKEWED_CONTOUR),
+    "parity-asian": (sf.GBM(r="0.01", q="0.2", sigma="0.3"), MISPRINT),
+    "parity-minimal-market": (MARKET, SKEWED_CONTOUR),
+    "spectral-laplace": (GBM, MISPRINT),
+    "closed-form": (GBM, SKEWED_CONTOUR),
+    "in-out": (GBM, SKEWED_CONTOUR),
+    "pricing-equation": (GBM, WRONG_SIGN),
+    "boundary-values": (GBM, SKEWED_CONTOUR),
+    "smooth-pasting": (GBM, WRONG_THRESHOLD),
+    "limit-barriers": (GBM, misstated(phi=lambda family: family.phi + family.psi / 10**9)),
+    "limit-ends": (CASH, misstated(left=lambda family: replace(family.left, limit=2 * family.left.limit))),
+    "limit-beta": (CEV, SKEWED_CONTOUR),
+    "limit-dividend": (CASH, SKEWED_CONTOUR),
+}
+
+
+@pytest.mark.parametrize("name", [identity.name for identity in CATALOGUE])
+def test_each_identity_holds_and_can_fail(name, monkeypatch):
+    model, plant = FAULTS[name]
+    (row,) = sf.verify(model, 10, only=name).rows
+    assert row.verdict in ("proved", "holds") and float(row.residual) < 1e-10, row
+    report = sf.verify(plant(model, monkeypatch), 10, only=name)
+    assert report.rows[0].verdict == "refuted" and not report.ok, report.rows[0]
+
+
+def test_a_fault_in_the_twenty_fifth_digit_is_refuted():
+    faulty = misstated(wronskian=lambda family: family.wronskian * (1 + sp.Rational(1, 10**25)))(CEV, None)
+    assert sf.verify(faulty, only="wronskian").rows[0].verdict == "refuted"
+
+
+def test_the_report():
+    state = flint.ctx.prec, mpmath.mp.prec
+    report = sf.verify(GBM)
+    assert (flint.ctx.prec, mpmath.mp.prec) == state
+    assert report.ok and report and pickle.loads(pickle.dumps(report)) == report
+    rows = {row.name: row for row in report.rows}
+    assert all(
+        row.reason if row.verdict == "does not apply" else float(row.residual) < 1e-30 for row in report.rows
+    )
+    assert rows["solutions"].verdict == "proved" and rows["parity"].certified
+    assert not rows["limit-barriers"].certified and "holds (estimated)" in str(report)
+    assert all(name in str(report) and name in report._repr_html_() for name in rows)
+
+
+def test_a_custom_model():
+    model = sf.Diffusion(drift="1 - x", vol="sqrt(1 + x^2)/2", rate="x/10 - 1")
+    report = sf.verify(model, 10, lower=0, upper="1.5")
+    assert report.ok, str(report)
+    assert sum(row.verdict == "holds" for row in report.rows) >= 12
+
+
+def test_no_time_is_no_pass():
+    report = sf.verify(CASH, budget="0.01")
+    assert not report.ok and "larger budget" in report.rows[-1].reason
+    assert {row.verdict for row in report.rows} <= {"undecided", "does not apply", "holds", "proved"}
+
+
+def test_bad_input():
+    custom = sf.Diffusion(drift=0, vol=1)
+    for model, terms, term in [
+        ("gbm", {}, "model"),
+        (sf.Wong(nu=sp.Symbol("nu")), {}, "nu"),
+        (GBM, {"digits": 0}, "digits"),
+        (GBM, {"spot": 0}, "spot"),
+        (GBM, {"spot": 80, "lower": 90}, "spot"),
+        (GBM, {"only": "parrity"}, "only"),
+        (custom, {"lower": 0}, "upper"),
+    ]:
+        with pytest.raises(sf.InputError) as error:
+            sf.verify(model, **terms)
+        assert error.value.term == term
+
+
+def test_the_command_exits_1_on_a_failure(monkeypatch, capsys):
+    command = (
+        ["verify", "custom", "--drift", "0", "--vol", "1", "--lower", "0", "--upper", "1", "--digits", "10", "--only", "truncated-transform"]
+    )
+    assert main(command) == 0
+    SKEWED_CONTOUR(None, monkeypatch)
+    assert main(command) == 1 and "refuted" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("count", [2, 4, 8, 16])
+def test_the_quadratures_bound_holds_with_too_few_nodes(count):
+    """Here 2 exp(2x) is the speed density and exp(3x) solves G u = 15/2 u."""
+    domain = Domain(sf.Diffusion(drift=1, vol=1), sp.S.Zero, sp.S.One)
+    with precision(200):
+        grid = Grid(domain, domain.lower, domain.upper, arb("7.5"), count)
+        u = grid.solution(lambda point, order: 3**order * (3 * acb(point.p) / point.q).exp())
+        found = grid.integral(u, u)
+        assert found.contains(arb(8).expm1() / 4) and 2**-100 < found.rad() < 10**8 / 16.0**count * 10**3
+
+
+def test_the_manual_lists_the_catalogue():
+    text = (Path(__file__).parents[1] / "docs/verify.md").read_text(encoding="utf-8")
+    assert all(f"| `{identity.name}` |" in text for identity in CATALOGUE)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", REGIMES, ids=repr)
+def test_every_regime_passes(model):
+    report = sf.verify(model)
+    assert report.ok, str(report)
+
+
+@pytest.mark.slow
+@settings(max_examples=10)
+@given(models(["gbm", "cev", "cash-dividend", "cir", "merton-rate", "wong", "besq", "mmm"], mild=True))
+def test_drawn_models_pass(model):
+    report = sf.verify(model, 12)
+    assert report.ok, str(report)
