@@ -52,7 +52,17 @@ class Result:
     def __format__(self, spec: str) -> str:
         from decimal import Decimal
 
-        return format(Decimal(self.value), spec) if spec else str(self)
+        if not spec:
+            return str(self)
+        value, radius = self._decimal()
+        text = format(Decimal(value), spec)
+        shown = len("".join(filter(str.isdigit, text.lower().partition("e")[0])).lstrip("0"))
+        if shown > self.digits and radius != "0":  # the padding zeros would be wrong digits
+            raise InputError(
+                f"the format {spec} shows {shown} digits, and this result has {self.digits}: ask for more",
+                "digits",
+            )
+        return text
 
     def __float__(self) -> float:
         if isinstance(self.ball, acb):
