@@ -108,3 +108,31 @@ def test_a_compiled_erfc_keeps_its_digits_far_out():
         truth = (-z * z).exp() / (z * arb.pi().sqrt()) * (1 - 1 / (2 * z * z) + arb(0, z**-4))
         for found in (erfc(acb(z)), erfc(acb_series([z, 1]))[0]):
             assert found.real.overlaps(truth) and found.rel_accuracy_bits() > 200
+
+
+def test_a_series_parts_poles_that_nearly_coincide():
+    model = sf.CEV(r="0.1", q="1e-50", beta=-1, sigma="0.3", at=100)
+    claim = sf.CappedCall(strike=50, maturity=30, lower=10, upper=300)
+    assert agrees(sf.price(model, claim, 100, 12, "spectral"), sf.price(model, claim, 100, 12, "laplace"))
+
+
+def test_a_transform_is_finite_at_the_edge_where_a_barrier_removes_the_bound_state():
+    # At the edge, phi is z^a M(a, 1, z) with a = nu / 2 and z = 1 / 2x.
+    far, near = (z**-0.5 * mp.hyp1f1(-0.5, 1, z) for z in (mp.mpf(0.25), mp.mpf(0.5)))
+    assert agrees(sf.hitting_transform(sf.Wong(nu=-1), 2, 1, "-1/2", digits=12), far / near)
+    with pytest.raises(sf.InputError, match="infinite"):
+        sf.hitting_transform(sf.Wong(nu=-1), 2, "0.1", "-1/2", digits=12)
+
+
+def test_a_format_shows_no_digit_that_is_not_proved():
+    call = sf.price(sf.GBM(r="0.05", sigma="0.2"), sf.Call(strike=100, maturity=1), 100, 5)
+    assert (f"{call:.3f}", f"{call:08.2f}", f"{call:.4e}") == ("10.451", "00010.45", "1.0451e+1")
+    with pytest.raises(sf.InputError, match="shows 12 digits"):
+        f"{call:.10f}"
+    assert f"{sf.Result(arb(0.5), 2):.4f}" == "0.5000"
+
+
+def test_coxs_formula_at_a_drift_that_nearly_cancels():
+    r, put = sp.sqrt(2) / 10, sf.Put(strike=50, maturity=30)
+    near, level = (sf.CEV(r=r, q=q, beta=-1, sigma="0.3", at=100) for q in (str(r.n(60)), r))
+    assert agrees(sf.price(near, put, 100, 12, "closed-form"), sf.price(level, put, 100, 12, "laplace"))

@@ -165,8 +165,10 @@ def side_of_spectrum(domain: Domain, s: Exact) -> int:
         if s == bottom == 0:
             return 0
         raise InputError(f"with a reflecting barrier, a real s must be above {-bottom}", "s")
-    if s + bottom == 0 and spectrum.continuum(domain) == bottom:
-        return 0
+    if spectrum.continuum(domain) == -s:
+        has_barrier = (domain.lower, domain.upper) != (None, None)  # which may remove every bound state
+        if s + bottom == 0 or (has_barrier and count_below(domain, -s) == 0):
+            return 0
     return 1 if spectrum.is_below(domain, -s) else -1
 
 

@@ -16,7 +16,7 @@ from specfin.models.besq import SquaredBessel
 from specfin.models.cev import CEV
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball, scalar
-from specfin.numbers.loop import Enclosure, bits_for, log2
+from specfin.numbers.loop import Enclosure, bits_for, log2, sharp
 from specfin.pricing.closed_form import affine, chi_square
 from specfin.pricing.problem import Problem
 from specfin.symbolic.symbols import x
@@ -133,7 +133,7 @@ class _Cev:
         model: Any = problem.model
         self.spot, self.beta = problem.spot, model.beta
         self.shape = scalar(1 / (2 * abs(model.beta)))
-        self.drift = ball((model.r - model.q) * problem.time)
+        self.drift = sharp(lambda: ball((model.r - model.q) * problem.time))  # r and q may nearly cancel
         beta, time, spot = ball(model.beta), ball(problem.time), ball(problem.spot)
         clock = (
             time if model.r == model.q else time * (2 * beta * self.drift).expm1() / (2 * beta * self.drift)
