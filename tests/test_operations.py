@@ -130,6 +130,15 @@ def test_singular_points_are_not_finite(expr):
     assert acb(at(expr, {x: acb(arb(1, 0.1), arb(0, 0.1))}, analytic=True)).is_finite()
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("name", "centre"), [("asinh", 100), ("asin", 100j), ("acos", 100j)])
+def test_inverse_functions_stay_sharp_on_wide_balls_far_out(name, centre, sign):
+    box = sign * centre + acb(arb(0, 0.01), arb(0, 0.01))
+    value = compile_function(getattr(sp, name)(z), (z,), True)(box)
+    assert value.rad() < 1e-3
+    assert value.contains(acb(getattr(mpmath, name)(mpmath.mpc(sign * centre))))
+
+
 def test_a_parameter_derivative_has_its_cut_in_z():
     expr = WhittakerM(n, R(1, 3), z).diff(n)
     assert at(expr, {n: R(1, 5), z: R(2)}, analytic=True).is_finite()

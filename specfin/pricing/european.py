@@ -106,5 +106,5 @@ def _piece(start: Exact, stop: Exact, part: sp.Expr) -> Piece:
         if term.is_polynomial(x) and not (rate := term.diff(x)).has(x):
             constant, slope = constant + term.subs(x, 0), slope + rate
         else:
-            curve += term.rewrite(sp.asinh, sp.log)  # Arb's asinh is not finite on wide complex balls
+            curve += term
     return Piece(start, stop, constant, slope, curve)

@@ -101,15 +101,28 @@ def method(name: str, expand: Routine | None = None) -> Routine:
     return lambda z: on_series(acb_series(z)) if isinstance(z, SERIES) else on_ball(acb(z))
 
 
-def primitive(name: str, slope: Routine) -> Routine:
-    """Arb's method of a ball, carried to a series by the function's derivative."""
+def primitive(on_ball: Callable[[acb], acb], slope: Routine) -> Routine:
+    """A function of a ball, carried to a series by its derivative."""
 
     def expand(z: acb_series) -> acb_series:
-        start = getattr(lead(z), name)()
+        start = on_ball(lead(z))
         rest = (slope(z) * z.derivative()).integral() if z.prec > 1 else z * 0
         return acb_series([start, *rest.coeffs()[1:]], prec=z.prec)
 
-    return method(name, expand)
+    return lambda z: expand(acb_series(z)) if isinstance(z, SERIES) else on_ball(acb(z))
+
+
+# Arb's logarithmic formulas for these three cancel in one half-plane, so reflect to the other.
+def _asin(z: acb) -> acb:
+    return -(-z).asin() if z.imag > 0 else z.asin()
+
+
+def _acos(z: acb) -> acb:
+    return acb.pi() / 2 - _asin(z) if z.imag > 0 else z.acos()
+
+
+def _asinh(z: acb) -> acb:
+    return -(-z).asinh() if z.real > 0 else z.asinh()
 
 
 def reciprocal(z: Any) -> Any:
@@ -131,11 +144,11 @@ coth = method("coth", lambda z: reciprocal(tanh(z)))
 sech = method("sech", lambda z: reciprocal(cosh(z)))
 csch = method("csch", lambda z: reciprocal(sinh(z)))
 sinc = method("sinc", lambda z: acb_series.hypgeom([], [fmpq(3, 2)], -z * z / 4))
-asin = primitive("asin", lambda z: _rsqrt(1 - z) * _rsqrt(1 + z))
-acos = primitive("acos", lambda z: -_rsqrt(1 - z) * _rsqrt(1 + z))
-asinh = primitive("asinh", lambda z: _rsqrt(1 + z * z))
-acosh = primitive("acosh", lambda z: _rsqrt(z - 1) * _rsqrt(z + 1))
-atanh = primitive("atanh", lambda z: reciprocal(1 - z * z))
+asin = primitive(_asin, lambda z: _rsqrt(1 - z) * _rsqrt(1 + z))
+acos = primitive(_acos, lambda z: -_rsqrt(1 - z) * _rsqrt(1 + z))
+asinh = primitive(_asinh, lambda z: _rsqrt(1 + z * z))
+acosh = primitive(acb.acosh, lambda z: _rsqrt(z - 1) * _rsqrt(z + 1))
+atanh = primitive(acb.atanh, lambda z: reciprocal(1 - z * z))
 
 
 def erfc(z: Any) -> Any:
