@@ -220,6 +220,17 @@ def test_the_tail_bounds_the_distance_to_the_price(model, claim, spot, cutoff):
             assert cutoff or series.tail(n).ball < 1.2 * distance + 1e-28
 
 
+@pytest.mark.parametrize("digits", [13, 60])
+def test_the_tail_holds_where_a_pole_all_but_meets_an_eigenvalue(digits):
+    (level,) = sf.eigenvalues(sf.GBM(r=0, sigma="0.3"), 1, lower=80, upper=125, digits=digits)
+    model = sf.GBM(r=f"-{level}", q=f"-{level}", sigma="0.3")
+    claim = sf.Rebate(maturity=1, lower=80, upper=125)
+    series, price = sf.expansion(model, claim, 100, 3), sf.price(model, claim, 100)
+    for n in (0, 1):
+        ceiling, distance = series.tail(n).ball, abs(series.partial_sum(n).ball - price.ball)
+        assert distance < ceiling < 1.2 * distance
+
+
 def test_an_expansion_is_the_sum_of_its_parts():
     series = sf.expansion(cev(-1), sf.CappedCall(strike=100, maturity=1, upper=120), 100, 3)
     with precision(200):
@@ -246,6 +257,7 @@ def test_coefficients_are_fouriers_also_where_the_spot_is_a_zero():
         (cev(0), sf.Call(strike=100, maturity=1), {}, "cutoff"),
         (cev(0), sf.Call(strike=100, maturity=1), {"cutoff": 500}, "cutoff"),
         (cev(-1), sf.Put(strike=100, maturity=1), {"cutoff": 50}, "cutoff"),
+        (sf.Wong(nu=-1), sf.European(payoff="x + exp(-x)", maturity=1), {"cutoff": 500}, "cutoff"),
         (cev(-1), sf.Call(strike=100, maturity=1, lower=90), {"cutoff": 500}, "cutoff"),
         (cev(-1), sf.Call(strike=100, maturity=0), {}, "claim"),
         (cev(-1), sf.Rebate(maturity="inf", upper=120), {}, "claim"),

@@ -157,7 +157,13 @@ class Expansion:
         """A proved ceiling for the distance from `partial_sum(n)` to the price, with a cutoff's share."""
         n = whole(n, "n", 0, self.terms)
         with job(self.digits, self._budget):
-            bound = self._residues.remainder(n, self.time)
+            bits = ctx.prec
+            if self._residues.shares_from(n):
+                # Whether a term is parted from a pole next to it depends on the partial sum's precision.
+                self.partial_sum(n)
+                bits = max(self._modes, default=bits)
+            with precision(bits):
+                bound = self._residues.remainder(n, self.time)
             if self._cut is not None:
                 bound += _killing_bound(self._cut)
             return Result(_rounded_up(bound * abs(ball(self._problem.multiplier))), 2, True, "spectral", n)
@@ -187,7 +193,7 @@ def _cut_off(problem: Problem, level: Exact) -> tuple[Problem, list[Problem]]:
     if not problem.spot < level < family.right.point:
         raise InputError(f"cutoff must lie above the state, {problem.spot}, and in the state space", "cutoff")
     top, rest = next((piece for piece in problem.payoff if piece.stop == sp.oo), Piece()), []
-    if top.slope != 0 and problem.lower is None:
+    if top.slope != 0 and top.curve == 0 and problem.lower is None:
         forward = Piece(constant=top.constant, slope=top.slope)
         rest.append(replace(problem, payoff=(forward,), absorbed=sp.S.Zero))
         below = Piece(stop=top.start, constant=-top.constant, slope=-top.slope)

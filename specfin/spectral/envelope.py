@@ -130,7 +130,8 @@ class Envelope:
         """Each term's parts and its kernel's ceiling, good up to 2^storey times the first plane's height."""
         if (transform, storey) not in self._terms:
             if storey not in self._planes:
-                self._planes[storey] = _NearPlane(self.floor, self.time, self._plane.height * 2**storey)
+                with precision(max(self.floor.bits(), Plane.bits)):  # so that the floor is not rounded again
+                    self._planes[storey] = _NearPlane(self.floor, self.time, self._plane.height * 2**storey)
             plane, measured = self._planes[storey], []
             for term in transform.terms:
                 (kernel,) = term.kernels or (None,)

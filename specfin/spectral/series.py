@@ -6,12 +6,14 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
 
 from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import Enclosure, escalate, log2
+from specfin.numbers.loop import Enclosure, escalate, log2, sharp
 from specfin.spectral.eigenvalues import Eigenvalues, eigenvalues_of
 from specfin.spectral.envelope import Envelope
 from specfin.spectral.green import Domain, Frames
@@ -85,7 +87,9 @@ class Residues:
         eigenvalues.extend(1)
         unit = -math.log2(shortest)
         lowest = eigenvalues.sharpen(0, unit - 4) if eigenvalues.balls else ball(eigenvalues.edge)
-        self._spare = math.ceil(log2(abs(lowest) * longest + 1))
+        # Poles that nearly coincide take as many more bits to tell apart.
+        crowding = sum(abs(ball(q)) / sharp(partial(ball, q - p), 4) for p, q in pairwise(self.poles))
+        self._spare = math.ceil(log2(abs(lowest) * longest + 1 + crowding))
         with precision(96 + self._spare):
             self.envelope = Envelope(lowest.lower() - ODD_HALF / shortest, shortest)
             self._guesses = {transform: self.envelope.guess(transform) for transform in transforms}
@@ -149,6 +153,11 @@ class Residues:
             )
         return least
 
+    def shares_from(self, count: int) -> bool:
+        """Whether an eigenvalue after the first `count` cannot be parted from a pole at this precision."""
+        near = (pole for pole in self.poles if not -ball(pole) < self.envelope.floor)
+        return any((n := self._nearest(pole)[0]) is not None and n >= count for pole in near)
+
     def modes(self, count: int) -> list[Modes]:
         """The first `count` terms, each as sharp as its share of the sum calls for, and the extra poles."""
         self.eigenvalues.extend(count + 1, self._accuracy)
@@ -163,7 +172,7 @@ class Residues:
         for n in range(count):
             tick("series", n, count)
             relief = self._relief(self.eigenvalues.balls[n]) - math.log2(count) / 2
-            weights = shared.get(n) or self.weights(n, relief)
+            weights = shared.get(n) or self._own_weights(n, relief)
             for modes, transform, weight in zip(found, self.transforms, weights, strict=True):
                 bits = max(0, log2(weight) - self._tolerance(transform) - relief)
                 modes.bits = max(modes.bits, math.ceil(bits) + self._spare + 32)
@@ -174,12 +183,18 @@ class Residues:
         return found
 
     def weights(self, n: int, relief: float = 0) -> list[arb]:
-        """Lemma 8: the residues at one eigenvalue, up to `relief` bits short of the working precision."""
+        """The residues at one eigenvalue, with those of a pole that it cannot be parted from."""
         self.eigenvalues.extend(n + 2)
-        balls, tolerances = self.eigenvalues.balls, [self._tolerance(t) + relief for t in self.transforms]
+        balls = self.eigenvalues.balls
         for pole in self.poles:
             if (abs(balls[n] + ball(pole)) * self.time).lower() < 1 and self._nearest(pole)[0] == n:
                 return [ring.value(0 * pole) for ring in self._rings(pole)]
+        return self._own_weights(n, relief)
+
+    def _own_weights(self, n: int, relief: float) -> list[arb]:
+        """Lemma 8: the residues at one eigenvalue, up to `relief` bits short of the working precision."""
+        self.eigenvalues.extend(n + 2)
+        balls, tolerances = self.eigenvalues.balls, [self._tolerance(t) + relief for t in self.transforms]
         level = balls[n]
         with precision(max(level.bits(), ctx.prec) + 32):
             others = [*balls[max(n - 1, 0) : n], *balls[n + 1 : n + 2], *self._fixed()]
@@ -195,7 +210,8 @@ class Residues:
 
         def compute() -> list[arb]:
             frames = Frames(acb(-level.mid(), offset))
-            return [-offset * transform.value(frames).imag for transform in self.transforms]
+            values = (transform.value(frames) for transform in self.transforms)
+            return [-offset * value.imag if value.is_finite() else arb.nan() for value in values]
 
         def lacks(values: list[arb]) -> float:
             if not all(value.is_finite() for value in values):
