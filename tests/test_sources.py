@@ -192,6 +192,12 @@ def test_an_envelope_refuses_what_it_cannot_bound():
             attempt()
 
 
+def test_a_payoff_is_not_cut_short_of_the_end_where_it_starts():
+    model, claim = sf.CIR(kappa="0.2", theta="0.07", sigma="0.1"), sf.European(payoff="x^(-3/2)", maturity=1)
+    with pytest.raises(sf.InputError, match="spot"):
+        sf.price(model, claim, spot=0, budget=10)
+
+
 @pytest.mark.parametrize("tolerance", [1e-1, 1e-4, 1e-12])
 def test_the_bound_on_a_trimmed_payoff_holds_where_it_dominates(tolerance):
     """E[sqrt(1 + S²)] for a lognormal S, by quadrature against its density."""

@@ -132,6 +132,8 @@ class _Remainder:
 
     def __init__(self, problem: Problem, curve: sp.Expr, end: Exact, spots: Sequence[Exact] = ()) -> None:
         self.spots = spots or (problem.spot,)
+        if end in self.spots:  # the lemma's solution has no finite value there
+            raise InputError(f"spot must not be {end} for this method, since the claim pays there", "spot")
         self.problem, self.curve, self.end, self.domain = problem, curve, end, Domain(problem.model)
         self.side = 1 if end == self.domain.right.point else -1
 

@@ -66,7 +66,7 @@ class SourceKernel:
 
         def measure() -> tuple[arb, arb]:
             centre = abs(self._value(plane.reference(), point, order))
-            return centre, plane.norm(self.domain, point, order) * size * plane.time
+            return centre, plane.norm(self.domain, point, order) * size / arb(plane.unit) ** 2
 
         def lacks(found: tuple[arb, arb]) -> float:
             return shortfall(found[0] + found[1] / plane.time, 6)
