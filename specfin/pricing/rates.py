@@ -130,7 +130,7 @@ def _long_yield(model: Model) -> Exact:
         if family.eigenvalue is not None:
             bound = model.substitute(family.bound_states) > 0
             return model.substitute(family.eigenvalue(0) if bound else family.continuum)
-    elif type(model).state is MertonRate.state and 2 * model.a <= model.sigma**2:
+    elif isinstance(model, MertonRate) and model.state is MertonRate.state and 2 * model.a <= model.sigma**2:
         return sp.S.Zero  # the rate has no equilibrium
     raise InputError(
         "the long yield needs a model that has an equilibrium and states its eigenvalues",
