@@ -19,7 +19,7 @@ from specfin.models.family import End
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, scalar
 from specfin.numbers.loop import sharp, shortfall
-from specfin.spectral.batch import Batch, current_batch
+from specfin.spectral.batch import current_batch
 from specfin.spectral.quickest import QuickestSolutions
 from specfin.spectral.stepped import SteppedSolutions
 from specfin.spectral.tabulated import tabulated_program
@@ -99,16 +99,16 @@ class StatedSolutions:
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
         self._programs: list[_Program] = []
-        self._batch: Batch | None = None
 
     def at(self, s: acb) -> StatedFrame:
-        if (batch := current_batch()) and batch is not self._batch and batch.count >= _TABLES_FROM:
-            self._batch = batch
-            self._programs.insert(0, _Program(self.domain, tabulated_program(self.domain.family)))
-        return StatedFrame(self.domain, self._program(), s)
+        family, batch = self.domain.family, current_batch()
+        many = batch is not None and batch.count >= _TABLES_FROM
+        return StatedFrame(
+            self.domain, self._program(tabulated_program(family) if many else family.program), s
+        )
 
     def scale(self, point: Exact) -> arb:
-        return self._program().scale(point)
+        return self._program(self.domain.family.program).scale(point)
 
     def distance(self, start: Exact, stop: Exact) -> arb:
         coordinate = self.domain.family.liouville_coordinate
@@ -120,12 +120,13 @@ class StatedSolutions:
         is_blurred = start != stop and plain.is_finite() and shortfall(plain, ctx.prec // 2) > 0
         return sharp(difference) if is_blurred else plain
 
-    def _program(self) -> _Program:
+    def _program(self, compiled: Callable[..., Any]) -> _Program:
         bits = ctx.prec
         for program in self._programs:
-            if bits <= program.bits <= 4 * bits + 320:  # much longer numbers would slow the work
+            # Much longer numbers would slow the work.
+            if program.compiled is compiled and bits <= program.bits <= 4 * bits + 320:
                 return program
-        self._programs.append(_Program(self.domain, self.domain.family.program))
+        self._programs.append(_Program(self.domain, compiled))
         return self._programs[-1]
 
 
@@ -133,7 +134,7 @@ class _Program:
     """The family's compiled functions at a model's parameters, with the work for each point kept."""
 
     def __init__(self, domain: Domain, compiled: Callable[..., Any]) -> None:
-        self.domain, self.bits = domain, ctx.prec + ctx.prec // 16 + 24
+        self.domain, self.compiled, self.bits = domain, compiled, ctx.prec + ctx.prec // 16 + 24
         with precision(self.bits):
             self.at_point, self.at_node, self.functions = compiled(*domain.parameters())
         self._points: dict[Exact, Any] = {}

@@ -76,12 +76,14 @@ def trapezoid_sums(goals: Sequence[Goal], times: Sequence[Exact], contour: Conto
 def _by_ladders(
     goals: Sequence[Goal], times: Sequence[Exact], contour: Contour
 ) -> tuple[dict[int, arb], int]:
-    """The sums that come out sharp enough. A few of the goals steer the precision of the nodes."""
-    few = dict.fromkeys((goals[0], goals[-1], min(goals, key=lambda goal: goal.tolerance)))
+    """The sums that come out sharp enough. Two of the goals steer the precision of the nodes."""
+    heights = {goal: goal.excess(contour.centre) for goal in goals}
+    hardest = max(goals, key=heights.__getitem__)
+    earliest = min(goals, key=lambda goal: (goal.time, -heights[goal]))  # its weights fall the slowest
     with precision(ctx.prec + 2 * _GUARD):
-        rule = Rule([replace(goal, tolerance=goal.tolerance - _GUARD) for goal in few], contour)
+        rule = Rule([replace(g, tolerance=g.tolerance - _GUARD) for g in (hardest, earliest)], contour)
     transforms = list(dict.fromkeys(goal.majorant.transform for goal in goals))
-    ladders = _ladders(transforms, max(_FEWEST_RUNGS, 3 * len(set(times))), rule)
+    ladders = _ladders(transforms, max(_FEWEST_RUNGS, len(set(times))), rule)
     if not ladders:
         return {}, 0
     with precision(bits := rule.bits):
@@ -123,9 +125,8 @@ class _Sums:
 
     def __init__(self, rule: Rule, ladders: dict[Kernel, _Ladder], transforms: list[Transform]) -> None:
         self.rule, self.ladders = rule, ladders
-        self._bundle, self._plain, self._superposition = map(
-            cache, (self._make_bundle, self._make_plain, self._make_superposition)
-        )
+        self._bundle, self._plain = cache(self._make_bundle), cache(self._make_plain)
+        self._superposition = cache(self._make_superposition)
         self._walked: dict[tuple[_Unit, _Ladder | None], list[Transform]] = {}
         for term in (term for transform in transforms for term in transform.terms):
             for _, poles in term.coefficient.parts:

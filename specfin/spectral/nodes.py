@@ -10,7 +10,7 @@ from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import escalate, log2
+from specfin.numbers.loop import escalate, log2, shortfall
 from specfin.spectral.batch import Batch, announced
 from specfin.spectral.green import Frames
 from specfin.spectral.plan import Contour, Goal
@@ -18,6 +18,7 @@ from specfin.spectral.transform import Transform
 
 _LN2 = math.log(2)
 _SPARE_BITS = 10
+_LEAST_BITS = 40
 # Past this share of the nodes, the weights fall faster than a Taylor step's error grows outside its disc.
 _PRECISE_SHARE = 0.42
 
@@ -35,7 +36,7 @@ class Rule:
         self._weights: dict[Exact, list[acb]] = {}
         height = max(goal.excess(contour.centre) for goal in (goals[0], goals[-1])) / _LN2
         usual = ctx.prec + ctx.prec // 6 + 16  # a ceiling may be far too high
-        self.bits = math.ceil(max(48, min(height + _SPARE_BITS, usual)))
+        self.bits = math.ceil(max(_LEAST_BITS, min(height + _SPARE_BITS, usual)))
 
     @property
     def batch(self) -> Batch:
@@ -46,7 +47,7 @@ class Rule:
         return Batch(self.contour.count, max(first, last), max(first, precise))
 
     def walk(self, others: Sequence[Transform] = ()) -> dict[Transform, tuple[acb, ...]]:
-        """The goals' transforms at the nodes, and `others` too. Each node's need predicts the next."""
+        """The goals' transforms at the nodes, and `others` to the same relative accuracy."""
         transforms, rows = [*self._goals, *others], []
         bits, last = self.bits, None
         with announced(self.batch):
@@ -54,8 +55,9 @@ class Rule:
                 tick("contour", n, len(self.nodes))
                 values, needed = self._values(transforms, k, bits)
                 rows.append(values)
+                # What this node needed, carried on along its trend, is the guess for the next.
                 trend = 0 if last is None else max(-64, min(needed - last, needed / 8))
-                bits, last = max(48, math.ceil(needed + max(trend, trend / 2)) + _SPARE_BITS), needed
+                bits, last = max(_LEAST_BITS, math.ceil(needed + max(trend, trend / 2)) + _SPARE_BITS), needed
                 self.bits = max(self.bits, math.ceil(needed) + _SPARE_BITS)
         return dict(zip(transforms, zip(*rows, strict=True), strict=True))
 
@@ -87,6 +89,9 @@ class Rule:
                 log2(value.rad()) - error if value.is_finite() else math.inf
                 for value, error in zip(values, allowed, strict=False)
             )
+            if others := values[len(allowed) :]:
+                wanted = max(log2(value) - error for value, error in zip(values, allowed, strict=False))
+                lacking = max(lacking, *(shortfall(value, wanted) for value in others))
             return values, lacking if lacking < 4 * ctx.prec else math.inf, ctx.prec
 
         values, lacking, bits = escalate(compute, lambda found: found[1], bits)

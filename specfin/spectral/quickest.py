@@ -63,7 +63,8 @@ class QuickestSolutions(SteppedSolutions):
 
     def _is_stray(self, s: acb) -> bool:
         """Whether this is one of the first few s, and the special functions are short there."""
-        _, folds, _, reach = self._shape or ()
+        assert self._shape is not None
+        _, folds, _, reach = self._shape
         self._strays += 1
         short = folds + reach * math.sqrt(float(s.abs_upper())) < _SHORT_FOLDS
         return short and self._strays <= _MOST_STRAYS and not (s.imag.contains(0) or current_batch())

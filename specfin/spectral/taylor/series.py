@@ -20,7 +20,7 @@ from specfin.spectral.taylor.vectors import NEGLIGIBLE, Separate, layout
 
 UNIT = arb(0, 1)
 _PIECES = [arb((2 * i - 7) / 8, 1 / 8) for i in range(8)]
-_GRAIN = 4  # tables are padded to a multiple of this length, so that they can share powers of z
+_GRAIN = 8  # tables are padded to a multiple of this length, so that they can share powers of z
 _ROUNDING_BITS = 30  # what the sum of all roundings is expected to cost
 _BOUND_BITS = 30
 EXACT_FROM = 400  # bits: from here on, short exact weights and a division beat long rounded weights
@@ -176,12 +176,20 @@ class Series:
     def growth(self) -> Growth:
         return Growth(self.degree, self.local.rate)
 
-    def coefficients(self) -> arb_mat:
-        """A row for each power of t. In it, `columns` entries for each power of z below `degree`."""
-        width = self.degree * self.columns
-        rows = [[*self.slots.unpack(term), *[0] * width][:width] for term in self.series]
-        with precision(self.slots.size + 16):
-            return arb_mat(fmpz_mat(rows)) * arb(2) ** -self.point
+    def combination(self, weights: list[arb]) -> arb_poly:
+        """The polynomial in t that has `weights[k columns + column]` in place of z^k in each column."""
+        return (
+            arb_poly((self._unpacked * arb_mat(len(weights), 1, weights)).entries()) * arb(2) ** -self.point
+        )
+
+    @cached_property
+    def _unpacked(self) -> arb_mat:
+        whole = fmpz_mat(len(self.series), self.degree * self.columns)
+        for m, term in enumerate(self.series):
+            for slot, entry in enumerate(self.slots.unpack(term)):
+                if entry:
+                    whole[m, slot] = entry
+        return arb_mat(whole)
 
     @cached_property
     def _sums(self) -> list[Any]:

@@ -19,6 +19,7 @@ from specfin.spectral.taylor.samples import Powers, Sample
 _KEPT_MESHES = 4
 _ROUNDED = 4  # a ball within this many bits of the working precision is as good as a point
 _LAVISH = 8  # a contour asks for at least so many bits more than it needs
+_BATCH_BITS = 100  # with fewer, none would be left for its far nodes
 _TINY_DISCS_FROM = 200  # bits
 _BITS_PER_TINY_DISC = 60  # a disc round 0 costs about as much as bits/60 tiny ones
 _IDENTITIES = {2: acb_mat([[1, 0], [0, 1]]), 3: acb_mat([[1, 0, 0], [0, 1, 0], [0, 0, 1]])}
@@ -56,7 +57,7 @@ class Taylor:
     def ready(self, s: arb | acb) -> Flow | None:
         """The flow at s, if it needs no new steps."""
         mesh = _quickest(self._meshes, s)
-        return mesh and Flow(mesh, s)
+        return None if mesh is None else Flow(mesh, s)
 
     def _build_for_batch(self, s: arb | acb) -> Mesh | None:
         """Steps for all the nodes of a contour. They are precise in a small disc only, and so are short."""
@@ -64,7 +65,7 @@ class Taylor:
         if batch is None or not s.abs_upper() <= batch.precise:
             return None
         radius = max(log2(batch.precise), self._free_radius)
-        with precision(ctx.prec - _LAVISH):
+        with precision(max(ctx.prec - _LAVISH, _BATCH_BITS)):
             return self._build(arb(0), radius, reach=2 ** max(0, log2(batch.largest) - radius))
 
     def _build_near(self, s: arb | acb) -> Mesh | None:

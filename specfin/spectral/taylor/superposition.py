@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 
-from flint import acb, acb_mat, arb, arb_mat, arb_poly
+from flint import acb, acb_mat, arb, arb_poly
 
 from specfin.numbers.context import tick
 from specfin.numbers.exact import Exact
@@ -20,18 +20,16 @@ class Bundle:
     def __init__(self, mesh: Mesh, nodes: Sequence[acb], start: Exact) -> None:
         self.mesh, self._start, self._flows = mesh, mesh.place(start), [Flow(mesh, s) for s in nodes]
         self._points = [(s - mesh.disc.centre) / mesh.disc.radius for s in nodes]
-        self.locate, self._table, self._powers = map(
-            cache, (self._locate, self._make_table, self._make_powers)
-        )
+        self.locate, self._powers = cache(self._locate), cache(self._make_powers)
 
     def polynomial(self, index: int, data: Sequence[acb_mat]) -> tuple[arb_poly, arb_poly]:
         """In t, the value and the slope on a step of Re Σ u, for the columns (u, u') at `start`."""
         tick()
-        series, table = self.mesh.steps[index].series, self._table(index)
+        series = self.mesh.steps[index].series
         centres = [flow.journey(self._start, index) * u for flow, u in zip(self._flows, data, strict=True)]
         entries = [entry for centre in centres for entry in centre.entries()]
         moments = (self._powers(series.degree) * acb_mat(len(data), 2, entries)).entries()
-        total = arb_poly((table * arb_mat(len(moments), 1, [moment.real for moment in moments])).entries())
+        total = series.combination([moment.real for moment in moments])
         error = UNIT * sum(map(abs, entries)) * series.slope_error
         return total + error / series.local.rate, total.derivative() + error
 
@@ -39,9 +37,6 @@ class Bundle:
         """The step that holds a point, its t there, and dt/dx."""
         index = self.mesh.index(point)
         return index, *self.mesh.steps[index].coordinate(point)
-
-    def _make_table(self, index: int) -> arb_mat:
-        return self.mesh.steps[index].series.coefficients()
 
     def _make_powers(self, count: int) -> acb_mat:
         rows = [[acb(1)] * len(self._points)]
