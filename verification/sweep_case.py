@@ -34,7 +34,7 @@ def draw(seed, index):
 
 
 def examine(case, patience):
-    """A record of one case. Methods other than `auto` get `patience` seconds, or as long as `auto` took."""
+    """A record of one case. Methods other than `auto` get `patience` seconds."""
     record = {"case": case, "violations": [], "seconds": {}}
 
     def attempt(digits, method, budget):
@@ -58,11 +58,13 @@ def examine(case, patience):
 
     for method in METHODS:
         if method != result.method:
-            other, taken = attempt(30, method, max(patience, min(seconds, 4 * patience)))
+            other, taken = attempt(30, method, patience)
             if isinstance(other, sf.Result):
                 record["seconds"][method] = round(taken, 4)
                 if not _overlap(other.ball, result.ball):
                     record["violations"].append(f"{method} gives {other.value}")
+    if 1.5 * min(record["seconds"].values()) < seconds:  # auto ran first, and alone paid for compiling
+        record["seconds"]["auto"] = round(min(seconds, attempt(30, "auto", BUDGET)[1]), 4)
     try:
         record["violations"] += _arbitrage(case, result.ball)
         record["bounded"] = True

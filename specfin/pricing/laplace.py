@@ -22,7 +22,8 @@ def refusal(problem: Problem) -> str | None:
 
 
 def cost(problem: Problem, digits: int) -> float:
-    return 0.02 * max(1.0, digits / 30) ** 2
+    """As much as a series of four terms, at 30 digits."""
+    return 0.038 * max(1.0, digits / 30) ** 2
 
 
 def solver(problems: Sequence[Problem]) -> Callable[[], list[Enclosure]]:

@@ -41,15 +41,14 @@ def check_method(method: object) -> None:
 
 def candidates(problem: Problem, digits: int, method: str) -> list[str]:
     """The methods to try: the one asked for, or for `auto` all that apply, cheapest first."""
-    refusals = {name: METHODS[name].refusal(problem) for name in METHODS if method in ("auto", name)}
-    usable = [name for name, reason in refusals.items() if reason is None]
+    if method != "auto":
+        if reason := METHODS[method].refusal(problem):
+            raise InputError(f"method {method} does not apply: {reason}; try auto", "method")
+        return [method]
+    offered = [name for name in METHODS if name != "spectral" or spectral.is_series(problem)]
+    usable = [name for name in offered if METHODS[name].refusal(problem) is None]
     if not usable:
-        reasons = "; ".join(f"{name} does not apply: {reason}" for name, reason in refusals.items())
-        raise (
-            InputError(reasons, "method")
-            if method == "auto"
-            else InputError(f"method {reasons}; try auto", "method")
-        )
+        raise InputError(f"no method applies: {laplace.refusal(problem)}", "method")
     if "closed-form" in usable and closed_form.cost(problem, digits) < _QUICK * max(1, digits / 30):
         return sorted(usable, key=lambda name: name != "closed-form")
     return sorted(usable, key=lambda name: METHODS[name].cost(problem, digits)) if len(usable) > 1 else usable

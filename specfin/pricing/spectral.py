@@ -62,6 +62,11 @@ def refusal(problem: Problem) -> str | None:
     return None
 
 
+def is_series(problem: Problem) -> bool:
+    """Whether the spectrum is discrete. The integral over a continuous one is never the cheapest way."""
+    return all(spectrum.continuum(domain) is None for domain in _domains(problem))
+
+
 def cost(problem: Problem, digits: int) -> float:
     try:
         return sum(_seconds(domain, float(problem.time), digits) for domain in _domains(problem))
