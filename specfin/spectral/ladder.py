@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -51,7 +51,8 @@ class _Ladder(NamedTuple):
     mesh: Mesh
 
 
-class _Unit(NamedTuple):
+@dataclass(frozen=True)
+class _Unit:
     """The kernels times s^power, over the product of s - pole."""
 
     poles: Poles
