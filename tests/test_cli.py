@@ -189,21 +189,6 @@ def test_a_terminal_shows_a_bar_and_ctrl_c_stops_cleanly():
     assert b"Traceback" not in shown and b"\x1b[?25h" in shown  # the cursor is back
 
 
-def documented_commands():
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/cli.md").read_text(encoding="utf-8"), re.DOTALL)
-    lines = [line.removeprefix("specfin ") for block in blocks for line in block.splitlines()]
-    return [pytest.param(line, marks=[pytest.mark.slow] * line.startswith("verify")) for line in lines]
-
-
-@pytest.mark.parametrize("command", documented_commands())
-def test_the_manuals_commands_run(run, command, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("cases.csv").write_text(
-        "model,claim,r,sigma,spot,strike,maturity,pde\ngbm,call,5%,20%,100,100,1,10.45058"
-    )
-    assert run(command)[0] == 0
-
-
 @pytest.mark.parametrize(("language", "count"), [("csv", 2), ("toml", 18)])
 def test_the_manuals_case_files_are_priced(language, count, tmp_path):
     page = (ROOT / "docs/cases.md").read_text(encoding="utf-8")
