@@ -124,3 +124,8 @@ def test_a_ball_with_many_spare_bits_prints():
     with precision(400):
         ball = arb.pi()
     assert str(Result(ball, 30)) == "3.14159265358979323846264338328"
+
+
+def test_a_precision_that_would_exhaust_memory_is_an_error():
+    with pytest.raises(PrecisionError, match="bits"):
+        precision(10**11)

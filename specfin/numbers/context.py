@@ -15,6 +15,9 @@ from specfin.numbers.errors import PrecisionError
 
 Observer = Callable[[str, int, int], None]
 
+# FLINT ends the whole process when it cannot allocate a number, so it is never asked for a longer one.
+_FATAL_BITS = 1 << 22
+
 # flint.ctx is one global for all threads, so they take turns with it.
 _lock = threading.RLock()
 _deadline: ContextVar[tuple[float, float] | None] = ContextVar("deadline", default=None)
@@ -40,6 +43,8 @@ class precision:
     __slots__ = ("bits", "cap", "lock", "saved")
 
     def __init__(self, bits: int, cap: int | None = None) -> None:
+        if bits > _FATAL_BITS:
+            raise PrecisionError(f"the work would need more than {_FATAL_BITS:,} bits of precision")
         self.bits, self.cap = bits, cap
 
     def __enter__(self) -> None:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 
 import sympy as sp
 
 from specfin.models.base import Model
 from specfin.models.mmm import MinimalMarket
-from specfin.numbers.context import OutOfTime, time_left
+from specfin.numbers.context import time_left, time_limit
 from specfin.numbers.errors import InputError, PrecisionError, shorten
 from specfin.numbers.exact import Exact, Number, ball, exact
 from specfin.numbers.loop import Enclosure, job, refine, refine_all
@@ -109,10 +110,14 @@ def _exactly(value: Exact, digits: int, method: str) -> Result:
 
 
 def _first_to_finish(names: Sequence[str], problems: list[Problem], digits: int) -> list[Result]:
-    try:
+    """The next method takes over when one fails. Only `laplace`, the surest, may use all the time."""
+    if len(names) == 1:
         return _by_method(names[0], problems, digits)
-    except PrecisionError as error:
-        if len(names) == 1 or isinstance(error, OutOfTime) or time_left() <= 0:
+    try:
+        with time_limit(time_left() / 3) if "laplace" in names[1:] else nullcontext():
+            return _by_method(names[0], problems, digits)
+    except PrecisionError:
+        if time_left() <= 0:
             raise
         return _first_to_finish(names[1:], problems, digits)
 

@@ -102,7 +102,10 @@ class Problem:
         absorbed = self.absorbed if reaches_end else sp.S.Zero
         if not (payoff or absorbed != 0 or any(amount != 0 for amount in self.rebates)):
             return sp.S.Zero
-        return replace(self, payoff=payoff, absorbed=absorbed)
+        problem = replace(self, payoff=payoff, absorbed=absorbed)
+        # The way to absorption at the left end leads through a lower barrier.
+        certain = self.knock_in and self.lower is not None and not payoff and not family.right.absorbs
+        return problem.vanilla if certain else problem
 
     def transform(self, domains: Domains, order: int = 0) -> Transform:
         """The transform in time of price / `multiplier`, or with `order` 1, of its derivative in the spot."""

@@ -42,6 +42,8 @@ class Passage:
         spread = span * math.sqrt(2 / (3 * self.peclet))
         with precision(Plane.bits):
             left = short(float(max([sp.S.Zero, *self.transform.term_poles])) + 2 / span)
+            if not all(ball(pole) < left for pole in self.transform.term_poles):
+                return None
             rest = self._rest(left, span)
             lines = self._lines(left, time, math.sqrt(bits) / (2 * spread), 1.5 * bits)
             if lines is None:
