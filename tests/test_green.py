@@ -183,6 +183,12 @@ def test_kinds_of_spectrum():
     assert sf.green(sf.MertonRate(a=r, b=2, sigma=sigma), lower=L).spectrum == "discrete"
 
 
+def test_the_equation_at_its_own_root_does_not_hang():
+    g = sf.green(sf.Wong(nu=3), upper=1)
+    residual = g.eigenvalue_equation.lhs.subs(g.lam, g.eigenvalue(1)).evalf(10)
+    assert residual.has(sf.KummerU) or abs(residual) < 1e-20
+
+
 def test_a_custom_model():
     g, at = sf.green(CUSTOM, 0, 1), {sp.Symbol("s"): 2 + sp.I}
     assert sp.cancel(g.generator(g.psi) - g.s * g.psi) == 0

@@ -16,7 +16,8 @@ def documented_class():
     for example in doctest.DocTestParser().get_examples(text):
         exec(example.source, names)
         if "OU" in names:
-            return names["OU"]
+            break
+    return names["OU"]
 
 
 OU = documented_class()
@@ -82,6 +83,7 @@ def test_its_formulas():
     assert abs(stationary.evalf(20) - 1) < 1e-18
 
 
+@pytest.mark.slow
 def test_it_passes_the_catalogue():
     report = sf.verify(MODEL, 12)
     assert report.ok, str(report)

@@ -182,9 +182,22 @@ def test_bad_input():
 
 
 def test_the_command_exits_1_on_a_failure(monkeypatch, capsys):
-    command = (
-        ["verify", "custom", "--drift", "0", "--vol", "1", "--lower", "0", "--upper", "1", "--digits", "10", "--only", "truncated-transform"]
-    )
+    command = [
+        "verify",
+        "custom",
+        "--drift",
+        "0",
+        "--vol",
+        "1",
+        "--lower",
+        "0",
+        "--upper",
+        "1",
+        "--digits",
+        "10",
+        "--only",
+        "truncated-transform",
+    ]
     assert main(command) == 0
     SKEWED_CONTOUR(None, monkeypatch)
     assert main(command) == 1 and "refuted" in capsys.readouterr().out

@@ -36,7 +36,8 @@ class Modes:
         self._spread = log2(self.spectrum.balls[-1].mid() - self.spectrum.balls[0].mid())
         self.levels = [self.level(n) for n in range(COUNT + 1)]
         # Two points that no symmetry makes a zero of a mode.
-        self.probes = [domain.lower + (domain.upper - domain.lower) * sp.Rational(k, 101) for k in (37, 71)]
+        low, high = domain.left.point, domain.right.point
+        self.probes = [low + (high - low) * sp.Rational(k, 101) for k in (37, 71)]
         self.time = rounded(0.8 * ctx.prec / float(self.levels[-1] - self.levels[0]))
         self.shapes = [domain.solutions.at(acb(-level)).left for level in self.levels[:COUNT]]
         self.grid = Grid(domain, domain.lower, domain.upper, abs(self.levels[0]).max(abs(self.levels[-2])))

@@ -24,6 +24,7 @@ from specfin.pricing.claims import Claim
 from specfin.pricing.eigen import killed
 from specfin.pricing.price import reduce, solve
 from specfin.spectral import spectrum
+from specfin.spectral.formulas.pair import require_solutions
 from specfin.spectral.green import Domain
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import s, x
@@ -66,15 +67,10 @@ class Subject:
                 here if spot is None else here / market.savings(market.time),
             )
         given = killed(model, lower, upper)
-        if model.family.psi is None:
-            given.solutions  # noqa: B018 - it refuses a missing barrier
+        require_solutions(model, given.lower, given.upper)
         start, stop = sp.sympify(given.left.point), sp.sympify(given.right.point)
-        if (
-            spot is None
-            and not start < here < stop
-            or spot is None
-            and None not in (given.lower, given.upper)
-        ):
+        is_fenced = given.lower is not None and given.upper is not None
+        if spot is None and (is_fenced or not start < here < stop):
             here = _inside(model, start, stop)
         if not start < here < stop:
             raise InputError(f"spot must lie strictly between {start} and {stop}", "spot")
@@ -149,9 +145,9 @@ class Subject:
     def price(
         self, kind: type[Claim], method: str, time: Exact, spot: Exact | None = None, **terms: Any
     ) -> arb:
-        """A price to the working precision. A claim with a strike has `strike(time)` unless it is given one."""
+        """A price to the working precision. A strike that is not given is `strike(time)`."""
         model, spot = self.model, self.spot if spot is None else spot
-        if "strike" in kind.__dataclass_fields__:  # type: ignore[attr-defined]
+        if "strike" in kind.__dataclass_fields__:
             terms.setdefault("strike", self.strike(time))
         if self.in_market and self.market:
             model, spot, time = self.market, spot * self.market.savings(self.market.time), self.date(time)
@@ -203,7 +199,7 @@ def _inside(model: Model, start: Exact, stop: Exact) -> Exact:
 
 
 def _step(model: Model, point: Exact) -> Exact:
-    """A distance that stays well inside the state space, and over which the drift does not swamp the noise."""
+    """A distance that stays well inside the state space, over which the drift does not swamp the noise."""
     family, vol = model.family, local_vol(model, point)
     drift = abs(float(Domain(model).evaluate(family.drift, point)))
     room = float(min(point - family.left.point, family.right.point - point))

@@ -45,7 +45,9 @@ class Eigenfunction:
         if self.domain.lower is not None:
             return self.domain.lower, 1
         self.eigenvalues.extend(self.n + 1)
-        start = inner_point(self.domain)
+        # From an arbitrary start the witness could lie where the eigenfunction is astronomically small.
+        inner = [point for point in self._inside if self.domain.own_end(point) is None]
+        start = max(inner) if inner else inner_point(self.domain)
         return clearing(Potential(self.domain), 1, start, self.eigenvalues.balls[self.n].upper()), 0
 
     @cached_property

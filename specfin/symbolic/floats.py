@@ -20,6 +20,8 @@ def evaluate(kernel: Callable[..., acb], args: Sequence[sp.Expr], bits: int) -> 
         return None
     # Past this, a ball that still holds 0 or is not finite is taken for a zero or a pole.
     hopeless = 8 * bits + 4096 + 16 * int(min(10_000, max(abs(arg.evalf(5)) for arg in args)))
+    if any(getattr(f, "is_costly", False) for arg in args for f in arg.atoms(sp.Function)):
+        hopeless = 2 * bits + 128  # an argument, such as an eigenvalue, is itself a long computation
 
     def lacks(value: acb) -> float:
         return 0 if ctx.prec > hopeless and value.contains(0) else shortfall(value, bits + 2)

@@ -38,7 +38,7 @@ class Assumption(NamedTuple):
 
 @dataclass(frozen=True)
 class Identity:
-    """`sides` works at the working precision. `residuals`, if given, are expressions that should reduce to 0."""
+    """`sides` aims at the working precision. `residuals` are expressions that should reduce to 0."""
 
     name: str
     statement: str

@@ -1,4 +1,4 @@
-"""Put-call parity. The call and the put never come by the same method unless the forward comes by quadrature."""
+"""Put-call parity. The call and the put come by different methods, or else the forward by quadrature."""
 
 from __future__ import annotations
 

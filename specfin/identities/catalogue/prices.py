@@ -102,7 +102,10 @@ def _smooth_pasting(subject: Subject) -> Iterator[Sides]:
     family, spot = subject.family, subject.spot
     rate = subject.model.substitute(family.discount)
     found = []
-    for claim, side, solution in ((PerpetualCall(spot), 1, family.psi), (PerpetualPut(spot), -1, family.phi)):
+    for claim, side, solution in (
+        (PerpetualCall(strike=spot), 1, family.psi),
+        (PerpetualPut(strike=spot), -1, family.phi),
+    ):
         try:
             (result,) = solve([reduce(subject.model, claim, spot)], subject.digits, "auto")
         except InputError:  # its value is infinite

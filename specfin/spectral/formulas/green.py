@@ -243,7 +243,7 @@ class Green:
 
     @cached_property
     def normal_form(self) -> sp.Eq:
-        """-G u = lam u as Schrödinger's equation in xi = `coordinate`, for w = u sqrt(speed / coordinate')."""
+        """-G u = lam u as Schrödinger's equation in `xi`, for w = u sqrt(speed / coordinate')."""
         w, own = sp.Function("w")(self.xi), {x: self.x}
         state = inverse(self._coordinate.xreplace(own), self.x, self.xi)
         state = sp.Function("x")(self.xi) if state is None else state

@@ -63,7 +63,7 @@ def _exactly(number: sp.Expr) -> Exact:
 class Eigenvalue(sp.Function):
     """The n-th eigenvalue. The arguments are n and those of `described`."""
 
-    is_real = True
+    is_real = is_costly = True
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if not self.is_number:

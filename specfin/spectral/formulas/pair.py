@@ -28,7 +28,12 @@ class Pair(NamedTuple):
 
     def residue(self, y: sp.Symbol) -> sp.Expr:
         """The residue, once s is a pole: Davydov and Linetsky (2003), section 2.1."""
-        return self.psi * self.phi.xreplace({x: y}) / (self.factor * self.determinant.diff(s))
+        residue = self.psi * self.phi.xreplace({x: y}) / (self.factor * self.determinant.diff(s))
+        # No precision would show that the determinant's vanishing factor is 0, so it is taken out.
+        factors = (f for f in sp.Mul.make_args(self.determinant) if f.has(s))
+        vanishing = [f for f in factors if not (f.is_Pow or isinstance(f, sp.exp | sp.gamma))]
+        has_other_zeros = any(f.is_Pow and f.base.has(sp.gamma) for f in sp.Mul.make_args(self.determinant))
+        return residue.xreplace({vanishing[0]: 0}) if len(vanishing) == 1 and not has_other_zeros else residue
 
 
 class _SymbolicFrame(StatedFrame):

@@ -33,7 +33,7 @@ def gamma_residue(family: Family, y: sp.Symbol) -> sp.Expr | None:
 
 
 def _roots_at_pole(a: sp.Expr, node: sp.Expr) -> dict[sp.Expr, sp.Expr] | None:
-    """The value of the square root in `a`, if it has one, and of its inverse. None unless a = -n at `node`."""
+    """The values of the square root in `a`, if any, and of its inverse. None unless a = -n at `node`."""
     roots = [power for power in a.atoms(sp.Pow) if power.has(s) and power.exp == sp.S.Half]
     if not roots:
         return {} if sp.cancel(a.xreplace({s: node}) + INDEX) == 0 else None
