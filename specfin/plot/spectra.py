@@ -9,6 +9,7 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from specfin.models.base import Model
+from specfin.numbers.balls import imaginary
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, Number, ball, exact, whole
@@ -16,6 +17,7 @@ from specfin.numbers.loop import job, log2
 from specfin.numbers.result import BITS_PER_DIGIT
 from specfin.plot import canvas
 from specfin.plot.canvas import DIGITS, Axes, floats
+from specfin.plot.reach import visible
 from specfin.pricing.claims import Claim
 from specfin.pricing.eigen import holding, killed
 from specfin.pricing.expansion import expansion
@@ -24,8 +26,6 @@ from specfin.spectral.eigenfunction import Eigenfunction
 from specfin.spectral.eigenvalues import MOST_EIGENVALUES, Eigenvalues, eigenvalues_of
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.kernel import GreenKernel
-from specfin.spectral.potential import Potential
-from specfin.spectral.sturm import clearing, inner_point
 
 _POINTS = 200
 _MOST_CURVES = 50
@@ -48,7 +48,7 @@ def eigenfunctions(
     """The lowest eigenfunctions, with their eigenvalues in the legend.
 
     If `weighted`, each is `specfin.eigenfunction` times the root of the speed density, so that its square
-    integrates to 1. By default the `points` run between the barriers, or past the last zero on an open side.
+    integrates to 1. By default the `points` run between the barriers, or on an open side until it fades.
 
     >>> import specfin as sf
     >>> ax = sf.plot.eigenfunctions(sf.CEV(r="0.1", beta=-1, sigma="0.25", at=100), 2, lower=90, upper=120)
@@ -60,7 +60,7 @@ def eigenfunctions(
         count, domain = whole(count, "count", 1, _MOST_CURVES), killed(model, lower, upper)
         found = holding(domain, count, "count")
         levels = _levels(found, count)
-        places = _oscillating(found, count) if points is None else points
+        places = _spread(domain, levels[-1]) if points is None else points
         places = canvas.grid(places, "points", without=canvas.ends(model))
         if not domain.left.point <= places[0] <= places[-1] <= domain.right.point:
             raise InputError(f"points must lie from {domain.left.point} to {domain.right.point}", "points")
@@ -177,14 +177,9 @@ def _shape(function: Eigenfunction, weighted: bool) -> list[float]:
     return canvas.curve(compute)
 
 
-def _oscillating(found: Eigenvalues, count: int) -> list[Exact]:
-    """Points that reach each finite end, and pass every zero of the first `count` eigenfunctions."""
-    domain = found.domain
-    start, stop = sp.sympify(domain.left.point), sp.sympify(domain.right.point)
-    potential, middle, level = Potential(domain), inner_point(domain), found.balls[count - 1].upper()
-    low = start if start.is_finite else clearing(potential, 1, middle, level)
-    high = stop if stop.is_finite else clearing(potential, -1, middle, level)
-    grading = 2 if domain.own_end(low) else 1  # zeros crowd towards a singular end
+def _spread(domain: Domain, level: float) -> list[Exact]:
+    low, high = visible(domain, level)
+    grading = 2 if domain.lower is None and domain.left.point != -sp.oo else 1  # zeros crowd towards an end
     return [low + (high - low) * sp.Rational(i, _POINTS) ** grading for i in range(_POINTS + 1)]
 
 
@@ -216,7 +211,7 @@ def _density(domain: Domain, spot: Exact, level: Exact) -> arb:
     tick()
     height = ball(level - domain.model.substitute(domain.family.continuum)) * arb(2) ** -ctx.prec
     kernel = GreenKernel(domain, spot, spot).value(Frames(acb(-ball(level), height.mid())))
-    return -kernel.imag * domain.solutions.scale(spot) * _speed(domain, spot) / arb.pi()
+    return -imaginary(kernel) * domain.solutions.scale(spot) * _speed(domain, spot) / arb.pi()
 
 
 def _speed(domain: Domain, point: Exact) -> arb:

@@ -12,6 +12,7 @@ from typing import Any, Protocol, TypeVar
 
 from flint import acb, arb, ctx
 
+from specfin.numbers.balls import imaginary
 from specfin.numbers.exact import Exact, ball
 from specfin.spectral.green import Domain, Frames
 
@@ -86,8 +87,8 @@ def _reference(plane: Plane, bits: int) -> Frames:
 def _norm(plane: Plane, domain: Domain, point: Exact, order: int, bits: int) -> arb:
     # Green's identity: the square of a solution integrates to Im(conj(u) u') / (scale Im s).
     frame = plane.reference()[domain]
-    below = (frame.left(point).conjugate() * frame.left(point, 1)).imag
-    above = -(frame.right(point).conjugate() * frame.right(point, 1)).imag
+    below = imaginary(frame.left(point).conjugate() * frame.left(point, 1))
+    above = -imaginary(frame.right(point).conjugate() * frame.right(point, 1))
     left, right = abs(frame.left(point, order)), abs(frame.right(point, order))
     square = (right * right * below + left * left * above) / domain.solutions.scale(point)
     return square.nonnegative_part().sqrt() / (abs(frame.wronskian) * plane.unit)

@@ -13,6 +13,7 @@ from itertools import pairwise
 
 from flint import acb, arb
 
+from specfin.numbers.balls import imaginary
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
@@ -50,7 +51,7 @@ def integrals(integrands: dict[Integrand, Majorant], continuum: Exact, keyhole: 
     found = []
     for f in integrands:
         with precision(math.ceil(max(log2(f.total) - f.tolerance, 0)) + 48):
-            found.append((f.total.imag + arb(0, f.error.abs_upper())) * 2 / arb.pi())
+            found.append((imaginary(f.total) + arb(0, f.error.abs_upper())) * 2 / arb.pi())
     return found
 
 

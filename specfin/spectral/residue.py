@@ -7,6 +7,7 @@ from functools import partial
 
 from flint import acb, arb, ctx
 
+from specfin.numbers.balls import imaginary
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import escalate, log2, sharp, shortfall
@@ -39,7 +40,8 @@ def principal_part(majorant: Majorant, pole: Exact, tolerance: float) -> tuple[a
         offset = (radius * arb(2) ** -(ctx.prec // 3 + 1)).lower()
         value = transform.value(plane.shared(_beside, pole, rational(offset), ctx.prec))
         error = arb(0, (2 * ceiling * offset**2).abs_upper())
-        return -offset * value.imag + error / radius, -(offset**2) * value.real + error if double else arb(0)
+        simple = -offset * imaginary(value) + error / radius
+        return simple, -(offset**2) * value.real + error if double else arb(0)
 
     def lacks(part: tuple[arb, arb]) -> float:
         size = abs(part[0]) + abs(part[1]) * plane.time

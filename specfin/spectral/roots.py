@@ -8,6 +8,7 @@ from typing import NamedTuple
 import sympy as sp
 from flint import acb, arb, ctx
 
+from specfin.numbers.balls import imaginary
 from specfin.numbers.context import precision
 from specfin.numbers.exact import ball, rational
 from specfin.numbers.loop import escalate, log2, shortfall
@@ -49,7 +50,7 @@ class Characteristic:
         norm = own(self._end) if self.is_normalised else 1
         if mirrored and isinstance(frame, StatedFrame):
             other = frame.phi if self._side > 0 else frame.psi
-            return acb(((frame.stated_wronskian / norm).conjugate() * other(self.barriers[0])).imag)
+            return acb(imaginary((frame.stated_wronskian / norm).conjugate() * other(self.barriers[0])))
         return own(self.barriers[0]) / norm
 
     def rising(self, level: arb) -> arb:

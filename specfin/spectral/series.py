@@ -11,6 +11,7 @@ from itertools import pairwise
 
 from flint import acb, arb, ctx
 
+from specfin.numbers.balls import imaginary
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import Enclosure, escalate, log2, sharp
@@ -211,7 +212,7 @@ class Residues:
         def compute() -> list[arb]:
             frames = Frames(acb(-level.mid(), offset))
             values = (transform.value(frames) for transform in self.transforms)
-            return [-offset * value.imag if value.is_finite() else arb.nan() for value in values]
+            return [-offset * imaginary(value) for value in values]
 
         def lacks(values: list[arb]) -> float:
             if not all(value.is_finite() for value in values):

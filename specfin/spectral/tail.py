@@ -11,6 +11,7 @@ from flint import acb, arb, ctx
 
 from specfin.models.base import Model
 from specfin.models.family import Family
+from specfin.numbers.balls import imaginary
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball, rational
@@ -135,7 +136,7 @@ class Tail(Integral):
             return None
         slope += value * self.domain.evaluate(_tilt(family), edge)
         flow = -self.side * value.conjugate() * slope / self.domain.solutions.scale(edge)
-        bound = arb.pos_inf() if s.imag.contains(0) else (flow.imag / s.imag).abs_upper()
+        bound = arb.pos_inf() if s.imag.contains(0) else (imaginary(flow) / s.imag).abs_upper()
         if potential + s.real > 0:
             bound = min(bound, (flow.real / (potential + s.real)).abs_upper())
         return bound

@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 from flint import acb, acb_series, fmpq
 
+from specfin.numbers.balls import imaginary
 from specfin.numbers.errors import InputError, shorten
 from specfin.special import kernels
 from specfin.symbolic import classical, elementary, piecewise
@@ -184,7 +185,7 @@ _KINKS: dict[type, tuple[Routine, Routine]] = {
     sp.frac: (lambda z: z - piecewise.floor(z), lambda z: z - piecewise.continued_floor(z)),
     sp.Mod: (_modulo(piecewise.floor), _modulo(piecewise.continued_floor)),
     sp.re: (lambda z: z if isinstance(z, fmpq) else acb(acb(z).real), lambda z: z),
-    sp.im: (lambda z: acb(acb(z).imag), lambda z: z * 0),
+    sp.im: (lambda z: acb(imaginary(acb(z))), lambda z: z * 0),
     sp.conjugate: (lambda z: z if isinstance(z, fmpq) else acb(z).conjugate(), lambda z: z),
     sp.arg: (piecewise.argument, lambda z: (1 - piecewise.continued_sign(z)) * acb.pi() / 2),
     sp.atan2: (piecewise.atan2, undefined),
@@ -282,7 +283,7 @@ def _by_kind(plain: Routine, continued: Routine) -> Routine:
         if not any(isinstance(arg, SERIES) for arg in args):
             return plain(*args)
         terms = [term for arg in args for term in (arg.coeffs() if isinstance(arg, SERIES) else [arg])]
-        return continued(*args) if all(acb(term).imag.is_zero() for term in terms) else undefined(*args)
+        return continued(*args) if all(imaginary(acb(term)).is_zero() for term in terms) else undefined(*args)
 
     return routine
 
@@ -291,7 +292,7 @@ def _on_real_line(continued: Routine, count: int) -> Routine:
     """Off their cuts the functions here are real on real arguments, so real constants make real pieces."""
 
     def routine(*args: Any) -> Any:
-        real = all(lead(constant).imag.is_zero() for constant in args[count:])
+        real = all(imaginary(lead(constant)).is_zero() for constant in args[count:])
         return continued(*args[:count]) if real else undefined(*args)
 
     return routine
