@@ -1,6 +1,6 @@
 """Certified prices of claims on scalar diffusions."""
 
-from specfin import plot, special
+from specfin import _startup, plot, special  # noqa: F401 (_startup acts as it loads, and must come first)
 from specfin.cases import batch, compare, evaluate
 from specfin.identities.check import check
 from specfin.identities.verify import verify

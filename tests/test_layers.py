@@ -11,7 +11,7 @@ from specfin.models import MODELS
 
 ROOT = Path(specfin.__file__).parent
 LAYERS = ["numbers", "special", "symbolic", "models", "spectral", "pricing", "identities", "plot", "cases"]
-LAYERS += ["strategies", "cli"]
+LAYERS = ["_startup", *LAYERS, "strategies", "cli"]
 FILES = [path for path in sorted(ROOT.rglob("*.py")) if path.parent != ROOT or not path.stem.startswith("__")]
 
 

@@ -51,6 +51,10 @@ class End:
     def admits_start(self) -> bool:
         return self.kind in ("entrance", "reflecting")
 
+    def makes_idle(self, barrier: Any) -> bool:
+        """Whether a barrier is on this end, and stops no path that would have gone on."""
+        return bool(barrier == self.point) and self.kind != "reflecting"
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Family:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -28,6 +29,20 @@ class PrecisionError(SpecfinError, ArithmeticError):
     def __init__(self, message: str, best: Result | None = None) -> None:
         super().__init__(message)
         self.best = best
+
+
+@contextmanager
+def comparing_inputs() -> Iterator[None]:
+    """Explain sympy's failure to order two exact numbers, which are then equal or very nearly so."""
+    try:
+        yield
+    except TypeError as error:
+        _, undecided, relation = str(error).partition("cannot determine truth value of Relational")
+        if not undecided:
+            raise
+        raise InputError(
+            f"two inputs cannot be told apart{relation[:200]}. If they are equal, write them the same way"
+        ) from error
 
 
 def unknown(kind: str, name: object, known: Iterable[str], term: str | None = None) -> InputError:

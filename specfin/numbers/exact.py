@@ -12,6 +12,7 @@ import mpmath
 import sympy as sp
 from flint import acb, arb, fmpq, fmpz
 
+from specfin.numbers.context import precision
 from specfin.numbers.errors import InputError, shorten
 
 Exact: TypeAlias = sp.Expr
@@ -23,6 +24,7 @@ MAX_EXPONENT = 1_000
 _MAX_BITS = 4 * (MAX_TEXT + MAX_EXPONENT)
 
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e([+-]?\d+))?", re.ASCII)
+_TIMES_PI = re.compile(r"([+-]?)(?:([\d.]+) *\*? *)?(?:pi|π)(?: */ *([\d.]+))?", re.ASCII)
 _INFINITIES = {"inf": sp.oo, "infinity": sp.oo, "oo": sp.oo, "∞": sp.oo}
 
 
@@ -40,14 +42,14 @@ def exact(value: Number, name: str, *, infinite: bool = False) -> Exact:
             raise InputError(f"{name} must be finite", name)
     elif not (number.is_number and number.is_real):
         raise InputError(f"{name} must be a real number, not {shorten(value)}", name)
-    elif not _constant(number, name).is_finite():
-        raise InputError(f"{name} is too large: {shorten(value)}", name)
+    else:
+        _check_constant(number, name)
     return number
 
 
 def exact_complex(value: Number, name: str) -> Exact:
     """As `exact`, for a number that may be complex, such as `1+2j` or `"1/2-3i"`."""
-    if isinstance(value, str) and value.strip().endswith(("j", "i")) and len(value) <= MAX_TEXT:
+    if isinstance(value, str) and len(value) <= MAX_TEXT and re.search(r"(j|(?<!p)i)$", value.strip()):
         text = value.replace(" ", "")[:-1]
         signs = [m.start() for m in re.finditer(r"(?<![eE/])[+-]", text)]
         cut = signs[-1] if signs else 0
@@ -89,6 +91,8 @@ def _convert(value: Number, name: str) -> Exact:
     if isinstance(value, sp.Expr):
         floats = value.atoms(sp.Float)
         return value.xreplace({f: _from_sympy_float(f, name) for f in floats}) if floats else value
+    if getattr(value, "shape", None) == () and type(value).__name__ == "ndarray":
+        return _convert(value[()], name)  # a numpy array of no dimension
     if isinstance(value, str):
         return _from_text(value, name)
     if isinstance(value, bool):
@@ -129,6 +133,8 @@ def _from_text(text: str, name: str) -> Exact:
     body = text.strip().lower().replace("\N{MINUS SIGN}", "-")
     if body.lstrip("+-") in _INFINITIES:
         return -sp.oo if body.startswith("-") else sp.oo
+    if multiple := _TIMES_PI.fullmatch(body):
+        return _from_text(f"{multiple[1]}{multiple[2] or 1}/{multiple[3] or 1}", name) * sp.pi
     parts = [part.strip() for part in body.removesuffix("%").split("/")]
     matches = [_DECIMAL.fullmatch(part) for part in parts]
     if len(parts) > 2 or not all(matches):
@@ -150,9 +156,23 @@ def _check_size(number: sp.Rational, name: str) -> None:
         raise _too_large(name)
 
 
+def _check_constant(number: Exact, name: str) -> None:
+    for bits in (128, _MAX_BITS // 8):
+        with precision(bits):
+            value = _constant(number, name)
+            if value.is_finite() and not value.contains(0):
+                if not arb(10) ** -(MAX_EXPONENT + 1) < abs(value) < arb(10) ** (MAX_EXPONENT + 1):
+                    raise _too_large(name)
+                return
+    if not value.is_finite():
+        raise InputError(f"{name} is too large: {shorten(number)}", name)
+    raise InputError(f"{name} cannot be told from 0: simplify {shorten(number)}", name)
+
+
 def _too_large(name: str) -> InputError:
     return InputError(
-        f"{name} is past the limits: {MAX_TEXT:,} digits, and a size from 1e-{MAX_EXPONENT} to 1e{MAX_EXPONENT}",
+        f"{name} is past the limits: {MAX_TEXT:,} digits, "
+        f"and a size from 1e-{MAX_EXPONENT} to 1e{MAX_EXPONENT}",
         name,
     )
 

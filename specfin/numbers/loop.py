@@ -11,7 +11,7 @@ from typing import TypeVar
 from flint import acb, arb, ctx
 
 from specfin.numbers.context import OutOfTime, precision, tick, time_limit
-from specfin.numbers.errors import InputError, PrecisionError
+from specfin.numbers.errors import InputError, PrecisionError, comparing_inputs
 from specfin.numbers.exact import MAX_DIGITS, Number, exact, whole
 from specfin.numbers.result import BITS_PER_DIGIT, Result, rounds_one_way
 
@@ -30,6 +30,10 @@ class Enclosure:
     certified: bool = True
 
 
+class LikelyZero(PrecisionError):
+    """A ball round 0 has shrunk far past the digits asked for."""
+
+
 def default_budget(digits: int) -> float:
     """Seconds: a minute, and more in proportion past 200 digits."""
     return 60.0 * max(1.0, digits / 200)
@@ -42,8 +46,14 @@ def job(digits: Number, budget: Number | None = None) -> Iterator[int]:
     seconds = default_budget(count) if budget is None else float(exact(budget, "budget", infinite=True))
     if seconds <= 0:
         raise InputError("budget must be a positive number of seconds", "budget")
-    with time_limit(seconds), precision(64):
-        yield count
+    with time_limit(seconds), precision(64), comparing_inputs():
+        try:
+            yield count
+        except (OverflowError, ZeroDivisionError) as error:  # floats steer the work, and have a range
+            raise PrecisionError(
+                f"could not reach {count} digits: the work could not be planned ({error}). "
+                "Try inputs of less extreme size, or another method."
+            ) from error
 
 
 def bits_for(digits: int) -> int:
@@ -68,6 +78,13 @@ def shortfall(x: arb | acb, bits: float) -> float:
     if not x.is_finite() or x.contains(0):
         return math.inf
     return bits - x.rel_accuracy_bits()
+
+
+def give_up_on_zero(x: arb | acb, unit: float, digits: int) -> None:
+    """End the search for the digits of a difference of terms of size 2^`unit`, once it looks like 0."""
+    depth = 4 * digits + 100
+    if x.contains(0) and not x.is_zero() and log2(x) < unit - depth * BITS_PER_DIGIT:
+        raise LikelyZero(f"its terms cancel to more than {depth} digits", Result(x, digits))
 
 
 def escalate(compute: Callable[[], T], lacks: Callable[[T], float], start: int) -> T:
@@ -114,6 +131,7 @@ def refine_all(
         escalate(compute, lacks, target + GUARD_BITS)
     except PrecisionError as error:
         worst = max(best, key=lambda r: shortfall(r.ball, target), default=error.best)
+        worst = error.best if isinstance(error, LikelyZero) else worst
         raise _explain(error, digits, worst, advice) from None
     return best
 
@@ -140,5 +158,6 @@ def _explain(error: PrecisionError, digits: int, best: Result | None, advice: st
         message += f" The best ball is {best.value} +/- {best.radius}."
         if best.ball.contains(0):
             message += " The value may be exactly zero."
-    tries = ["a larger budget"] * isinstance(error, OutOfTime) + ["fewer digits"] + [advice] * bool(advice)
+    change = "more digits, which look closer" if isinstance(error, LikelyZero) else "fewer digits"
+    tries = ["a larger budget"] * isinstance(error, OutOfTime) + [change] + [advice] * bool(advice)
     return PrecisionError(f"{message} Try {', or '.join(tries)}.", best)

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass, fields
+from decimal import Decimal
 from typing import Any
 
 import mpmath
+import sympy as sp
 from flint import acb, arb, ctx, fmpz
 
 from specfin.numbers.context import precision
 from specfin.numbers.errors import InputError
 
 BITS_PER_DIGIT = math.log2(10)
+_LAYOUT = re.compile(r"(.?[<>^]\d*|\d*(?=s))?s?")  # a format that only pads the text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,16 +54,17 @@ class Result:
         return f"<code style='overflow-wrap:anywhere'>{self.value}</code> <small>{self._status()}</small>"
 
     def __format__(self, spec: str) -> str:
-        from decimal import Decimal
-
-        if not spec:
-            return str(self)
+        if _LAYOUT.fullmatch(spec):
+            return format(str(self), spec)
+        if isinstance(self.ball, acb):
+            raise InputError(f"this result is complex: use complex() or .ball for the format {spec}")
         value, radius = self._decimal()
         text = format(Decimal(value), spec)
         shown = len("".join(filter(str.isdigit, text.lower().partition("e")[0])).lstrip("0"))
         if shown > self.digits and radius != "0":  # the padding zeros would be wrong digits
             raise InputError(
-                f"the format {spec} shows {shown} digits, and this result has {self.digits}: ask for more",
+                f"the format {spec} shows {shown} digits, and this result has {self.digits}: "
+                f"compute it with digits={shown}, or show fewer",
                 "digits",
             )
         return text
@@ -76,6 +81,16 @@ class Result:
         if isinstance(self.ball, acb):
             return mpmath.mp.make_mpc((_mpf(self.ball.real), _mpf(self.ball.imag)))
         return mpmath.mp.make_mpf(_mpf(self.ball))
+
+    @property
+    def _mpc_(self) -> tuple[Any, Any]:
+        if not isinstance(self.ball, acb):
+            raise AttributeError("_mpc_")  # or mpmath would take a real result for a complex one
+        return _mpf(self.ball.real), _mpf(self.ball.imag)
+
+    def _sympy_(self) -> sp.Expr:
+        real, *imag = (sp.Float(mpmath.mp.make_mpf(_mpf(part)), self.digits) for part in _parts(self.ball))
+        return real + sp.I * sum(imag)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickle, (self._state(),)

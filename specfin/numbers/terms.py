@@ -7,7 +7,7 @@ from dataclasses import MISSING, dataclass, fields
 from html import escape
 from typing import Any, ClassVar, dataclass_transform
 
-from specfin.numbers.errors import InputError, unknown
+from specfin.numbers.errors import InputError, comparing_inputs, unknown
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
@@ -29,7 +29,8 @@ class _Record(type):
         for field in fields(cls):
             if field.default is MISSING and terms.get(field.name) is None:
                 raise InputError(f"{getattr(cls, 'name', cls.__name__)} needs {field.name}", field.name)
-        return super().__call__(**{name: value for name, value in terms.items() if value is not None})
+        with comparing_inputs():
+            return super().__call__(**{name: value for name, value in terms.items() if value is not None})
 
 
 class Terms(metaclass=_Record):

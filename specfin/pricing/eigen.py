@@ -9,8 +9,8 @@ from flint import arb, ctx
 
 from specfin.models.base import Model
 from specfin.numbers.errors import InputError
-from specfin.numbers.exact import Exact, Number, exact, whole
-from specfin.numbers.loop import Enclosure, job, log2, refine
+from specfin.numbers.exact import Exact, Number, ball, exact, whole
+from specfin.numbers.loop import Enclosure, give_up_on_zero, job, log2, refine
 from specfin.numbers.result import Result
 from specfin.pricing.price import check_model
 from specfin.pricing.problem import check_state
@@ -71,8 +71,12 @@ def killed(model: Model, lower: Number, upper: Number) -> Domain:
     check_model(model)
     low, high = model.family.left.point, model.family.right.point
     barriers: list[Exact | None] = []
-    for name, given, absent in (("lower", lower, -sp.oo), ("upper", upper, sp.oo)):
+    for name, given, absent, end in (
+        ("lower", lower, -sp.oo, model.family.left),
+        ("upper", upper, sp.oo, model.family.right),
+    ):
         point = absent if given is None else exact(given, name, infinite=True)
+        point = absent if end.makes_idle(point) else point
         if point != absent and not low < point < high:
             raise InputError(
                 f"{name} must lie strictly between {low} and {high}; leave it out for none", name
@@ -99,8 +103,13 @@ def holding(domain: Domain, count: int, term: str) -> Eigenvalues:
 
 def lowest(found: Eigenvalues, count: int, digits: int) -> list[Result]:
     """They are found together and refined apart, since a few will lie next to a rounding boundary."""
+    domain = found.domain
+    bottom = domain.model.substitute(domain.family.bottom)
 
     def compute(n: int) -> Enclosure:
+        # Only a negative rate can cancel an eigenvalue. Without one, a deep well gives a tiny true value.
+        if n < len(found.balls) and bottom.is_negative and bottom.is_finite:
+            give_up_on_zero(found.balls[n], min(0, log2(ball(bottom))), digits)
         bits = ctx.prec - 16
 
         def accuracy(level: arb) -> float:

@@ -61,6 +61,8 @@ def prices(
     ['7.77052', '10.7143']
     """
     check_method(method)
+    if not isinstance(claims, Iterable):
+        raise InputError(f"claims must be a list of claims, not {shorten(claims)}", "claims")
     with job(digits, budget) as digits:
         tasks = [reduce(model, claim, exact(spot, "spot")) for claim in claims]
         return solve(tasks, digits, method)

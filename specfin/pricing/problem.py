@@ -81,6 +81,8 @@ class Problem:
         below = self.lower is not None and self.spot <= self.lower
         if below or (self.upper is not None and self.spot >= self.upper):
             return self.vanilla.simplified() if self.knock_in else self.factor * self.rebates[not below]
+        if family.left.makes_idle(self.lower):
+            return self._without_lower()
         for name, barrier in (("lower", self.lower), ("upper", self.upper)):
             if barrier is not None and not low < barrier < high:
                 raise InputError(
@@ -106,6 +108,19 @@ class Problem:
         # The way to absorption at the left end leads through a lower barrier.
         certain = self.knock_in and self.lower is not None and not payoff and not family.right.absorbs
         return problem.vanilla if certain else problem
+
+    def _without_lower(self) -> Problem | Exact:
+        """The same claim where `lower` is the model's own end, such as a price of 0."""
+        family, free = self.model.family, replace(self, lower=None, rebates=(sp.S.Zero, self.rebates[1]))
+        if not family.left.absorbs:  # it is never hit
+            return sp.S.Zero if self.knock_in and self.upper is None else free.simplified()
+        if self.rebates[0] != 0 or family.right.absorbs or (self.knock_in and self.upper is not None):
+            raise InputError(
+                f"lower must lie above {self.lower} for this claim; leave it out for none", "lower"
+            )
+        if self.knock_in:
+            return replace(free, payoff=(), knock_in=False).simplified()
+        return replace(free, absorbed=sp.S.Zero).simplified()
 
     def transform(self, domains: Domains, order: int = 0) -> Transform:
         """The transform in time of price / `multiplier`, or with `order` 1, of its derivative in the spot."""

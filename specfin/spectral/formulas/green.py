@@ -61,7 +61,8 @@ def _barrier(family: Family, given: Number, name: str) -> sp.Expr | None:
     if given is None:
         return None
     point = given if getattr(given, "free_symbols", None) else exact(given, name, infinite=True)
-    if point == (-sp.oo if name == "lower" else sp.oo):
+    absent, end = (-sp.oo, family.left) if name == "lower" else (sp.oo, family.right)
+    if point == absent or end.makes_idle(point):
         return None
     low, high = family.left.point, family.right.point
     if any(gap.is_extended_positive is False for gap in (point - low, high - point)) or point.is_infinite:

@@ -1,0 +1,102 @@
+"""What an outside program meets at the edges of the public interface."""
+
+import signal
+import subprocess
+import sys
+
+import flint
+import mpmath
+import numpy as np
+import pytest
+import sympy as sp
+
+import specfin as sf
+from specfin.symbolic.compiler import compile_function
+
+GBM = sf.GBM(r="0.03", q="0.01", sigma="0.3")
+CEV = sf.CEV(r="0.04", beta="-1.5", sigma="0.3", at=100)
+ONE = sp.sin(1) ** 2 + sp.cos(1) ** 2
+
+
+def price(model, claim, spot=100):
+    return sf.price(model, claim, spot, digits=12)
+
+
+@pytest.mark.parametrize(
+    "attempt",
+    [
+        lambda: price(GBM, sf.Call(strike=1, maturity=1, upper=sp.log(6)), sp.log(2) + sp.log(3)),
+        lambda: sf.GBM(r=0, sigma=sp.log(6) - sp.log(2) - sp.log(3)),
+        lambda: sf.Call(strike=1, maturity=ONE - 1),
+        lambda: sf.Call(strike=1, maturity=1, lower=1, upper=ONE),
+        lambda: price(GBM, sf.Put(strike=1, maturity=1, upper=ONE), 1),
+        lambda: sf.eigenvalues(GBM, 1, lower=1, upper=ONE),
+    ],
+)
+def test_numbers_equal_in_disguise_are_input_errors(attempt):
+    with pytest.raises(sf.InputError, match="cannot be told"):
+        attempt()
+
+
+def test_more_forms_of_a_number():
+    assert sf.GBM(r=np.array(0.1), sigma=1) == sf.GBM(r="0.1", sigma=1)
+    assert sf.Bond(1, lower="-pi/2", upper="2*pi") == sf.Bond(1, lower=-sp.pi / 2, upper=2 * sp.pi)
+    assert sf.special.kummer_m(1, 2, "pi") == sf.special.kummer_m(1, 2, sp.pi)
+    with pytest.raises(sf.InputError, match="r is past the limits"):
+        sf.GBM(r=sp.exp(10**6), sigma=1)
+
+
+def test_sizes_past_the_range_of_floats_end_in_a_precision_error():
+    with pytest.raises(sf.PrecisionError):
+        sf.price(GBM, sf.AsianCall(strike=100, maturity="1e-400"), 100, budget=2)
+
+
+def test_a_zero_eigenvalue_ends_without_spending_the_budget():
+    with pytest.raises(sf.PrecisionError, match="cancel to more than.*exactly zero.*more digits") as caught:
+        sf.eigenvalues(sf.Diffusion(0, "sqrt(2)", -4), 2, 0, sp.pi, digits=10)
+    assert caught.value.best.ball.contains(0)
+
+
+def test_a_tiny_eigenvalue_is_still_found():
+    model = sf.Diffusion(0, "sqrt(2)", sp.Rational(1, 10**90) - 1)
+    assert str(sf.eigenvalues(model, 1, 0, sp.pi, digits=3)[0]) == "1.00e-90"
+
+
+def test_a_barrier_at_a_zero_that_is_never_reached():
+    assert price(GBM, sf.Put(100, 1, lower=0, upper=130)) == price(GBM, sf.Put(100, 1, upper=130))
+    assert price(GBM, sf.Put(100, 1, lower=0, knock="in")).ball.is_zero()
+    assert price(GBM, sf.Rebate("inf", 0, 130)) == price(GBM, sf.Rebate("inf", upper=130))
+    assert sf.eigenvalues(CEV, 2, lower=0) == sf.eigenvalues(CEV, 2)
+    assert sf.green(CEV, lower=0).expr == sf.green(CEV).expr
+
+
+@pytest.mark.parametrize("knock", ["out", "in"])
+def test_a_barrier_at_a_zero_that_absorbs_is_the_limit_of_low_ones(knock):
+    at_zero, near = (sf.greeks(CEV, sf.Put(100, 2, lower, knock=knock), 100, 8) for lower in (0, "1e-12"))
+    assert str(at_zero) == str(near)
+
+
+def test_results_in_other_hands():
+    real, complex_ = price(GBM, sf.Call(100, 1)), sf.special.kummer_m(1 + 1j, 2, 3, digits=40)
+    assert f"{real:>20s}" == f"{real:>20}" == str(real).rjust(20)
+    assert f"{complex_:<99}" == str(complex_).ljust(99)
+    with pytest.raises(sf.InputError, match="digits=22"):
+        f"{real:.20f}"
+    with mpmath.workdps(50):
+        truth = mpmath.hyp1f1(1 + 1j, 2, 3)
+        assert abs(mpmath.mpc(complex_) - truth) < 1e-38
+        assert abs(mpmath.mpmathify(sp.sympify(complex_)) - truth) < 1e-38
+    assert isinstance(mpmath.mpmathify(real), mpmath.mpf)
+
+
+def test_the_imaginary_part_of_a_failed_evaluation_is_not_zero():
+    z = sp.Symbol("z")
+    assert not flint.acb(compile_function(sp.im(z), (z,))(flint.acb("nan"))).is_finite()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the exit code is that of a signal")
+def test_ctrl_c_while_the_command_loads(tmp_path):
+    (tmp_path / "sympy.py").write_text("raise KeyboardInterrupt")
+    command = [sys.executable, "-m", "specfin", "models"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr) == (-signal.SIGINT, "interrupted\n")
