@@ -195,3 +195,15 @@ def test_a_stock_that_its_dividend_is_about_to_ruin():
     found = sf.price(sf.CashDividend(r="0.05", dividend=5, sigma="0.2"), sf.Put(100, 1), "0.1", 22, "laplace")
     with precision(200):
         assert found.ball.overlaps(100 * (arb(-1) / 20).exp())
+
+
+def test_a_square_that_reaches_an_absorbing_origin():
+    model, put = (
+        sf.CashDividend(r="0.03", dividend=6, sigma="0.5"),
+        sf.European(payoff="Max(30 - x, 0)^2", maturity=2),
+    )
+    # The square is twice the integral of the put over its strike.
+    nodes = [arb.legendre_p_root(24, k, weight=True) for k in range(24)]
+    puts = sf.prices(model, [sf.Put(15 + 15 * float(node), 2) for node, _ in nodes], 26, digits=12)
+    integral = 30 * sum(float(weight) * float(price) for (_, weight), price in zip(nodes, puts, strict=True))
+    assert float(sf.price(model, put, 26, digits=12)) == pytest.approx(integral, rel=1e-8)

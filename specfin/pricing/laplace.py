@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
@@ -10,11 +11,14 @@ import sympy as sp
 from flint import arb, ctx
 
 from specfin.numbers.exact import ball
-from specfin.numbers.loop import Enclosure
+from specfin.numbers.loop import GUARD_BITS, Enclosure, log2
 from specfin.pricing.problem import Problem, shared_domains
 from specfin.pricing.window import choose_window, is_worthwhile, window_errors, windowed_transform
 from specfin.spectral.contour import Inversion
 from specfin.spectral.transform import Transform
+
+# A price below 2 to the power of minus this many working precisions is found without a window.
+_MOST_WIDENING = 100
 
 
 def refusal(problem: Problem) -> str | None:
@@ -55,10 +59,14 @@ def solver(problems: Sequence[Problem]) -> Callable[[], list[Enclosure]]:
 
 
 def _in_window(problems: list[Problem]) -> list[Enclosure]:
-    """The inverses inside a window, or none if there is no window."""
-    window, domains = choose_window(problems, ctx.prec), shared_domains()
-    if window is None:
-        return []
-    inverses = Inversion([(windowed_transform(p, window, domains), p.time) for p in problems])()
-    errors = window_errors(problems, window, domains, ctx.prec)
-    return [replace(e, ball=e.ball + arb(0, error)) for e, error in zip(inverses, errors, strict=True)]
+    """The inverses inside a window, widened while it is what limits them, or none if no window will do."""
+    bits, more = ctx.prec, 0
+    while more < _MOST_WIDENING * bits and (window := choose_window(problems, bits, more)):
+        domains = shared_domains()
+        inverses = Inversion([(windowed_transform(p, window, domains), p.time) for p in problems])()
+        pairs = list(zip(inverses, window_errors(problems, window, domains, bits + more), strict=True))
+        missing = max(log2(error) - log2(e.ball) + bits - GUARD_BITS // 2 for e, error in pairs)
+        if not missing > 0:
+            return [replace(e, ball=e.ball + arb(0, error)) for e, error in pairs]
+        more += math.ceil(1.2 * missing) + GUARD_BITS if math.isfinite(missing) else bits + 2 * more
+    return []

@@ -13,9 +13,11 @@ from flint import arb, ctx
 from specfin.numbers.context import time_left
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import Enclosure
+from specfin.numbers.loop import Enclosure, bits_for
 from specfin.numbers.result import BITS_PER_DIGIT
+from specfin.pricing import laplace
 from specfin.pricing.problem import Problem, shared_domains
+from specfin.pricing.window import is_worthwhile
 from specfin.spectral import spectrum
 from specfin.spectral.continuum import Continuum, expected_seconds
 from specfin.spectral.eigenvalues import MOST_EIGENVALUES
@@ -69,7 +71,10 @@ def is_series(problem: Problem) -> bool:
 
 def cost(problem: Problem, digits: int) -> float:
     try:
-        return sum(_seconds(domain, float(problem.time), digits) for domain in _domains(problem))
+        seconds = sum(_seconds(domain, float(problem.time), digits) for domain in _domains(problem))
+        # Where a window would pay, each of a short series' terms is costly.
+        tempting = seconds < laplace.cost(problem, digits)
+        return seconds + 1 if tempting and is_worthwhile(problem, bits_for(digits)) else seconds
     except PrecisionError:  # not even the eigenvalues can be counted
         return math.inf
 

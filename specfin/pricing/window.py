@@ -69,16 +69,16 @@ def _costly_sides(problem: Problem, bits: int) -> tuple[bool, bool]:
     return any(point < spot for point in costly), any(point > spot for point in costly)
 
 
-def choose_window(problems: Sequence[Problem], bits: int) -> Window | None:
+def choose_window(problems: Sequence[Problem], bits: int, more: int = 0) -> Window | None:
     """For problems that differ in payments only: one that is left with a chance of 2^-bits of each price.
 
-    On a side where the process can reach an end of the state space, that end is the window's edge.
+    `more` bits widen it. On a side where the process can reach an end, that end is the window's edge.
     """
     first = problems[0]
     with precision(53):
         rates, spot, time = _log_rates(Domain(first.model)), _log(first.spot), float(first.time)
         way = max(_way(problem, rates) for problem in problems)
-        deviations = math.sqrt(2 * math.log(2) * (bits + 8) + 1.15 * way * way)
+        deviations = math.sqrt(2 * math.log(2) * (bits + more + 8) + 1.15 * way * way)
         wanted = map(any, zip(*(_costly_sides(problem, bits) for problem in problems), strict=True))
         edges = [
             _furthest(rates, spot, time, side * deviations) if fenced else side * math.inf

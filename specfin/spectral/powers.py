@@ -47,12 +47,17 @@ def peel(domain: Domain, power: sp.Expr, at: list[Exact], ends: list[Exact]) -> 
     def limits(end: Exact) -> list[Exact] | None:
         """Those of vol²/2x², drift/x and killing, at a natural end where they are finite."""
         own = domain.own_end(end)
-        if own is None or own.kind != "natural" or end not in (0, sp.oo):
-            return None
+        return None if own is None or own.kind != "natural" or end not in (0, sp.oo) else finite_at(end)
+
+    def finite_at(end: Exact) -> list[Exact] | None:
         near = [ratio if end == 0 else ratio.xreplace({x: 1 / x}) for ratio in ratios]
         return [ratio.xreplace({x: 0}) for ratio in near] if all(r.is_polynomial(x) for r in near) else None
 
-    if n is None or (leading := limits(at[0])) is None:
+    if n is None:
+        return None
+    # Where G lowers the degree of a polynomial, the limits at infinity serve for an origin that absorbs.
+    leading = finite_at(sp.oo) if at[0] == 0 and domain.left.absorbs and n.is_Integer else limits(at[0])
+    if leading is None:
         return None
     pole = sp.expand(leading[0] * n * (n - 1) + leading[1] * n - leading[2])
     rest = sp.expand(spread * power.diff(x, 2) + drift * power.diff(x) - (killing + pole) * power)
