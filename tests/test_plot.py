@@ -73,6 +73,20 @@ def test_weighted_eigenfunctions_on_a_half_line_are_orthonormal():
     assert plain[0] == pytest.approx(float(sf.eigenfunction(CIR, 1, "0.1")), rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        sf.CIR(kappa="0.2", theta="0.07", sigma="0.3"),
+        sf.CEV(r="0.05", beta=1, sigma="0.2", at=100),
+        sf.CashDividend(r="0.2", dividend=5, sigma="0.2"),
+    ],
+    ids=repr,
+)
+def test_the_default_range_holds_most_of_an_eigenfunction(model):
+    ((x, y),) = drawn(sf.plot.eigenfunctions(model, 1)).values()
+    assert 0.5 < np.trapezoid(y**2, x) < 1.001
+
+
 def test_a_mixed_spectrum_sums_to_the_transition_density():
     model, time = sf.Wong(nu=-5), 0.1
     ax = sf.plot.spectrum(model, "0.2", 150)

@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from specfin.models.base import Model
+from specfin.models.mmm import MinimalMarket
 from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact, Number, exact
 from specfin.numbers.loop import job
@@ -140,7 +141,8 @@ def _priced(
     """The spots, and a row of prices for each claim. All share their nodes."""
     with job(DIGITS, budget):
         check_model(model)
-        places = canvas.grid(spots, "spots", without=canvas.ends(model, "natural"))
+        no_start = canvas.ends(model) if isinstance(model, MinimalMarket) else canvas.ends(model, "natural")
+        places = canvas.grid(spots, "spots", without=no_start)
         tasks = [reduce(model, claim, spot) for claim in claims for spot in places]
         found = floats(solve(tasks, DIGITS, "auto"))
     return places, [found[i : i + len(places)] for i in range(0, len(found), len(places))]
