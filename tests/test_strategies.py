@@ -76,6 +76,11 @@ def test_the_edges_are_reached(model, edge):
     assert edge(find(cases(model, "call"), edge, settings=settings(SEARCH, phases=["generate"])))
 
 
+@given(cases(["gbm", "mmm"], ["perpetual-put", "rebate"]))
+def test_claims_that_need_a_rate_of_zero_or_more_get_one(case):
+    assert case["r"] >= 0 or (case["model"], case["claim"]) == ("gbm", "rebate")
+
+
 def test_bad_names_are_refused_at_once():
     for make, term in [
         (lambda: cases("gmb"), "model"),

@@ -16,7 +16,7 @@ from specfin.pricing.claims import CLAIMS, Claim
 from specfin.pricing.price import check_model
 from specfin.pricing.problem import check_state
 from specfin.strategies.claim_terms import CLAIM_TERMS, Market
-from specfin.strategies.model_terms import MODEL_TERMS, Chooser, Terms, has_claim
+from specfin.strategies.model_terms import MODEL_TERMS, Chooser, Terms, allows_negative_rate, has_claim
 from specfin.strategies.ranges import short
 
 Names = str | Iterable[str] | None
@@ -51,7 +51,11 @@ def claims(
     check_model(model)
     spot = usual_spot(model) if spot is None else exact(spot, "spot")
     check_state(model, spot, "spot")
-    (names,) = _pairs([getattr(model, "name", type(model).__name__)], claim).values()
+    ((kind, names),) = _pairs([getattr(model, "name", type(model).__name__)], claim).items()
+    if getattr(model, "r", 0) < 0:
+        names = [name for name in names if allows_negative_rate(kind, name)]
+        if not names:
+            raise InputError(f"{kind} with a negative r has no such claim", "claim")
 
     @st.composite
     def claims(draw: st.DrawFn) -> Claim:
@@ -75,6 +79,8 @@ def cases(model: Names = None, claim: Names = None, *, mild: bool = False) -> st
         pick = Chooser(draw, mild)
         case = _model_case(pick, pick.one_of(*pairs))
         name = pick.one_of(*pairs[case["model"]])
+        if not allows_negative_rate(case["model"], name):
+            case |= {rate: abs(case[rate]) for rate in ("r", "q") if rate in case}
         return case | {"claim": name} | CLAIM_TERMS[name](Market(pick, parse_model(case), case["spot"]))
 
     return cases()

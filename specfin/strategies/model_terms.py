@@ -123,3 +123,7 @@ _ONLY_ON = {
 
 def has_claim(model: str, claim: str) -> bool:
     return model in _ONLY_ON.get(claim, (model,))
+
+
+def allows_negative_rate(model: str, claim: str) -> bool:
+    return not (claim.startswith("perpetual") or (model == "mmm" and claim in ("rebate", "capped-call")))
