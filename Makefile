@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint tables verify
+.PHONY: demo test test-slow lint tables verify sweep benchmarks
 
 demo: $(VENV)/installed
 	$(BIN)/specfin price cev call --r 0.1 --beta -4 --sigma 0.25 --spot 100 --strike 100 \
@@ -24,6 +24,12 @@ tables: $(VENV)/installed
 
 verify: $(VENV)/installed-dev
 	$(BIN)/python -m verification
+
+sweep: $(VENV)/installed
+	$(BIN)/python -m verification.sweep
+
+benchmarks: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
