@@ -46,9 +46,17 @@ def test_more_forms_of_a_number():
         sf.GBM(r=sp.exp(10**6), sigma=1)
 
 
-def test_sizes_past_the_range_of_floats_end_in_a_precision_error():
+@pytest.mark.parametrize(
+    ("model", "claim"),
+    [
+        (GBM, sf.AsianCall(strike=100, maturity="1e-400")),
+        (sf.CEV(r="0.1", beta="-1e30", delta=1), sf.Call(strike=100, maturity=1)),
+        (sf.CashDividend(r="1e30", dividend=1, sigma=1), sf.Call(strike=100, maturity=1)),
+    ],
+)
+def test_extreme_sizes_end_in_a_precision_error(model, claim):
     with pytest.raises(sf.PrecisionError):
-        sf.price(GBM, sf.AsianCall(strike=100, maturity="1e-400"), 100, budget=2)
+        sf.price(model, claim, 100, digits=10, budget="0.5")
 
 
 def test_a_zero_eigenvalue_ends_without_spending_the_budget():

@@ -33,6 +33,7 @@ from specfin.symbolic.symbols import s, x
 Window = tuple[Exact, Exact]
 
 _STEPS = 12
+_WIDEST = 1e4  # in log X: an edge further out would be an exact number of unwieldy length
 # A window pays once a hypergeometric series has this many terms for each bit of the answer.
 _TERMS_PER_BIT = 4
 
@@ -90,7 +91,7 @@ def choose_window(problems: Sequence[Problem], bits: int, more: int = 0) -> Wind
     for i, (side, edge, barrier) in enumerate(zip((-1, 1), edges, (first.lower, first.upper), strict=True)):
         if barrier is not None and not first.knock_in:
             whole[i] = barrier  # nothing happens beyond a barrier that knocks out
-        gains = 0 < abs(edge - spot) < math.inf and (
+        gains = 0 < abs(edge - spot) < _WIDEST and (
             not _is_inner(whole[i]) or side * (_log(whole[i]) - spot) > 1.1 * abs(edge - spot)
         )
         point = _tidy(edge, spot) if gains else whole[i]

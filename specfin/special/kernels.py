@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import acb, arb, ctx, fmpq
 
-from specfin.numbers.context import precision
+from specfin.numbers.context import precision, tick
 from specfin.special import series
 from specfin.special.fraction import decay_rate
 from specfin.special.sizes import affordable, approximate, cancellation, fraction_depth, plan_series
@@ -22,6 +22,7 @@ _SMALL = 24  # a loss of bits, or a size of z, that is not worth a search for a 
 
 def kummer_m(a: Any, b: Any, z: Any) -> acb:
     """M(a, b, z). At a = -n it is the polynomial, also for a whole b <= -n."""
+    tick()  # at thousands of digits, one evaluation takes seconds
     top, bottom, z = acb(a), acb(b), acb(z)
     x, y, w = approximate(top), approximate(bottom), approximate(z)
     small = abs(w) < _SMALL and abs(x * w) < 2000 and y.real > -_SMALL
@@ -44,6 +45,7 @@ def kummer_m(a: Any, b: Any, z: Any) -> acb:
 
 def kummer_u(a: Any, b: Any, z: Any) -> acb:
     """U(a, b, z), for any b: whole, nearly whole, or a ball round a whole number."""
+    tick()
     top, bottom, other, z = acb(a), acb(b), acb(a - b + 1), acb(z)
     x, y, w = approximate(top), approximate(bottom), approximate(z)
     if x.real <= 0 and (n := series.degree(top)) is not None:

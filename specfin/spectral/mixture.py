@@ -45,6 +45,7 @@ class Mixture:
         self.error = 2 * arb(angle).cos() ** -(self.rho + 1) / (2 * arb.pi() * angle / self.step).expm1()
         self._top = math.ceil(math.log(power + 1) / step)
         while True:
+            tick()
             self._top += 1
             u, weight = self._atom(self._top)
             dropped = weight * u / self.rho / -(self.step * (self.rho + 1 - u)).expm1()

@@ -139,7 +139,7 @@ class _Cev:
             time if model.r == model.q else time * (2 * beta * self.drift).expm1() / (2 * beta * self.drift)
         )
         vol = ball(model.delta or model.sigma) * ball(problem.spot / (model.at or 1)) ** beta
-        self.start = arb_series([1, 1 / spot]) ** (-2 * beta) / (2 * (vol * beta) ** 2 * clock)
+        self.start = arb_series([1, 1 / spot]) ** (-2 * beta) * (1 / (2 * (vol * beta) ** 2 * clock))
         self.forward = arb_series([spot, 1]) * self.drift.exp()
 
     def end(self, point: Exact) -> arb:
