@@ -82,7 +82,10 @@ WRONG_SCALE = misstated(scale=lambda family: family.scale * x)
 WRONG_WRONSKIAN = misstated(wronskian=lambda family: 2 * family.wronskian)
 MISSED_STATE = misstated(bound_states=lambda family: family.bound_states - 1)
 # Linetsky (2001), (10), as printed in our copy, counts the bound state of nu < -2 twice.
-MISPRINT = broken(Residues, "weights", lambda weights: [2 * weight for weight in weights])
+MISPRINT = broken(
+    Residues, "modes", lambda found: [replace(m, weights=[2 * w for w in m.weights]) for m in found]
+)
+WRONG_NORM = broken(Residues, "weights", lambda weights: [2 * weight for weight in weights])
 SKEWED_CONTOUR = broken(Inversion, "__call__", lambda found: [replace(e, ball=nudged(e.ball)) for e in found])
 WRONG_THRESHOLD = broken(
     Stopping, "solve", lambda p: replace(p, threshold=replace(p.threshold, ball=nudged(p.threshold.ball)))
@@ -95,11 +98,11 @@ FAULTS = {
     "boundary-classes": (WONG, misstated(left=lambda family: sf.End(0, "exit"))),
     "green-symmetry": (GBM, WRONG_SIGN),
     "resolvent-equation": (GBM, WRONG_WRONSKIAN),
-    "orthonormality": (GBM, MISPRINT),
+    "orthonormality": (GBM, WRONG_NORM),
     "residue-norm": (GBM, WRONG_WRONSKIAN),
     "stated-spectrum": (WONG, MISSED_STATE),
-    "closed-residues": (WONG, MISPRINT),
-    "chapman-kolmogorov": (GBM, MISPRINT),
+    "closed-residues": (WONG, WRONG_NORM),
+    "chapman-kolmogorov": (GBM, WRONG_NORM),
     "conservation": (WONG, MISSED_STATE),
     "conservation-barriers": (GBM, SKEWED_CONTOUR),
     "first-passage": (GBM, WRONG_SIGN),
