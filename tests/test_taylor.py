@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from specfin import InputError
-from specfin.numbers.context import precision
+from specfin.numbers.context import precision, time_limit
 from specfin.numbers.exact import ball
 from specfin.spectral.taylor import Equation, Taylor, vectors
 from specfin.spectral.taylor import mesh as mesh_module
@@ -185,6 +185,11 @@ def test_scale_density():
 def test_a_singular_point_is_refused(problem):
     with precision(64), pytest.raises(InputError, match="singular"):
         Taylor(problem, sp.S(0), sp.S(1)).at(acb(1))
+
+
+def test_a_singular_point_at_zero_is_refused():
+    with time_limit(60), precision(64), pytest.raises(InputError, match="singular"):
+        Taylor(equation(vol=x), sp.S(0), sp.S(1)).at(acb(1))
 
 
 def constant_step(b, c, d, f=None):

@@ -171,7 +171,9 @@ class Mesh:
     def _knots(self, step: Step, parts: int, width: arb) -> list[Exact]:
         """Exact points that cut a step into nearly equal parts."""
         left, right = ball(step.left), ball(step.right)
-        size = min(abs(left).upper(), abs(right).upper(), width.upper()) or width * arb(2) ** -4000
+        size = min(abs(left).upper(), abs(right).upper(), width.upper())
+        if size.is_zero():
+            size = width * arb(2) ** -4000
         if not right - left > size * arb(2) ** -_NARROWEST_BITS:
             raise InputError(f"a formula is singular, or vol vanishes, at x = {float(left.mid()):g}")
         knots = [step.left]
