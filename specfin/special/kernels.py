@@ -168,6 +168,8 @@ def _u_at_large_b(a: acb, b: acb, z: acb) -> acb:
     total, term, size = acb(0), acb(1), z.real.exp() * (b.real - 1).gamma() / abs((b - 1).gamma())
     tolerance, n = arb(2) ** -ctx.prec, 0
     while n + 1 < c.real and n < 4 * z.real + 2 * ctx.prec and not size < tolerance:
+        if n % 256 == 255:
+            tick()
         total, ratio = total + term, (c - n) * z / (n + 1)
         n += 1
         term, size = term * ratio / (b - 1 - n), size * abs(ratio) / (b.real - 1 - n)
