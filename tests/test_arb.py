@@ -1,0 +1,129 @@
+"""What the proofs assume of python-flint, and a new release could silently change: docs/bounds/arb.md."""
+
+import operator
+
+import pytest
+from flint import acb, acb_series, arb, fmpq, fmpz_poly
+
+from specfin.numbers.context import precision
+
+NAN, ONE, WIDE = arb.nan(), arb(1), arb(1, 1)
+
+
+@pytest.fixture(autouse=True)
+def few_bits():
+    with precision(40, cap=2):
+        yield
+
+
+def test_floats_integers_and_pairs_convert_exactly():
+    assert arb(0.1).fmpq() == fmpq(*(0.1).as_integer_ratio())
+    assert arb(2**70 + 1).fmpq() == 2**70 + 1
+    assert arb((2**70 + 1, -3)).fmpq() == fmpq(2**70 + 1, 8)
+    assert not arb(fmpq(1, 3)).is_exact()
+
+
+def test_a_radius_is_added_whole():
+    assert arb(0, arb(-2, 1)).contains(3)
+    assert arb(WIDE, 1).contains(3)
+    assert not arb(0, NAN).is_finite() and not arb(0, arb.pos_inf()).is_finite()
+
+
+def test_bounds_are_exact_and_rounded_outwards():
+    long = arb(-(2**70) - 1)
+    assert long.lower() < long < long.upper()
+    for ball in long, acb(0, long):
+        assert ball.abs_lower() < 2**70 + 1 < ball.abs_upper()
+    assert all(bound.is_exact() for bound in (WIDE.lower(), WIDE.upper(), WIDE.abs_lower(), WIDE.abs_upper()))
+
+
+@pytest.mark.parametrize("name", ["lt", "le", "eq", "ne", "ge", "gt"])
+def test_a_comparison_in_doubt_is_false(name):
+    compare = getattr(operator, name)
+    assert not (compare(WIDE, ONE) or compare(WIDE, WIDE) or compare(NAN, ONE))
+
+
+def test_containment_is_of_the_whole_ball():
+    assert WIDE.contains(ONE) and not ONE.contains(WIDE) and ONE.overlaps(WIDE)
+    assert NAN.contains(ONE) and NAN.overlaps(ONE) and not ONE.contains(NAN)
+    assert WIDE.unique_fmpz() is None and arb(1.25, 0.5).unique_fmpz() == 1
+
+
+def test_hulls_and_extremes_hold_every_case():
+    other = arb(1.25, 0.25)
+    assert ONE.union(arb(5)).contains(arb(3, 1.9))
+    assert WIDE.max(other).contains(arb(1.5, 0.49)) and WIDE.min(other).contains(arb(0.75, 0.74))
+    part = arb(0, 1).nonnegative_part()
+    assert part >= 0 and part.contains(0) and part.contains(1)
+
+
+def test_nan_never_becomes_a_bound():
+    found = [method(NAN) for method in (arb.lower, arb.upper, arb.abs_lower, arb.abs_upper)]
+    found += [join(*pair) for join in (arb.max, arb.min, arb.union) for pair in ((NAN, ONE), (ONE, NAN))]
+    found += [NAN.nonnegative_part(), NAN * 0, acb(NAN).abs_upper(), acb(NAN).abs_lower(), abs(acb(NAN))]
+    found += [(acb(NAN) * acb(0, 1)).real, 1 / arb(0, 1), arb(0, 1).sqrt(), acb(0).gamma()]
+    assert not any(value.is_finite() for value in found)
+
+
+def test_accuracy_counts_from_the_larger_part():
+    assert 18 <= arb(1, 2**-20).rel_accuracy_bits() <= 20
+    assert 18 <= acb(1, arb(0, 2**-20)).rel_accuracy_bits() <= 20
+    assert arb(0, 1).rel_accuracy_bits() < 0 and NAN.rel_accuracy_bits() < 0
+
+
+def test_branches_are_principal_and_a_ball_on_the_cut_holds_both_sides():
+    assert acb(-1).log().imag > 3 and (acb(-1) ** acb(0.25)).imag > 0 and acb(-1).sqrt() == acb(0, 1)
+    across = acb(-1, arb(0, 1e-9))
+    for root in across.sqrt(), across ** acb(0.5):
+        assert root.contains(acb(0, 1)) and root.contains(acb(0, -1))
+
+
+@pytest.mark.parametrize("terms", [0, 1, 3, 8])
+def test_a_series_cut_short_holds_its_tail(terms):
+    z = acb(0.5)
+    assert z.hypgeom([1], [2], n=terms).contains(z.expm1() / z)
+    # M(1 + t, 1, z) = exp(z) (1 + t Σ (-1)^(k+1) z^k / (k k!) + ...), by Kummer's transformation.
+    found = acb_series.hypgeom([acb_series([1, 1])], [acb_series([1])], acb_series([z]), n=terms)
+    slope = z.exp() * (z.expint(1) + z.log() + arb.const_euler())
+    assert found[0].contains(z.exp()) and found[1].contains(slope)
+    assert terms < 8 or found[1].rel_accuracy_bits() > 10
+
+
+def test_the_asymptotic_series_is_of_u_itself_and_holds_its_remainder():
+    z = acb(8)
+    found = z.hypgeom_u(1, 1, asymp=True)
+    assert found.contains(z.exp() * z.expint(1)) and 4 < found.rel_accuracy_bits() < 20
+
+
+def test_the_argument_is_the_receiver():
+    z = acb(2)
+    front = 1 / arb.pi().sqrt()
+    assert z.hypgeom_1f1(1, 2).overlaps(z.expm1() / z) and z.hypgeom_1f1(-1, -2) == 2
+    assert z.bessel_i(0.5).overlaps(front * z.sinh()) and z.bessel_k(0.5).overlaps((-z).exp() / (2 * front))
+    assert z.bessel_j(0.5).overlaps(front * z.sin()) and z.bessel_y(0.5).overlaps(-front * z.cos())
+    assert z.gamma_upper(3, regularized=1).overlaps(5 * (-z).exp())
+    assert z.gamma_lower(3, regularized=1).overlaps(1 - 5 * (-z).exp())
+    assert z.rising(3) == 24
+
+
+def test_the_integrator_asks_for_analyticity_and_encloses_what_it_gives_up_on():
+    def root(z, analytic):
+        return z.sqrt(analytic=analytic)
+
+    found = acb.integral(root, 1, 4)
+    assert found.real.contains(arb(14) / 3) and found.rel_accuracy_bits() > 25
+    starved = acb.integral(root, 1, 4, eval_limit=2, deg_limit=1)
+    assert starved.real.contains(arb(14) / 3) and starved.rel_accuracy_bits() < 10
+
+
+def test_gauss_nodes_and_weights_are_for_minus_one_to_one():
+    node, weight = arb.legendre_p_root(3, 0, weight=True)
+    assert node.overlaps((arb(3) / 5).sqrt()) and weight.overlaps(arb(5) / 9)
+
+
+def test_the_fourier_transform_has_a_minus_sign_and_no_scale():
+    assert acb.dft([0, 1, 0, 0])[1].overlaps(acb(0, -1))
+
+
+def test_an_integer_polynomial_divides_term_by_term():
+    assert fmpz_poly([7, -7, 1]) // 2 == fmpz_poly([3, -4])
