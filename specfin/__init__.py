@@ -11,8 +11,10 @@ from specfin.numbers import InputError, PrecisionError, Result, SpecfinError
 from specfin.pricing.american import PerpetualCall, PerpetualPut
 from specfin.pricing.asian import AsianCall, AsianPut
 from specfin.pricing.claims import Bankruptcy, Bond, Call, CappedCall, Forward, Put, Rebate
-from specfin.pricing.european import European
 from specfin.pricing.density import green_function, price_parts, survival_probability, transition_density
+from specfin.pricing.eigen import eigenfunction, eigenvalues
+from specfin.pricing.european import European
+from specfin.pricing.expansion import expansion
 from specfin.pricing.passage import (
     hitting_density,
     hitting_mean,
@@ -20,8 +22,6 @@ from specfin.pricing.passage import (
     hitting_probability,
     hitting_transform,
 )
-from specfin.pricing.eigen import eigenfunction, eigenvalues
-from specfin.pricing.expansion import expansion
 from specfin.pricing.price import price, prices
 from specfin.pricing.rates import Caplet, yield_curve
 from specfin.pricing.sensitivity import Greeks, greeks

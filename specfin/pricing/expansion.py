@@ -79,7 +79,7 @@ class Expansion:
                 raise InputError(f"this claim has no expansion: its price is exactly {problem}", "claim")
             if not isinstance(problem, Problem) or problem.time == sp.oo:
                 raise InputError(
-                    "this claim has no expansion: it needs a payoff at a finite maturity", "claim"
+                    "this claim has no expansion: it is no series at a finite maturity", "claim"
                 )
             self.state, self.time = problem.spot, problem.time
             self._rest: list[Problem] = []  # what the stationary part holds beside the extra poles

@@ -142,14 +142,15 @@ def _moments(moment: Moment) -> list[tuple[Exact, sp.Expr]]:
 
 class _SizeFrame(StatedFrame):
     def __init__(self, domain: Domain, k: Line) -> None:
-        self.domain, self._k, self._known = domain, k, {}
+        self.domain, self._k = domain, k
+        self._sizes: dict[tuple[int, Any], Size] = {}
 
     def _output(self, index: int, point: Any) -> Any:
-        if (index, point) not in self._known:
+        if (index, point) not in self._sizes:
             function = _continued(self.domain.family, self.domain.family.outputs[index])
             place = acb(point.ball) if isinstance(point, _Cell) else scalar(point)
-            self._known[index, point] = Size.of(function(self._k, place, *self.domain.parameters()))
-        return self._known[index, point]
+            self._sizes[index, point] = Size.of(function(self._k, place, *self.domain.parameters()))
+        return self._sizes[index, point]
 
 
 @lru_cache(maxsize=256)

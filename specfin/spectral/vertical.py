@@ -57,16 +57,11 @@ class Passage:
             frequency = 2 * arb.pi() / step
             error = sum((lines[c] + rest).exp() / (frequency * abs(arb(c) - centre)).expm1() for c in edges)
 
-        total, work = arb(0), bits + 32
+        total, work, allowed = arb(0), bits + 32, (tolerance - math.log(step * bits)) / _LN2
         for n in range(8 * bits):
             tick("contour", n, max(bits, n + 1))
             node = acb(centre, (n + 0.5) * step)
-            allowed = (tolerance - math.log(step * bits)) / _LN2
-
-            def term(node: acb = node) -> tuple[acb, int]:
-                return (node * ball(time)).exp() * self.transform.value(Frames(node)), ctx.prec
-
-            value, work = escalate(term, lambda v, most=allowed: min(log2(v[0].rad()) - most, 4 * bits), work)
+            value, work = self._term(node, time, allowed, work)
             with precision(work):
                 total += value.real * step / arb.pi()
             if log2(value) < allowed and n % 4 == 0:
@@ -75,6 +70,14 @@ class Passage:
                 if tail < tolerance:
                     return Enclosure(total + arb(0, (error + tail.exp()).abs_upper()), n + 1)
         return None
+
+    def _term(self, s: acb, time: Exact, allowed: float, start: int) -> tuple[acb, int]:
+        """exp(s time) F(s) to within 2^allowed, and the precision that it took."""
+
+        def compute() -> tuple[acb, int]:
+            return (s * ball(time)).exp() * self.transform.value(Frames(s)), ctx.prec
+
+        return escalate(compute, lambda found: min(log2(found[0].rad()) - allowed, 4 * start), start)
 
     def _log_chance(self, s: acb, time: Exact) -> arb:
         """log |exp(s time) H(s)|, H being the transform of the time of reaching the gate."""
