@@ -70,6 +70,18 @@ def test_a_tiny_eigenvalue_is_still_found():
     assert str(sf.eigenvalues(model, 1, 0, sp.pi, digits=3)[0]) == "1.00e-90"
 
 
+def test_an_odd_claim_on_an_even_model_is_worth_exactly_zero():
+    model, forward = sf.Diffusion("-x", "1 + x^2", "x^2"), sf.Forward(0, 1, lower=-1, upper=1)
+    assert price(model, forward, 0).ball.is_zero()
+    found, beside = (sf.greeks(model, forward, spot, digits=6) for spot in (0, "1e-9"))
+    assert found.price.ball.is_zero() and found.gamma.ball.is_zero() and found.theta.ball.is_zero()
+    assert str(found.delta) == str(beside.delta)
+    assert price(sf.Diffusion("1/10 - x", 1), forward, 0).ball > 0
+    assert price(model, sf.European(payoff="x^2", maturity=1, lower=-1, upper=1), 0).ball > 0
+    with pytest.raises(sf.InputError, match="singular"):
+        price(sf.Diffusion("1/x", 1), forward, 0)
+
+
 def test_a_barrier_at_a_zero_that_is_never_reached():
     assert price(GBM, sf.Put(100, 1, lower=0, upper=130)) == price(GBM, sf.Put(100, 1, upper=130))
     assert price(GBM, sf.Put(100, 1, lower=0, knock="in")).ball.is_zero()

@@ -20,6 +20,7 @@ from specfin.pricing.methods import METHODS, candidates, check_method
 from specfin.pricing.minimal_market import reduce_in_market
 from specfin.pricing.perpetuity import Perpetuity
 from specfin.pricing.problem import Problem, Special
+from specfin.pricing.symmetry import is_odd
 
 
 def price(
@@ -96,6 +97,8 @@ def solve(tasks: Sequence[Problem | Special | Exact], digits: int, method: str) 
             results[i] = from_zero.FromZero(task).solve(digits, method)
         elif isinstance(task, Problem) and trimming.is_needed(task):
             results[i] = trimming.Trimmed(task).solve(digits, method)
+        elif isinstance(task, Problem) and is_odd(task):
+            results[i] = _exactly(sp.S.Zero, digits, candidates(task, digits, method)[0])
         elif isinstance(task, Problem):
             groups.setdefault(tuple(candidates(task, digits, method)), {})[i] = task
         elif isinstance(task, sp.Expr):

@@ -18,7 +18,7 @@ from specfin.pricing.problem import Problem, shared_domains
 from specfin.pricing.sensitivity import settled
 from specfin.pricing.sensitivity.forms import Form, Rows, coefficients, from_equation, mixed, transforms
 from specfin.pricing.sensitivity.inversion import Inverted
-from specfin.pricing.sensitivity.symmetry import is_symmetric
+from specfin.pricing.symmetry import is_odd, is_symmetric
 from specfin.spectral.quantity import Quantity
 
 Compute = Callable[[], list[Enclosure]]
@@ -69,6 +69,10 @@ def combine(rows: Rows, found: Sequence[Enclosure]) -> list[Enclosure]:
 
 
 def _by_method(problem: Problem, method: str, rows: Rows) -> Compute:
+    if rows is SAME and is_odd(problem):
+        delta = Inverted(from_equation(problem)[1:2], "laplace" if method == "closed-form" else method)
+        zero = Enclosure(arb(0))
+        return lambda: [zero, *delta(), zero, zero]
     flat = is_symmetric(problem)
     if method == "closed-form":
         may_cancel = rows is not SAME or problem.lower is not None or problem.upper is not None

@@ -1,4 +1,4 @@
-"""A claim that is its own mirror image about the spot, so that its delta is exactly 0."""
+"""Mirror images about the spot: an even claim has a delta of exactly 0, and an odd one a price of 0."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import sympy as sp
 
 from specfin.numbers.exact import Exact
 from specfin.pricing.problem import Problem
+from specfin.spectral.green import Domain
 from specfin.symbolic.symbols import x
 
 
@@ -27,13 +28,23 @@ def is_symmetric(problem: Problem) -> bool:
     )
 
 
+def is_odd(problem: Problem) -> bool:
+    """Whether a reflection of x in the spot leaves the model as it is, and negates a double knock-out."""
+    if problem.lower is None or problem.upper is None or problem.knock_in or any(problem.rebates):
+        return False
+    if not _is_invariant(problem, False, sign=-1):
+        return False
+    Domain(problem.model, problem.lower, problem.upper)  # it refuses a model that is singular there
+    return True
+
+
 def _reflected(point: Exact, spot: Exact, in_logs: bool) -> Exact:
     if not in_logs:
         return 2 * spot - point
     return sp.oo if point == 0 else spot**2 / point
 
 
-def _is_invariant(problem: Problem, in_logs: bool) -> bool:
+def _is_invariant(problem: Problem, in_logs: bool, sign: int = 1) -> bool:
     def image(point: Exact) -> Exact:
         return _reflected(point, problem.spot, in_logs)
 
@@ -45,7 +56,7 @@ def _is_invariant(problem: Problem, in_logs: bool) -> bool:
     pieces = {(p.start, p.stop): p.constant + p.slope * x + p.curve for p in problem.payoff}
     for (start, stop), paid in pieces.items():
         opposite = pieces.get((image(stop), image(start)))
-        if opposite is None or not vanishes(paid.subs(x, image(x)) - opposite):
+        if opposite is None or not vanishes(paid.subs(x, image(x)) - sign * opposite):
             return False
     family, mirror = problem.model.family, image(x)
     killing, drift, variance = map(problem.model.substitute, (family.killing, family.drift, family.vol**2))
