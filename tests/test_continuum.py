@@ -18,11 +18,12 @@ from specfin.numbers.loop import sharp
 from specfin.pricing.price import reduce
 from specfin.pricing.problem import shared_domains
 from specfin.special import kernels, moduli
-from specfin.spectral import cut, panels, spectrum
-from specfin.spectral.contour import plane_for
+from specfin.spectral import spectrum
+from specfin.spectral.continuous import cut, panels
+from specfin.spectral.continuous.sheets import ceilings
 from specfin.spectral.green import Frames
-from specfin.spectral.majorant import Majorant
-from specfin.spectral.sheets import ceilings
+from specfin.spectral.inversion.contour import plane_for
+from specfin.spectral.inversion.majorant import Majorant
 
 DIVIDEND = sf.CashDividend(r="0.05", dividend=5, sigma="0.2")
 MERTON = sf.MertonRate(a="0.15", b=2, sigma="0.25")

@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 import specfin as sf
 from specfin.numbers.context import precision, time_limit
 from specfin.numbers.exact import ball, exact, rational
-from specfin.spectral import eigenvalues as search
 from specfin.spectral import spectrum
+from specfin.spectral.discrete import eigenvalues as search
+from specfin.spectral.discrete.potential import Potential, normal_form
+from specfin.spectral.discrete.sturm import count_below
+from specfin.spectral.frames.reflected import ReflectedDomain
 from specfin.spectral.green import Domain
-from specfin.spectral.potential import Potential, normal_form
-from specfin.spectral.reflected import ReflectedDomain
-from specfin.spectral.sturm import count_below
 from specfin.symbolic.symbols import s, x
 
 

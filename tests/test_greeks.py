@@ -17,7 +17,7 @@ from specfin.pricing.problem import shared_domains
 from specfin.pricing.sensitivity import inversion
 from specfin.pricing.sensitivity.collar import Collar
 from specfin.pricing.sensitivity.forms import Derivative, from_equation, transforms
-from specfin.spectral.contour import Inversion
+from specfin.spectral.inversion.contour import Inversion
 
 GBM = sf.GBM(r="0.05", q="0.02", sigma="0.25")
 CEV = sf.CEV(r="0.1", beta=-4, sigma="0.25", at=100)

@@ -14,9 +14,9 @@ from specfin.numbers.loop import sharp
 from specfin.pricing import window
 from specfin.pricing.price import reduce
 from specfin.pricing.problem import shared_domains
-from specfin.spectral import contour, vertical
 from specfin.spectral.ceiling import BALLS
 from specfin.spectral.green import Frames
+from specfin.spectral.inversion import contour, vertical
 from specfin.strategies import cases
 
 DAY = "1/365"

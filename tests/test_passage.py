@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import specfin as sf
 from specfin.numbers.context import precision
 from specfin.spectral.green import Domain
-from specfin.spectral.mixture import Mixture, PowerExpectation
-from specfin.spectral.plan import Contour
+from specfin.spectral.inversion.mixture import Mixture, PowerExpectation
+from specfin.spectral.inversion.plan import Contour
 from specfin.symbolic.symbols import s, x
 
 GBM = sf.GBM(r="0.05", sigma="0.2")

@@ -13,9 +13,9 @@ from specfin.numbers.context import precision
 from specfin.numbers.exact import ball, exact
 from specfin.numbers.loop import sharp
 from specfin.pricing.problem import shared_domains
-from specfin.spectral.eigenvalues import eigenvalues_of
+from specfin.spectral.discrete.eigenvalues import eigenvalues_of
+from specfin.spectral.discrete.series import Residues
 from specfin.spectral.green import Frames
-from specfin.spectral.series import Residues
 
 CIR = sf.CIR(kappa="0.2", theta="0.07", sigma="0.1")
 

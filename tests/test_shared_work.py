@@ -9,7 +9,7 @@ from flint import acb, acb_mat, arb, arb_poly, fmpq
 import specfin as sf
 from specfin.numbers.context import precision
 from specfin.special.pochhammer import KummerLine
-from specfin.spectral import ladder
+from specfin.spectral.inversion import ladder
 from specfin.spectral.taylor import Equation
 from specfin.spectral.taylor.equation import Disc
 from specfin.spectral.taylor.mesh import Mesh

@@ -11,12 +11,12 @@ from specfin.numbers.loop import sharp
 from specfin.pricing import trimming
 from specfin.pricing.price import reduce
 from specfin.spectral.ceiling import BALLS, Plane
-from specfin.spectral.frobenius import Series
 from specfin.spectral.green import Domain, Frames
-from specfin.spectral.moment import Moment
-from specfin.spectral.source import SourceKernel
-from specfin.spectral.span import Span
-from specfin.spectral.tail import Tail, square_norm_beyond
+from specfin.spectral.sources.frobenius import Series
+from specfin.spectral.sources.moment import Moment
+from specfin.spectral.sources.source import SourceKernel
+from specfin.spectral.sources.span import Span
+from specfin.spectral.sources.tail import Tail, square_norm_beyond
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.growth import Outskirts, Unbounded, t
 from specfin.symbolic.symbols import s, x

@@ -15,9 +15,9 @@ from specfin.identities.catalogue import CATALOGUE
 from specfin.identities.products import Grid
 from specfin.numbers.context import precision
 from specfin.pricing.american.stopping import Stopping
-from specfin.spectral.contour import Inversion
+from specfin.spectral.discrete.series import Residues
 from specfin.spectral.green import Domain
-from specfin.spectral.series import Residues
+from specfin.spectral.inversion.contour import Inversion
 from specfin.strategies import models
 from specfin.symbolic.symbols import x
 

@@ -16,10 +16,10 @@ from specfin.identities.subject import Subject
 from specfin.models.usual import rounded
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2, sharp
-from specfin.spectral.contour import Inversion
-from specfin.spectral.eigenfunction import Eigenfunction
-from specfin.spectral.eigenvalues import eigenvalues_of
+from specfin.spectral.discrete.eigenfunction import Eigenfunction
+from specfin.spectral.discrete.eigenvalues import eigenvalues_of
 from specfin.spectral.green import Domain
+from specfin.spectral.inversion.contour import Inversion
 from specfin.spectral.kernel import GreenKernel
 from specfin.spectral.rational import Rational
 from specfin.spectral.transform import Term, Transform

@@ -22,8 +22,8 @@ from specfin.pricing.claims import Claim
 from specfin.pricing.eigen import holding, killed
 from specfin.pricing.expansion import expansion
 from specfin.pricing.price import price
-from specfin.spectral.eigenfunction import Eigenfunction
-from specfin.spectral.eigenvalues import MOST_EIGENVALUES, Eigenvalues, eigenvalues_of
+from specfin.spectral.discrete.eigenfunction import Eigenfunction
+from specfin.spectral.discrete.eigenvalues import MOST_EIGENVALUES, Eigenvalues, eigenvalues_of
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.kernel import GreenKernel
 

@@ -22,6 +22,7 @@ from specfin.pricing.minimal_market import BENCHMARKED
 from specfin.pricing.perpetuity import Perpetuity
 from specfin.pricing.price import check_model, reduce, solve
 from specfin.pricing.problem import Problem
+from specfin.spectral.frames.reflected import ReflectedDomain
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.kernel import GreenKernel
 from specfin.spectral.longrun import (
@@ -34,7 +35,6 @@ from specfin.spectral.longrun import (
 from specfin.spectral.payoff import Piece
 from specfin.spectral.quantity import Quantity
 from specfin.spectral.rational import Rational
-from specfin.spectral.reflected import ReflectedDomain
 from specfin.spectral.transform import Term, Transform
 
 _REFLECTIONS = {"lower": ("lower",), "upper": ("upper",), "both": ("lower", "upper")}

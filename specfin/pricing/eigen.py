@@ -14,8 +14,8 @@ from specfin.numbers.loop import Enclosure, give_up_on_zero, job, log2, refine
 from specfin.numbers.result import Result
 from specfin.pricing.price import check_model
 from specfin.pricing.problem import check_state
-from specfin.spectral.eigenfunction import Eigenfunction
-from specfin.spectral.eigenvalues import MOST_EIGENVALUES, Eigenvalues, eigenvalues_of
+from specfin.spectral.discrete.eigenfunction import Eigenfunction
+from specfin.spectral.discrete.eigenvalues import MOST_EIGENVALUES, Eigenvalues, eigenvalues_of
 from specfin.spectral.green import Domain
 
 

@@ -22,12 +22,12 @@ from specfin.pricing.eigen import lowest, value_at
 from specfin.pricing.price import reduce, solve
 from specfin.pricing.problem import Problem
 from specfin.spectral import spectrum
-from specfin.spectral.eigenfunction import Eigenfunction
-from specfin.spectral.eigenvalues import MOST_EIGENVALUES, eigenvalues_of
+from specfin.spectral.discrete.eigenfunction import Eigenfunction
+from specfin.spectral.discrete.eigenvalues import MOST_EIGENVALUES, eigenvalues_of
+from specfin.spectral.discrete.series import Modes, Residues
+from specfin.spectral.discrete.sturm import inner_point
 from specfin.spectral.green import Domain
 from specfin.spectral.payoff import Piece
-from specfin.spectral.series import Modes, Residues
-from specfin.spectral.sturm import inner_point
 
 
 def expansion(
@@ -78,9 +78,7 @@ class Expansion:
             if isinstance(problem, sp.Expr):
                 raise InputError(f"this claim has no expansion: its price is exactly {problem}", "claim")
             if not isinstance(problem, Problem) or problem.time == sp.oo:
-                raise InputError(
-                    "this claim has no expansion: it is no series at a finite maturity", "claim"
-                )
+                raise InputError("this claim has no expansion: it is no series at a finite maturity", "claim")
             self.state, self.time = problem.spot, problem.time
             self._rest: list[Problem] = []  # what the stationary part holds beside the extra poles
             if problem.knock_in:

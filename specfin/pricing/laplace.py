@@ -14,7 +14,7 @@ from specfin.numbers.exact import ball
 from specfin.numbers.loop import GUARD_BITS, Enclosure, log2
 from specfin.pricing.problem import Problem, shared_domains
 from specfin.pricing.window import choose_window, is_worthwhile, window_errors, windowed_transform
-from specfin.spectral.contour import Inversion
+from specfin.spectral.inversion.contour import Inversion
 from specfin.spectral.transform import Transform
 
 # A price below 2 to the power of minus this many working precisions is found without a window.

@@ -16,14 +16,14 @@ from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, Number, exact
 from specfin.pricing import spectral
 from specfin.pricing.problem import check_state
-from specfin.spectral.contour import Inversion
+from specfin.spectral.frames.reflected import ReflectedDomain
 from specfin.spectral.green import Domain
+from specfin.spectral.inversion.contour import Inversion
+from specfin.spectral.inversion.mixture import PowerExpectation
 from specfin.spectral.longrun import exit_transform
-from specfin.spectral.mixture import PowerExpectation
 from specfin.spectral.payoff import leaving
 from specfin.spectral.quantity import Quantity
 from specfin.spectral.rational import Rational
-from specfin.spectral.reflected import ReflectedDomain
 from specfin.spectral.transform import Transform
 
 

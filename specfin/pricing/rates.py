@@ -21,7 +21,7 @@ from specfin.pricing.price import check_model
 from specfin.pricing.problem import Problem, check_state
 from specfin.pricing.short_rate import SimpleRate, is_cir
 from specfin.spectral.payoff import Piece
-from specfin.spectral.tail import square_integrable
+from specfin.spectral.sources.tail import square_integrable
 from specfin.symbolic.symbols import x
 
 

@@ -19,11 +19,11 @@ from specfin.pricing import laplace
 from specfin.pricing.problem import Problem, shared_domains
 from specfin.pricing.window import is_worthwhile
 from specfin.spectral import spectrum
-from specfin.spectral.continuum import Continuum, expected_seconds
-from specfin.spectral.eigenvalues import MOST_EIGENVALUES
+from specfin.spectral.continuous.continuum import Continuum, expected_seconds
+from specfin.spectral.continuous.sheets import continues
+from specfin.spectral.discrete.eigenvalues import MOST_EIGENVALUES
+from specfin.spectral.discrete.series import Series
 from specfin.spectral.green import Domain
-from specfin.spectral.series import Series
-from specfin.spectral.sheets import continues
 from specfin.spectral.transform import Transform
 
 Request = tuple[Transform, Exact]

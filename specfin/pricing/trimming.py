@@ -19,10 +19,10 @@ from specfin.numbers.result import Result
 from specfin.pricing import closed_form
 from specfin.pricing.methods import METHODS, candidates
 from specfin.pricing.problem import Problem
-from specfin.spectral.frobenius import Series
 from specfin.spectral.green import Domain
 from specfin.spectral.payoff import OutOfReach, Piece, curved_part, levelled, resolvent
-from specfin.spectral.tail import rung
+from specfin.spectral.sources.frobenius import Series
+from specfin.spectral.sources.tail import rung
 from specfin.symbolic.growth import Outskirts, Unbounded, remote, t
 
 _FURTHEST_RUNG = 512

@@ -21,10 +21,10 @@ from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import escalate, shortfall
 from specfin.pricing.problem import Domains, Problem
 from specfin.spectral.green import Domain, Frames
+from specfin.spectral.inversion.vertical import is_swept
 from specfin.spectral.kernel import GreenKernel
 from specfin.spectral.payoff import Piece
 from specfin.spectral.transform import Transform
-from specfin.spectral.vertical import is_swept
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.functions import KummerM
 from specfin.symbolic.growth import Outskirts, Unbounded

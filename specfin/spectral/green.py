@@ -19,10 +19,10 @@ from specfin.models.family import End
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, scalar
 from specfin.numbers.loop import sharp, shortfall
-from specfin.spectral.batch import current_batch
-from specfin.spectral.quickest import QuickestSolutions
-from specfin.spectral.stepped import SteppedSolutions
-from specfin.spectral.tabulated import tabulated_program
+from specfin.spectral.frames.batch import current_batch
+from specfin.spectral.frames.quickest import QuickestSolutions
+from specfin.spectral.frames.stepped import SteppedSolutions
+from specfin.spectral.frames.tabulated import tabulated_program
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import x
 

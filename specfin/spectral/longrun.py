@@ -12,13 +12,13 @@ from specfin.numbers.context import precision
 from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.spectral import feller, spectrum
+from specfin.spectral.discrete.sturm import count_below
+from specfin.spectral.frames.reflected import ReflectedDomain
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.kernel import GreenKernel
 from specfin.spectral.payoff import leaving
 from specfin.spectral.quantity import Quantity
 from specfin.spectral.rational import Rational
-from specfin.spectral.reflected import ReflectedDomain
-from specfin.spectral.sturm import count_below
 
 
 class Divergent(InputError):

@@ -9,11 +9,11 @@ import sympy as sp
 
 from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact
-from specfin.spectral import powers
 from specfin.spectral.green import Domain
 from specfin.spectral.kernel import GreenKernel
 from specfin.spectral.rational import Rational
-from specfin.spectral.source import SourceKernel, reaches
+from specfin.spectral.sources import powers
+from specfin.spectral.sources.source import SourceKernel, reaches
 from specfin.spectral.transform import Term, Transform
 from specfin.symbolic.symbols import x
 

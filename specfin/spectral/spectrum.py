@@ -11,10 +11,10 @@ from specfin.numbers.context import OutOfTime, precision
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2
+from specfin.spectral.discrete.potential import Potential
+from specfin.spectral.discrete.sturm import TooClose, approach, between, count_below, inner_point
+from specfin.spectral.frames.reflected import ReflectedDomain
 from specfin.spectral.green import Domain
-from specfin.spectral.potential import Potential
-from specfin.spectral.reflected import ReflectedDomain
-from specfin.spectral.sturm import TooClose, approach, between, count_below, inner_point
 
 # A floor this many times 1 / time below the spectrum costs a contour next to nothing.
 _SLACK = 4

@@ -24,9 +24,9 @@ from specfin.models.usual import local_vol, rounded
 from specfin.numbers.exact import Exact
 from specfin.numbers.loop import sharp
 from specfin.pricing.claims import Call, Put
+from specfin.spectral.frames.reflected import ReflectedDomain
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.kernel import GreenKernel
-from specfin.spectral.reflected import ReflectedDomain
 
 _FURTHEST = 2**18  # halvings of the distance to an end
 

@@ -21,9 +21,9 @@ from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball
 from specfin.pricing.density import survival_probability
 from specfin.pricing.passage import hitting_mean, hitting_probability, hitting_transform
+from specfin.spectral.frames.stepped import SteppedSolutions
 from specfin.spectral.green import Domain
 from specfin.spectral.longrun import exits
-from specfin.spectral.stepped import SteppedSolutions
 
 
 def _law(subject: Subject, between_barriers: bool) -> Model:

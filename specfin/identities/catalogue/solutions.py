@@ -13,9 +13,9 @@ from specfin.identities.products import Grid
 from specfin.identities.subject import Subject
 from specfin.models.family import Family
 from specfin.numbers.exact import ball
+from specfin.spectral.frames.stepped import SteppedSolutions
 from specfin.spectral.green import Frames
 from specfin.spectral.kernel import GreenKernel
-from specfin.spectral.stepped import SteppedSolutions
 from specfin.symbolic.symbols import s, x
 
 Equations = dict[str, tuple[sp.Expr, ...]]  # the terms of each sum to 0

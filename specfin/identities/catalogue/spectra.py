@@ -13,12 +13,12 @@ from specfin.identities.modes import COUNT, Modes
 from specfin.identities.subject import DoesNotApply, Subject
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import sharp
-from specfin.spectral.eigenfunction import Eigenfunction
-from specfin.spectral.eigenvalues import eigenvalues_of
+from specfin.spectral.discrete.eigenfunction import Eigenfunction
+from specfin.spectral.discrete.eigenvalues import eigenvalues_of
+from specfin.spectral.discrete.sturm import count_below
 from specfin.spectral.formulas.pair import pair
 from specfin.spectral.formulas.poles import INDEX, gamma_residue
 from specfin.spectral.spectrum import ODD_HALF, continuum
-from specfin.spectral.sturm import count_below
 
 _Y, _LOWER, _UPPER = sp.symbols("y_ lower_ upper_", real=True)
 _FEW = 3

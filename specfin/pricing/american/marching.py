@@ -13,8 +13,8 @@ from specfin.models.cev import CEV
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2
 from specfin.pricing.american.solution import Solution
+from specfin.spectral.frames.stepped import equation_of
 from specfin.spectral.green import Domain
-from specfin.spectral.stepped import equation_of
 from specfin.spectral.taylor import Taylor
 
 _LARGEST_BETA = sp.Rational(1, 20_000)

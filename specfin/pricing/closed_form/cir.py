@@ -14,8 +14,8 @@ from specfin.numbers.loop import Enclosure, bits_for, log2
 from specfin.pricing.closed_form import chi_square
 from specfin.pricing.problem import Problem
 from specfin.pricing.short_rate import AffineBond, affine_bond, is_cir
-from specfin.spectral.moment import exponential_terms
 from specfin.spectral.payoff import Piece
+from specfin.spectral.sources.moment import exponential_terms
 from specfin.symbolic.symbols import x
 
 _MOST_WORK = 2e7

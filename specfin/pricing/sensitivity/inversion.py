@@ -15,7 +15,7 @@ from specfin.pricing.problem import Problem, shared_domains
 from specfin.pricing.sensitivity.collar import Collar
 from specfin.pricing.sensitivity.forms import Form, combined, transforms
 from specfin.pricing.window import choose_window, is_worthwhile, window_errors, windowed_transform
-from specfin.spectral.contour import Inversion
+from specfin.spectral.inversion.contour import Inversion
 
 # About what a collar's gains lose.
 _COLLAR_BITS = 32

@@ -5,8 +5,8 @@ from __future__ import annotations
 import sympy as sp
 
 from specfin.models.family import End, Family
-from specfin.spectral.potential import normal_form
-from specfin.spectral.sheets import K, in_k
+from specfin.spectral.continuous.sheets import K, in_k
+from specfin.spectral.discrete.potential import normal_form
 from specfin.symbolic.functions import KummerM
 from specfin.symbolic.symbols import x
 

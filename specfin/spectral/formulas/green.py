@@ -13,12 +13,12 @@ from specfin.models.family import End, Family
 from specfin.numbers.errors import InputError, shorten, unknown
 from specfin.numbers.exact import Number, exact, whole
 from specfin.numbers.loop import job
-from specfin.spectral.eigenvalues import MOST_EIGENVALUES, eigenvalues_of
+from specfin.spectral.discrete.eigenvalues import MOST_EIGENVALUES, eigenvalues_of
+from specfin.spectral.discrete.potential import normal_form
 from specfin.spectral.formulas import cut, display, poles
 from specfin.spectral.formulas.implicit import Eigenvalue, Real, described, entire, substituted, too_few
 from specfin.spectral.formulas.pair import Pair, integral, inverse, pair, require_solutions
 from specfin.spectral.green import Domain
-from specfin.spectral.potential import normal_form
 from specfin.symbolic.symbols import s, x
 
 _FORMS = ("kummer", "whittaker")

@@ -16,7 +16,7 @@ from specfin.numbers.errors import InputError
 from specfin.numbers.exact import MAX_DIGITS, Exact, rational, whole
 from specfin.numbers.loop import bits_for, job, log2
 from specfin.numbers.result import BITS_PER_DIGIT
-from specfin.spectral.eigenvalues import MOST_EIGENVALUES, eigenvalues_of
+from specfin.spectral.discrete.eigenvalues import MOST_EIGENVALUES, eigenvalues_of
 from specfin.spectral.green import Domain
 from specfin.symbolic.floats import evaluate
 from specfin.symbolic.symbols import s, x

@@ -11,7 +11,7 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2, sharp
-from specfin.spectral.batch import current_batch
+from specfin.spectral.frames.batch import current_batch
 from specfin.spectral.taylor.equation import Disc, Equation
 from specfin.spectral.taylor.mesh import Mesh, Place
 from specfin.spectral.taylor.samples import Powers, Sample

@@ -8,10 +8,10 @@ from functools import cached_property
 from flint import acb, arb
 
 from specfin.numbers.errors import PrecisionError
-from specfin.spectral.frobenius import Series
 from specfin.spectral.green import Frames
-from specfin.spectral.span import Integral, Span, sharper
-from specfin.spectral.tail import square_norm_beyond
+from specfin.spectral.sources.frobenius import Series
+from specfin.spectral.sources.span import Integral, Span, sharper
+from specfin.spectral.sources.tail import square_norm_beyond
 
 _MOST_HALVINGS = 200
 

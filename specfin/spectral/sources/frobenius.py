@@ -14,7 +14,7 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.spectral.green import Domain, Frames
-from specfin.spectral.span import NORM_BITS
+from specfin.spectral.sources.span import NORM_BITS
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import x
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import combinations, starmap
 
 from specfin.spectral.ceiling import FLOATS, Plane, short
-from specfin.spectral.majorant import Majorant
+from specfin.spectral.inversion.majorant import Majorant
 from specfin.spectral.product import NEAREST
 
 # The right edge is at most this many times the left one, which the bound on end factors needs.

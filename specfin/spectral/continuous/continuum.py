@@ -17,16 +17,16 @@ from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import Enclosure, escalate, log2
 from specfin.numbers.result import BITS_PER_DIGIT
-from specfin.spectral import cut
 from specfin.spectral.ceiling import FLOATS, Plane
-from specfin.spectral.contour import plane_for
-from specfin.spectral.eigenvalues import eigenvalues_of
+from specfin.spectral.continuous import cut
+from specfin.spectral.continuous.panels import Integrand
+from specfin.spectral.continuous.sheets import has_ceilings
+from specfin.spectral.discrete.eigenvalues import eigenvalues_of
+from specfin.spectral.discrete.series import Modes, Residues
 from specfin.spectral.green import Domain
-from specfin.spectral.majorant import Majorant
-from specfin.spectral.panels import Integrand
-from specfin.spectral.plan import saddle
-from specfin.spectral.series import Modes, Residues
-from specfin.spectral.sheets import has_ceilings
+from specfin.spectral.inversion.contour import plane_for
+from specfin.spectral.inversion.majorant import Majorant
+from specfin.spectral.inversion.plan import saddle
 from specfin.spectral.transform import Transform
 from specfin.symbolic.functions import KummerM, KummerU
 from specfin.symbolic.symbols import s

@@ -13,9 +13,9 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball, rational, scalar
 from specfin.numbers.loop import escalate, log2, shortfall
+from specfin.spectral.discrete.potential import Potential
+from specfin.spectral.frames.reflected import ReflectedDomain
 from specfin.spectral.green import Domain, Frame
-from specfin.spectral.potential import Potential
-from specfin.spectral.reflected import ReflectedDomain
 
 # Off centre, so that no sample falls on a zero that symmetry or a short polynomial puts there.
 _CUT = sp.Rational(31, 64)

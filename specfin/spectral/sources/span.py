@@ -16,8 +16,8 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import escalate, log2, sharp, shortfall
+from specfin.spectral.frames.stepped import equation_of
 from specfin.spectral.green import Domain, Frames
-from specfin.spectral.stepped import equation_of
 from specfin.spectral.taylor import Taylor
 
 NORM_BITS = 64

@@ -15,16 +15,16 @@ from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import Enclosure, log2
 from specfin.spectral import spectrum
 from specfin.spectral.ceiling import BALLS, FLOATS, Plane
-from specfin.spectral.ends import chernoff, is_better_apart, separate
 from specfin.spectral.euler import euler_plane
+from specfin.spectral.inversion.ends import chernoff, is_better_apart, separate
+from specfin.spectral.inversion.ladder import trapezoid_sums
+from specfin.spectral.inversion.majorant import Majorant
+from specfin.spectral.inversion.plan import WIDEST_STRIP, Contour, Goal, choose, saddle
+from specfin.spectral.inversion.residue import principal_part
+from specfin.spectral.inversion.vertical import Passage, passage
 from specfin.spectral.kernel import GreenKernel
-from specfin.spectral.ladder import trapezoid_sums
-from specfin.spectral.majorant import Majorant
-from specfin.spectral.plan import WIDEST_STRIP, Contour, Goal, choose, saddle
 from specfin.spectral.product import NEAREST
-from specfin.spectral.residue import principal_part
 from specfin.spectral.transform import Transform
-from specfin.spectral.vertical import Passage, passage
 
 _LN2 = math.log(2)
 # Times within this ratio may share a contour.

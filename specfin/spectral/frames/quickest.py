@@ -12,8 +12,8 @@ from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
-from specfin.spectral.batch import current_batch
-from specfin.spectral.stepped import SteppedFrame, SteppedSolutions
+from specfin.spectral.frames.batch import current_batch
+from specfin.spectral.frames.stepped import SteppedFrame, SteppedSolutions
 from specfin.spectral.taylor.equation import Form
 from specfin.spectral.taylor.mesh import largest_rate
 

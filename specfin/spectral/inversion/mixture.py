@@ -21,12 +21,12 @@ from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import Enclosure, escalate, log2, sharp, shortfall
 from specfin.spectral import spectrum
 from specfin.spectral.ceiling import Plane, short
-from specfin.spectral.contour import Inversion, _Job, error_bound
 from specfin.spectral.green import Domain, Frames
+from specfin.spectral.inversion.contour import Inversion, _Job, error_bound
+from specfin.spectral.inversion.majorant import Majorant
+from specfin.spectral.inversion.plan import Contour, Goal, choose
 from specfin.spectral.longrun import exit_transform, exit_value
-from specfin.spectral.majorant import Majorant
 from specfin.spectral.payoff import leaving
-from specfin.spectral.plan import Contour, Goal, choose
 from specfin.spectral.rational import Rational
 
 _LN2 = math.log(2)

@@ -17,12 +17,12 @@ from flint import arb, ctx
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2
+from specfin.spectral.frames.stepped import equation_of
 from specfin.spectral.green import Domain
+from specfin.spectral.inversion.nodes import Rule
+from specfin.spectral.inversion.plan import Contour, Goal
 from specfin.spectral.kernel import GreenKernel, Kernel
-from specfin.spectral.nodes import Rule
-from specfin.spectral.plan import Contour, Goal
 from specfin.spectral.rational import Poles, Rational
-from specfin.spectral.stepped import equation_of
 from specfin.spectral.taylor.equation import Disc
 from specfin.spectral.taylor.mesh import Mesh, TooManySteps
 from specfin.spectral.taylor.superposition import Bundle, Superposition

@@ -17,7 +17,7 @@ from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2
 from specfin.spectral.green import Domain, Frames
-from specfin.spectral.span import NORM_BITS, Integral, Span
+from specfin.spectral.sources.span import NORM_BITS, Integral, Span
 from specfin.symbolic.growth import Outskirts, Unbounded, remote
 from specfin.symbolic.symbols import x
 

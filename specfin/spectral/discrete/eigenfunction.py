@@ -7,12 +7,12 @@ from functools import cached_property
 from flint import arb
 
 from specfin.numbers.exact import Exact
-from specfin.spectral.eigenvalues import Eigenvalues
+from specfin.spectral.discrete.eigenvalues import Eigenvalues
+from specfin.spectral.discrete.potential import Potential
+from specfin.spectral.discrete.series import Residues
+from specfin.spectral.discrete.sturm import clearing, inner_point
 from specfin.spectral.kernel import GreenKernel
-from specfin.spectral.potential import Potential
 from specfin.spectral.rational import Rational
-from specfin.spectral.series import Residues
-from specfin.spectral.sturm import clearing, inner_point
 from specfin.spectral.transform import Term, Transform
 
 

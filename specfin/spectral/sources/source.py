@@ -12,11 +12,11 @@ from specfin.numbers.exact import Exact
 from specfin.numbers.loop import escalate, shortfall
 from specfin.spectral.ceiling import Ceiling, Plane
 from specfin.spectral.green import Domain, Frames
-from specfin.spectral.moment import Moment
-from specfin.spectral.origin import Origin
 from specfin.spectral.product import EndProduct
-from specfin.spectral.span import Integral, Span
-from specfin.spectral.tail import Tail, square_integrable
+from specfin.spectral.sources.moment import Moment
+from specfin.spectral.sources.origin import Origin
+from specfin.spectral.sources.span import Integral, Span
+from specfin.spectral.sources.tail import Tail, square_integrable
 
 _FIRST_BITS = 32
 

@@ -11,9 +11,9 @@ from flint import acb, arb, ctx
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import escalate, log2, shortfall
-from specfin.spectral.batch import Batch, announced
+from specfin.spectral.frames.batch import Batch, announced
 from specfin.spectral.green import Frames
-from specfin.spectral.plan import Contour, Goal
+from specfin.spectral.inversion.plan import Contour, Goal
 from specfin.spectral.transform import Transform
 
 _LN2 = math.log(2)

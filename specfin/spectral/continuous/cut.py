@@ -19,9 +19,17 @@ from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2
 from specfin.spectral.ceiling import BALLS, FLOATS, short
-from specfin.spectral.majorant import Majorant
-from specfin.spectral.panels import BOUND_BITS, Integrand, Panel, integrate, is_bounded, panels, sizes
-from specfin.spectral.plan import WIDEST_STRIP
+from specfin.spectral.continuous.panels import (
+    BOUND_BITS,
+    Integrand,
+    Panel,
+    integrate,
+    is_bounded,
+    panels,
+    sizes,
+)
+from specfin.spectral.inversion.majorant import Majorant
+from specfin.spectral.inversion.plan import WIDEST_STRIP
 from specfin.spectral.product import NEAREST
 from specfin.spectral.transform import Transform
 

@@ -12,9 +12,9 @@ from flint import acb
 from specfin.models.base import Model
 from specfin.models.family import Family
 from specfin.numbers.exact import Exact, scalar
-from specfin.spectral.frobenius import Series
 from specfin.spectral.green import Frames
-from specfin.spectral.tail import Tail
+from specfin.spectral.sources.frobenius import Series
+from specfin.spectral.sources.tail import Tail
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import s, x
 

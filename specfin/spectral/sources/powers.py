@@ -9,7 +9,7 @@ import sympy as sp
 from specfin.models.base import Model
 from specfin.numbers.exact import Exact
 from specfin.spectral.green import Domain
-from specfin.spectral.tail import square_integrable
+from specfin.spectral.sources.tail import square_integrable
 from specfin.symbolic.symbols import x
 
 _POSITIVE = sp.Dummy("x", positive=True)

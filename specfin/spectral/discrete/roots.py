@@ -12,8 +12,8 @@ from specfin.numbers.balls import imaginary
 from specfin.numbers.context import precision
 from specfin.numbers.exact import ball, rational
 from specfin.numbers.loop import escalate, log2, shortfall
+from specfin.spectral.discrete.sturm import count_below, inner_point
 from specfin.spectral.green import Domain, StatedFrame
-from specfin.spectral.sturm import count_below, inner_point
 from specfin.symbolic.functions import KummerU
 
 _MARGIN = 6  # bits by which a sample is better than the step that it feeds

@@ -12,11 +12,11 @@ from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2, sharp
 from specfin.spectral.ceiling import Ceiling, Plane
+from specfin.spectral.discrete.potential import Potential
+from specfin.spectral.discrete.sturm import approach, clearing, log_growth
 from specfin.spectral.green import Domain
 from specfin.spectral.kernel import Kernel
-from specfin.spectral.potential import Potential
 from specfin.spectral.product import EndProduct
-from specfin.spectral.sturm import approach, clearing, log_growth
 from specfin.spectral.transform import Transform
 
 T = TypeVar("T")

@@ -17,9 +17,9 @@ from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import escalate, log2
 from specfin.spectral import spectrum
+from specfin.spectral.discrete.roots import Secant
+from specfin.spectral.discrete.sturm import TooClose, count_below
 from specfin.spectral.green import Domain
-from specfin.spectral.roots import Secant
-from specfin.spectral.sturm import TooClose, count_below
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import s, x
 

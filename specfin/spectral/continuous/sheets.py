@@ -19,13 +19,13 @@ from specfin.numbers.exact import Exact, ball, scalar
 from specfin.numbers.loop import escalate
 from specfin.special import moduli
 from specfin.special.moduli import Line, Size
-from specfin.spectral.frobenius import Series
 from specfin.spectral.green import Domain, Frames, StatedFrame
 from specfin.spectral.kernel import GreenKernel
-from specfin.spectral.moment import Moment, exponential_terms
-from specfin.spectral.origin import Origin
-from specfin.spectral.source import SourceKernel
-from specfin.spectral.span import Integral, Span
+from specfin.spectral.sources.frobenius import Series
+from specfin.spectral.sources.moment import Moment, exponential_terms
+from specfin.spectral.sources.origin import Origin
+from specfin.spectral.sources.source import SourceKernel
+from specfin.spectral.sources.span import Integral, Span
 from specfin.spectral.transform import Transform
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.functions import KummerM, KummerU

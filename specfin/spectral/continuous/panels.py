@@ -14,8 +14,8 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import escalate, log2
+from specfin.spectral.continuous.sheets import ceilings
 from specfin.spectral.green import Frames
-from specfin.spectral.sheets import ceilings
 from specfin.spectral.transform import Transform
 
 BOUND_BITS = 62

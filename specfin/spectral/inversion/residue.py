@@ -13,7 +13,7 @@ from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import escalate, log2, sharp, shortfall
 from specfin.spectral.ceiling import Plane
 from specfin.spectral.green import Frames
-from specfin.spectral.majorant import Majorant
+from specfin.spectral.inversion.majorant import Majorant
 
 
 def _beside(plane: Plane, pole: Exact, offset: Exact, bits: int) -> Frames:

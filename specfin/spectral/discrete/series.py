@@ -15,8 +15,8 @@ from specfin.numbers.balls import imaginary
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import Enclosure, escalate, log2, sharp
-from specfin.spectral.eigenvalues import Eigenvalues, eigenvalues_of
-from specfin.spectral.envelope import Envelope
+from specfin.spectral.discrete.eigenvalues import Eigenvalues, eigenvalues_of
+from specfin.spectral.discrete.envelope import Envelope
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.spectrum import ODD_HALF
 from specfin.spectral.transform import Transform

@@ -1,0 +1,1 @@
+"""Eigenvalues with a proved index, and the series over them."""

@@ -1,0 +1,1 @@
+"""Laplace inversion on a contour, with a proved error."""

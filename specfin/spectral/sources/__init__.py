@@ -1,0 +1,1 @@
+"""Resolvents of payoffs that are not affine."""
