@@ -90,3 +90,11 @@ __all__ = [
     "Result",
     "SpecfinError",
 ]
+
+
+def __getattr__(name: str) -> object:
+    if name == "strategies":  # it loads Hypothesis, which most programs never need
+        import importlib
+
+        return importlib.import_module("specfin.strategies")
+    raise AttributeError(f"module 'specfin' has no attribute {name!r}")

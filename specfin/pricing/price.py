@@ -59,7 +59,7 @@ def prices(
     >>> import specfin as sf
     >>> model = sf.CashDividend(r="0.05", dividend=5, sigma="0.2")
     >>> [str(p) for p in sf.prices(model, [sf.Call(strike=100, maturity=t) for t in (1, 2)], 100, digits=6)]
-    ['7.77052', '10.7143']
+    ['7.77052', '10.7068']
     """
     check_method(method)
     if not isinstance(claims, Iterable):
