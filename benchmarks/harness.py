@@ -17,7 +17,7 @@ class Row:
     note: str = ""
 
 
-def seconds(work: Callable[[], object], repeats: int = 5, patience: float = 2.0) -> float:
+def seconds(work: Callable[[], object], repeats: int = 50, patience: float = 2.0) -> float:
     """The least wall time of up to `repeats` runs. It stops repeating after `patience` seconds."""
     times: list[float] = []
     while len(times) < repeats and sum(times) < patience:
