@@ -12,10 +12,9 @@ from flint import arb, ctx
 
 from specfin.numbers.exact import ball
 from specfin.numbers.loop import GUARD_BITS, Enclosure, log2
-from specfin.pricing.problem import Problem, shared_domains
+from specfin.pricing.problem import Problem, shared_domains, shared_transforms
 from specfin.pricing.window import choose_window, is_worthwhile, window_errors, windowed_transform
 from specfin.spectral.inversion.contour import Inversion
-from specfin.spectral.transform import Transform
 
 # A price below 2 to the power of minus this many working precisions is found without a window.
 _MOST_WIDENING = 100
@@ -31,7 +30,7 @@ def cost(problem: Problem, digits: int) -> float:
 
 
 def solver(problems: Sequence[Problem]) -> Callable[[], list[Enclosure]]:
-    domains, multipliers = shared_domains(), [problem.multiplier for problem in problems]
+    transform, multipliers = shared_transforms(), [problem.multiplier for problem in problems]
     costly: dict[Problem, list[int]] = {}
     for i, problem in enumerate(problems):
         if is_worthwhile(problem, ctx.prec):
@@ -39,13 +38,9 @@ def solver(problems: Sequence[Problem]) -> Callable[[], list[Enclosure]]:
             costly.setdefault(alike, []).append(i)
 
     @cache
-    def timeless(problem: Problem) -> Transform:
-        return problem.transform(domains)
-
-    @cache
     def whole(chosen: tuple[int, ...]) -> Inversion:
         picked = [problems[i] for i in chosen]
-        return Inversion([(timeless(replace(p, time=sp.S.One, factor=sp.S.One)), p.time) for p in picked])
+        return Inversion([(transform(p), p.time) for p in picked])
 
     def compute() -> list[Enclosure]:
         found: dict[int, Enclosure] = {}

@@ -28,6 +28,13 @@ def shared_domains() -> Domains:
     return cache(Domain)
 
 
+def shared_transforms() -> Callable[[Problem], Transform]:
+    """A maker of transforms on shared domains. Problems that differ only in time or factor get the same."""
+    domains = shared_domains()
+    timeless = cache(lambda problem: problem.transform(domains))
+    return lambda problem: timeless(replace(problem, time=sp.S.One, factor=sp.S.One))
+
+
 class Special(Protocol):
     """A valuation that is no `Problem`, and prices itself."""
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
 
 import sympy as sp
 from flint import arb, ctx
@@ -16,7 +15,7 @@ from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import Enclosure, bits_for
 from specfin.numbers.result import BITS_PER_DIGIT
 from specfin.pricing import laplace
-from specfin.pricing.problem import Problem, shared_domains
+from specfin.pricing.problem import Problem, shared_transforms
 from specfin.pricing.window import is_worthwhile
 from specfin.spectral import spectrum
 from specfin.spectral.continuous.continuum import Continuum, expected_seconds
@@ -80,16 +79,9 @@ def cost(problem: Problem, digits: int) -> float:
 
 
 def solver(problems: Sequence[Problem]) -> Callable[[], list[Enclosure]]:
-    domains = shared_domains()
-
-    @cache
-    def timeless(problem: Problem) -> Transform:
-        return problem.transform(domains)
-
+    transform = shared_transforms()
     shares = [(i, sign, part) for i, problem in enumerate(problems) for sign, part in knock_outs(problem)]
-    inversion = Inversion(
-        [(timeless(replace(part, time=sp.S.One, factor=sp.S.One)), part.time) for *_, part in shares]
-    )
+    inversion = Inversion([(transform(part), part.time) for *_, part in shares])
 
     def compute() -> list[Enclosure]:
         found = [Enclosure(arb(0))] * len(problems)
