@@ -145,6 +145,12 @@ def test_a_knock_out_from_zero_is_the_limit_of_those_from_nearby():
     assert str(sf.price(CIR, claim, 0, digits=12)) == str(sf.price(CIR, claim, "1e-16", digits=12))
 
 
+@pytest.mark.parametrize("kind", [sf.Put, sf.CappedCall])
+def test_the_greeks_of_a_knock_out_from_zero_are_limits_too(kind):
+    claim = kind(strike="5%" if kind is sf.Put else 0, maturity=2, upper="8%")
+    assert str(sf.greeks(CIR, claim, 0, digits=8)) == str(sf.greeks(CIR, claim, "1e-16", digits=8))
+
+
 def test_rebates_and_caps_match_the_model_typed_in():
     typed = sf.Diffusion(drift="0.2 * (0.07 - x)", vol="0.1 * sqrt(x)", rate="x")
     barriers = {"maturity": 2, "lower": "2%", "upper": "9%"}

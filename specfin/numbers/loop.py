@@ -29,6 +29,9 @@ class Enclosure:
     terms: int = 0
     certified: bool = True
 
+    def __add__(self, other: Enclosure) -> Enclosure:
+        return Enclosure(self.ball + other.ball, self.terms + other.terms, self.certified and other.certified)
+
 
 class LikelyZero(PrecisionError):
     """A ball round 0 has shrunk far past the digits asked for."""

@@ -5,41 +5,34 @@ Its own resolvent has no ceiling at that point. The knock-in's has one, since it
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import sympy as sp
 
-from specfin.numbers.loop import Enclosure, refine
-from specfin.numbers.result import Result
+from specfin.numbers.loop import Enclosure
 from specfin.pricing import closed_form, trimming
 from specfin.pricing.problem import Problem
 from specfin.pricing.short_rate import is_cir
 
 
-def applies(problem: Problem) -> bool:
+def is_needed(problem: Problem) -> bool:
     if not (is_cir(problem.model) and problem.spot == 0 and problem.upper and not problem.knock_in):
         return False
     return any(piece.start == 0 for piece in problem.payoff) and closed_form.refusal(problem.vanilla) is None
 
 
-@dataclass(frozen=True)
-class FromZero:
-    """The vanilla, less the knock-in, plus the rebate."""
+def beside_vanilla(problem: Problem) -> list[Problem]:
+    """What adds to the vanilla: minus the knock-in, and any rebate."""
+    knock_in = replace(problem, knock_in=True, rebates=(sp.S.Zero, sp.S.Zero), factor=-problem.factor)
+    return [knock_in] if problem.rebates[1] == 0 else [knock_in, replace(problem, payoff=())]
 
-    problem: Problem
 
-    def solve(self, digits: int, method: str) -> Result:
-        problem = self.problem
-        parts = [replace(problem, knock_in=True, rebates=(sp.S.Zero, sp.S.Zero))]
-        if problem.rebates[1] != 0:
-            parts.append(replace(problem, payoff=()))
-        name = trimming.method_for(parts[0], digits, method)
-        vanilla, others = closed_form.solver([problem.vanilla]), trimming.solver(name, parts)
+def method_for(problem: Problem, digits: int, method: str) -> str:
+    return trimming.method_for(beside_vanilla(problem)[0], digits, method)
 
-        def compute() -> Enclosure:
-            knock_in, *rebate = others()
-            return replace(
-                knock_in, ball=vanilla()[0].ball - knock_in.ball + sum(part.ball for part in rebate)
-            )
 
-        return refine(compute, digits, name, advice="a spot above 0")
+def solver(method: str, problems: Sequence[Problem]) -> Callable[[], list[Enclosure]]:
+    vanillas = closed_form.solver([problem.vanilla for problem in problems])
+    rests = [trimming.solver(method, beside_vanilla(problem)) for problem in problems]
+    return lambda: [sum(rest(), vanilla) for vanilla, rest in zip(vanillas(), rests, strict=True)]

@@ -77,9 +77,7 @@ class MarketClaim:
     def is_european(self) -> bool:
         """Whether `european` is the whole claim."""
         problem = self._on_clock
-        return problem.time == 0 or (
-            problem.time != sp.oo and (problem.rebates == (0, 0) or not _is_inside(problem))
-        )
+        return problem.time == 0 or (problem.time != sp.oo and (problem.rebates == (0, 0) or problem.is_hit))
 
     @property
     def european(self) -> Problem:
@@ -93,7 +91,7 @@ class MarketClaim:
             Piece(p.start / unit, p.stop / unit, p.constant, p.slope * unit, p.curve.subs(x, unit * x))
             for p in problem.payoff
         )
-        rebates = [0 if _is_inside(problem) else amount / discount for amount in problem.rebates]
+        rebates = [amount / discount if problem.is_hit else 0 for amount in problem.rebates]
         return replace(
             problem, payoff=payoff, factor=problem.factor * discount, rebates=sp.Tuple(*rebates).args
         )
@@ -101,7 +99,7 @@ class MarketClaim:
     def rebates(self, order: int = 0, method: str = "auto", more: int = 0) -> Quantity:
         """The rebates' price, (30) and (32), or its slope in the scaled spot. `more` adds to the power."""
         problem, model, total = self._on_clock, self.model, Quantity()
-        if problem.rebates == (0, 0) or not _is_inside(problem) or problem.time == 0:
+        if problem.rebates == (0, 0) or problem.is_hit or problem.time == 0:
             return total
         if model.r < 0:
             raise InputError(f"a rebate in this model needs r of 0 or more, not {model.r}", "r")
@@ -142,10 +140,5 @@ class MarketClaim:
         slope = sum((piece.slope + sp.limit(piece.curve / x, x, sp.oo) for piece in last), sp.S.Zero)
         if not (slope.is_finite and slope.is_comparable):
             raise InputError("this payoff grows too quickly for an infinite maturity", "maturity")
-        rebates = (sp.S.Zero, sp.S.Zero) if _is_inside(problem) else problem.rebates
+        rebates = problem.rebates if problem.is_hit else (sp.S.Zero, sp.S.Zero)
         return replace(problem, payoff=(Piece(slope=slope / self.spot_scale),), rebates=rebates)
-
-
-def _is_inside(problem: Problem) -> bool:
-    above = problem.lower is None or problem.lower < problem.spot
-    return bool(above and (problem.upper is None or problem.spot < problem.upper))

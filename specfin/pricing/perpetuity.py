@@ -41,10 +41,7 @@ class Perpetuity:
     def value(self, order: int = 0) -> Quantity:
         """The limit of the price, or with `order` 1, of its derivative in the spot."""
         problem = self.problem
-        past = (problem.lower is not None and problem.spot <= problem.lower) or (
-            problem.upper is not None and problem.spot >= problem.upper
-        )
-        if past and problem.knock_in:
+        if problem.is_hit and problem.knock_in:
             problem = problem.vanilla
         simple = replace(problem, time=sp.S.One).simplified()
         rate = problem.rate if self.discounted else sp.S.Zero
@@ -52,7 +49,7 @@ class Perpetuity:
             if isinstance(simple, Problem):
                 limit = _knocked_in if simple.knock_in else _knocked_out
                 return limit(simple, rate, order) * simple.factor
-            if order or simple == 0 or rate == 0 or (past and not self.problem.knock_in):
+            if order or simple == 0 or rate == 0 or problem.is_hit:
                 return Quantity(simple * (1 - order))
             return _kept(Quantity(simple), rate)  # the process has been absorbed already
         except Divergent:

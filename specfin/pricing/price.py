@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from contextlib import nullcontext
 
 import sympy as sp
 
 from specfin.models.base import Model
 from specfin.models.mmm import MinimalMarket
-from specfin.numbers.context import time_left, time_limit
-from specfin.numbers.errors import InputError, PrecisionError, shorten
-from specfin.numbers.exact import Exact, Number, ball, exact
-from specfin.numbers.loop import Enclosure, job, refine, refine_all
+from specfin.numbers.errors import InputError, shorten
+from specfin.numbers.exact import Exact, Number, exact
+from specfin.numbers.loop import job
 from specfin.numbers.result import Result
-from specfin.pricing import from_zero, trimming
 from specfin.pricing.claims import Claim
-from specfin.pricing.methods import METHODS, candidates, check_method
+from specfin.pricing.methods import check_method
 from specfin.pricing.minimal_market import reduce_in_market
 from specfin.pricing.perpetuity import Perpetuity
 from specfin.pricing.problem import Problem, Special
-from specfin.pricing.symmetry import is_odd
+from specfin.pricing.routing import solve_problems
+from specfin.spectral.quantity import Quantity
 
 
 def price(
@@ -89,50 +87,12 @@ def reduce(model: Model, claim: Claim, spot: Exact) -> Problem | Special | Exact
 
 
 def solve(tasks: Sequence[Problem | Special | Exact], digits: int, method: str) -> list[Result]:
-    """Results for reduced claims. Those that go to the same method are solved together."""
-    results: dict[int, Result] = {}
-    groups: dict[tuple[str, ...], dict[int, Problem]] = {}
-    for i, task in enumerate(tasks):
-        if isinstance(task, Problem) and from_zero.applies(task):
-            results[i] = from_zero.FromZero(task).solve(digits, method)
-        elif isinstance(task, Problem) and trimming.is_needed(task):
-            results[i] = trimming.Trimmed(task).solve(digits, method)
-        elif isinstance(task, Problem) and is_odd(task):
-            results[i] = _exactly(sp.S.Zero, digits, candidates(task, digits, method)[0])
-        elif isinstance(task, Problem):
-            groups.setdefault(tuple(candidates(task, digits, method)), {})[i] = task
-        elif isinstance(task, sp.Expr):
-            results[i] = _exactly(task, digits, "closed-form" if method == "auto" else method)
-        else:
-            results[i] = task.solve(digits, method)
-    for names, group in groups.items():
-        results.update(zip(group, _first_to_finish(names, list(group.values()), digits), strict=True))
-    return [results[i] for i in range(len(tasks))]
+    """Results for reduced claims."""
+    together = iter(solve_problems([task for task in tasks if isinstance(task, Problem)], digits, method))
 
+    def result(task: Problem | Special | Exact) -> Result:
+        if isinstance(task, Problem):
+            return next(together)
+        return (Quantity(task) if isinstance(task, sp.Expr) else task).solve(digits, method)
 
-def _exactly(value: Exact, digits: int, method: str) -> Result:
-    return refine(lambda: ball(value), digits, method)
-
-
-def _first_to_finish(names: Sequence[str], problems: list[Problem], digits: int) -> list[Result]:
-    """The next method takes over when one fails. Only `laplace`, the surest, may use all the time."""
-    if len(names) == 1:
-        return _by_method(names[0], problems, digits)
-    try:
-        with time_limit(time_left() / 3) if "laplace" in names[1:] else nullcontext():
-            return _by_method(names[0], problems, digits)
-    except PrecisionError:
-        if time_left() <= 0:
-            raise
-        return _first_to_finish(names[1:], problems, digits)
-
-
-def _by_method(name: str, problems: list[Problem], digits: int) -> list[Result]:
-    compute = None
-
-    def attempt() -> list[Enclosure]:
-        nonlocal compute  # set up inside the loop, so that running out of time there is explained too
-        compute = compute or METHODS[name].solver(problems)
-        return compute()
-
-    return refine_all(attempt, digits, name, advice="another method")
+    return [result(task) for task in tasks]

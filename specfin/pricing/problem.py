@@ -75,6 +75,12 @@ class Problem:
     def vanilla(self) -> Problem:
         return replace(self, lower=None, upper=None, knock_in=False, rebates=(sp.S.Zero, sp.S.Zero))
 
+    @property
+    def is_hit(self) -> bool:
+        """Whether the spot is on or past a barrier."""
+        below = self.lower is not None and self.spot <= self.lower
+        return bool(below or (self.upper is not None and self.spot >= self.upper))
+
     def pays(self, point: Exact) -> Exact:
         """The payoff at a point."""
         pieces = (piece for piece in self.payoff if piece.start <= point < piece.stop)
@@ -85,8 +91,8 @@ class Problem:
         family = self.model.family
         low, high = sp.sympify(family.left.point), sp.sympify(family.right.point)
         check_state(self.model, self.spot, "spot")
-        below = self.lower is not None and self.spot <= self.lower
-        if below or (self.upper is not None and self.spot >= self.upper):
+        if self.is_hit:
+            below = self.lower is not None and self.spot <= self.lower
             return self.vanilla.simplified() if self.knock_in else self.factor * self.rebates[not below]
         if family.left.makes_idle(self.lower):
             return self._without_lower()

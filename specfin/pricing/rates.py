@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import replace
-from functools import cache
+from collections.abc import Iterable
+from typing import cast
 
 import sympy as sp
+from flint import arb
 
 from specfin.models.base import Model
 from specfin.models.merton_rate import MertonRate
 from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact, Number, ball, exact
-from specfin.numbers.loop import Enclosure, job, refine, refine_all
+from specfin.numbers.loop import job
 from specfin.numbers.result import Result
-from specfin.pricing import trimming
 from specfin.pricing.claims import Bond, Claim, at_maturity
 from specfin.pricing.methods import check_method
 from specfin.pricing.price import check_model
 from specfin.pricing.problem import Problem, check_state
+from specfin.pricing.routing import solve_problems
 from specfin.pricing.short_rate import SimpleRate, is_cir
 from specfin.spectral.payoff import Piece
+from specfin.spectral.quantity import Quantity
 from specfin.spectral.sources.tail import square_integrable
 from specfin.symbolic.symbols import x
 
@@ -81,31 +82,21 @@ def yield_curve(
     with job(digits, budget) as digits:
         check_model(model)
         check_state(model, spot := exact(spot, "spot"), "spot")
-        results: dict[Exact, Result] = {}
-        groups: dict[str, dict[Exact, Problem]] = {}
         bonds = [Bond(maturity=maturity) for maturity in maturities]
+        results: dict[Bond, Result] = {}
+        problems: dict[Bond, Problem] = {}
         for bond in dict.fromkeys(bonds):
             if (value := _exact_yield(model, bond.maturity, spot)) is not None:
-                name = "closed-form" if method == "auto" else method
-                results[bond.maturity] = refine(lambda value=value: ball(value), digits, name)  # type: ignore[misc]
-                continue
-            problem = bond.problem(model, spot).simplified()
-            assert isinstance(problem, Problem)
-            groups.setdefault(trimming.method_for(problem, digits, method), {})[bond.maturity] = problem
-        for name, group in groups.items():
-            found = refine_all(_yields(name, list(group.values())), digits, name, advice="another method")
-            results.update(zip(group, found, strict=True))
-        return [results[bond.maturity] for bond in bonds]
+                results[bond] = Quantity(value).solve(digits, method)
+            else:
+                problems[bond] = cast(Problem, bond.problem(model, spot).simplified())
+        found = solve_problems(list(problems.values()), digits, method, _yield)
+        results.update(zip(problems, found, strict=True))
+        return [results[bond] for bond in bonds]
 
 
-def _yields(method: str, problems: list[Problem]) -> Callable[[], list[Enclosure]]:
-    solver = cache(lambda: trimming.solver(method, problems))
-
-    def compute() -> list[Enclosure]:
-        prices = zip(solver()(), problems, strict=True)
-        return [replace(price, ball=-price.ball.log() / ball(problem.time)) for price, problem in prices]
-
-    return compute
+def _yield(bond: Problem, price: arb) -> arb:
+    return -price.log() / ball(bond.time)
 
 
 def _exact_yield(model: Model, maturity: Exact, spot: Exact) -> Exact | None:

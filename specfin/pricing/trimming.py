@@ -6,7 +6,7 @@ See docs/bounds/sources.md, Lemma 5.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import sympy as sp
 from flint import acb, arb, ctx
@@ -14,8 +14,7 @@ from flint import acb, arb, ctx
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import Enclosure, bits_for, escalate, refine, shortfall
-from specfin.numbers.result import Result
+from specfin.numbers.loop import Enclosure, bits_for, escalate, shortfall
 from specfin.pricing import closed_form
 from specfin.pricing.methods import METHODS, candidates
 from specfin.pricing.problem import Problem
@@ -27,18 +26,6 @@ from specfin.symbolic.growth import Outskirts, Unbounded, remote, t
 
 _FURTHEST_RUNG = 512
 _FAR = 16  # a series that converges only this much nearer to 0 than the spot is not worth the way there
-
-
-@dataclass(frozen=True)
-class Trimmed:
-    """A problem that `is_needed` holds for."""
-
-    problem: Problem
-
-    def solve(self, digits: int, method: str) -> Result:
-        name = method_for(self.problem, digits, method)
-        compute = solver(name, [self.problem])
-        return refine(lambda: compute()[0], digits, name, advice="a barrier on the open side")
 
 
 def is_needed(problem: Problem) -> bool:

@@ -9,10 +9,8 @@ import sympy as sp
 
 from specfin.models.base import Model
 from specfin.models.mmm import MinimalMarket
-from specfin.numbers.context import OutOfTime, time_left
-from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, Number, exact
-from specfin.numbers.loop import job, refine_all
+from specfin.numbers.loop import job
 from specfin.numbers.result import Result
 from specfin.pricing.american.stopping import Stopping
 from specfin.pricing.asian import AsianCall, AsianPut
@@ -22,7 +20,8 @@ from specfin.pricing.methods import check_method
 from specfin.pricing.minimal_market import MarketClaim
 from specfin.pricing.price import reduce
 from specfin.pricing.problem import Problem
-from specfin.pricing.sensitivity import asian, market, routes, settled
+from specfin.pricing.routing import first_to_finish
+from specfin.pricing.sensitivity import asian, market, routes
 
 
 @dataclass(frozen=True)
@@ -68,14 +67,7 @@ def greeks(
         task = reduce(model, claim, spot)
         if isinstance(task, Stopping):
             return Greeks(*task.greeks(digits, method))
-        *first, last = _routes(model, claim, spot, task, digits, method).items()
-        for name, compute in first:
-            try:
-                return Greeks(*refine_all(compute, digits, name, advice="another method"))
-            except PrecisionError as error:
-                if isinstance(error, OutOfTime) or time_left() <= 0:
-                    raise
-        return Greeks(*refine_all(last[1], digits, last[0], advice="another method"))
+        return Greeks(*first_to_finish(_routes(model, claim, spot, task, digits, method), digits))
 
 
 def _routes(model: Model, claim: Any, spot: Exact, task: object, digits: int, method: str) -> routes.Routes:
@@ -89,7 +81,7 @@ def _routes(model: Model, claim: Any, spot: Exact, task: object, digits: int, me
         raise claim.lacking(model, "it prices itself, and gives no Greeks")
     if isinstance(model, MinimalMarket):
         return market.for_claim(MarketClaim(model, stated), digits, method)
-    if settled.is_hit(stated) and not stated.knock_in:
+    if stated.is_hit and not stated.knock_in:
         return routes.exactly([replace(stated, time=sp.S.One).simplified(), *[sp.S.Zero] * 3], method)
     if not isinstance(task, Problem):
         return routes.for_problem(stated, digits, method)

@@ -10,8 +10,9 @@ import sympy as sp
 from specfin.numbers.loop import Enclosure
 from specfin.pricing.laws import inverse
 from specfin.pricing.minimal_market import BENCHMARKED, MarketClaim
-from specfin.pricing.sensitivity import routes, settled
-from specfin.pricing.sensitivity.routes import Compute, Routes
+from specfin.pricing.routing import Compute
+from specfin.pricing.sensitivity import routes
+from specfin.pricing.sensitivity.routes import Routes
 from specfin.spectral.green import Domain
 from specfin.spectral.payoff import leaving
 from specfin.spectral.quantity import Quantity
@@ -24,10 +25,10 @@ ZERO, ONE = sp.S.Zero, sp.S.One
 def for_claim(task: MarketClaim, digits: int, method: str) -> Routes:
     european, r, scale = task.european, task.model.r, task.spot_scale
     place = european.spot
-    if settled.is_hit(european) and not european.knock_in:
+    if european.is_hit and not european.knock_in:
         return routes.exactly([replace(european, time=ONE).simplified(), ZERO, ZERO, ZERO], method)
     theta = [r, -r * place, ZERO, task.clock_rate]
-    if european.time == sp.oo and (european.lower is None or settled.is_hit(european)):
+    if european.time == sp.oo and (european.lower is None or european.is_hit):
         theta = [ZERO] * 4  # the price is a fixed multiple of the index
     rows = [[ONE, ZERO, ZERO, ZERO], [ZERO, scale, ZERO, ZERO], [ZERO, ZERO, scale**2, ZERO], theta]
     at_maturity = routes.for_problem(european, digits, method, rows)
@@ -41,8 +42,7 @@ def for_claim(task: MarketClaim, digits: int, method: str) -> Routes:
 
     def total(compute: Compute) -> list[Enclosure]:
         rebates = routes.combine(rebate_rows, [paid(), slope(), motion()])
-        pairs = zip(compute(), rebates, strict=True)
-        return [Enclosure(a.ball + b.ball, a.terms + b.terms, a.certified and b.certified) for a, b in pairs]
+        return [a + b for a, b in zip(compute(), rebates, strict=True)]
 
     return {paid.method if method == "auto" else method: partial(total, next(iter(at_maturity.values())))}
 

@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import sympy as sp
 from flint import arb, ctx
 
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import Enclosure, shortfall
-from specfin.pricing import closed_form, trimming
+from specfin.pricing import closed_form, from_zero
 from specfin.pricing.methods import candidates
 from specfin.pricing.perpetuity import Perpetuity
 from specfin.pricing.problem import Problem, shared_domains
+from specfin.pricing.routing import Compute, lazily, route_for
 from specfin.pricing.sensitivity import settled
 from specfin.pricing.sensitivity.forms import Form, Rows, coefficients, from_equation, mixed, transforms
 from specfin.pricing.sensitivity.inversion import Inverted
 from specfin.pricing.symmetry import is_odd, is_symmetric
 from specfin.spectral.quantity import Quantity
 
-Compute = Callable[[], list[Enclosure]]
 # By the name of a method, in the order in which to try them. Each is set up on its first call.
 Routes = dict[str, Compute]
 
@@ -45,19 +45,12 @@ def for_problem(stated: Problem, digits: int, method: str, rows: Rows = SAME) ->
 
 
 def for_simplified(problem: Problem, digits: int, method: str, rows: Rows = SAME) -> Routes:
-    trimmed = trimming.is_needed(problem)
-    names = [trimming.method_for(problem, digits, method)] if trimmed else candidates(problem, digits, method)
+    names = route_for(problem).methods(problem, digits, method)
     return {name: lazily(partial(_by_method, problem, name, rows)) for name in names}
 
 
 def for_forms(problem: Problem, forms: Sequence[Form], digits: int, method: str) -> Routes:
     return {name: lazily(partial(Inverted, forms, name)) for name in candidates(problem, digits, method)}
-
-
-def lazily(make: Callable[[], Compute]) -> Compute:
-    """Set up inside the precision loop, which explains running out of time."""
-    made = cache(make)
-    return lambda: made()()
 
 
 def combine(rows: Rows, found: Sequence[Enclosure]) -> list[Enclosure]:
@@ -69,6 +62,12 @@ def combine(rows: Rows, found: Sequence[Enclosure]) -> list[Enclosure]:
 
 
 def _by_method(problem: Problem, method: str, rows: Rows) -> Compute:
+    if from_zero.is_needed(problem):
+        rest = [_by_method(part, method, rows) for part in from_zero.beside_vanilla(problem)]
+        vanilla = _by_method(problem.vanilla, "closed-form", rows)
+        return lambda: [
+            sum(others, first) for first, *others in zip(vanilla(), *(f() for f in rest), strict=True)
+        ]
     if rows is SAME and is_odd(problem):
         delta = Inverted(from_equation(problem)[1:2], "laplace" if method == "closed-form" else method)
         zero = Enclosure(arb(0))
@@ -110,7 +109,7 @@ def _is_elementary(problem: Problem) -> bool:
 
 def _for_perpetuity(stated: Problem, method: str, rows: Rows) -> Routes:
     """The price is steady, so a derivative in time is a factor of the discount rate."""
-    problem = stated.vanilla if settled.is_hit(stated) else stated
+    problem = stated.vanilla if stated.is_hit else stated
     perpetuity = Perpetuity(problem)
     value, simple = perpetuity.value(), replace(problem, time=sp.S.One).simplified()
     forms: list[Form] = [from_equation(problem)[0] if isinstance(simple, Problem) else {}, {}, {}, {}]

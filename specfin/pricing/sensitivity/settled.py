@@ -12,12 +12,6 @@ from specfin.spectral.green import Domain
 from specfin.symbolic.symbols import x
 
 
-def is_hit(problem: Problem) -> bool:
-    """Whether the spot is on or past a barrier."""
-    below = problem.lower is not None and problem.spot <= problem.lower
-    return bool(below or (problem.upper is not None and problem.spot >= problem.upper))
-
-
 def is_absorbed(problem: Problem) -> bool:
     end = Domain(problem.model).own_end(problem.spot)
     return end is not None and end.absorbs
@@ -27,7 +21,7 @@ def greeks(problem: Problem, price: Exact) -> list[Exact]:
     """For a problem that `simplified` turns into `price`, and that no barrier has ended."""
     if is_absorbed(problem):
         return [price, sp.S.Zero, sp.S.Zero, problem.rate * price]
-    if problem.time != 0 or problem.factor == 0 or (problem.knock_in and not is_hit(problem)):
+    if problem.time != 0 or problem.factor == 0 or (problem.knock_in and not problem.is_hit):
         return [price, sp.S.Zero, sp.S.Zero, sp.S.Zero]
     _, delta, gamma = (problem.factor * part for part in _payoff_jet(problem))
     killing, drift, spread = coefficients(problem.model, problem.spot)
