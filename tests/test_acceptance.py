@@ -1,8 +1,10 @@
 """What an outside program meets at the edges of the public interface."""
 
+import math
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import flint
 import mpmath
@@ -11,6 +13,7 @@ import pytest
 import sympy as sp
 
 import specfin as sf
+from specfin.pricing import closed_form
 from specfin.symbolic.compiler import compile_function
 
 GBM = sf.GBM(r="0.03", q="0.01", sigma="0.3")
@@ -57,6 +60,19 @@ def test_more_forms_of_a_number():
 def test_extreme_sizes_end_in_a_precision_error(model, claim):
     with pytest.raises(sf.PrecisionError):
         sf.price(model, claim, 100, digits=10, budget="0.5")
+
+
+def test_an_arithmetic_error_in_the_callers_code_is_not_disguised():
+    with pytest.raises(ZeroDivisionError):
+        sf.prices(GBM, (sf.Call(strike=100, maturity=1 / n) for n in range(3)), 100)
+
+
+def test_the_next_method_takes_over_when_a_float_overflows(monkeypatch):
+    monkeypatch.setattr(closed_form, "solver", lambda problems: partial(math.exp, 1e9))
+    assert sf.price(GBM, sf.Call(strike=100, maturity=1), 100).method == "laplace"
+    with pytest.raises(sf.PrecisionError, match="less extreme size") as caught:
+        sf.price(GBM, sf.Call(strike=100, maturity=1), 100, method="closed-form")
+    assert isinstance(caught.value.__cause__, OverflowError)
 
 
 def test_a_zero_eigenvalue_ends_without_spending_the_budget():

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import sys
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,6 +21,7 @@ T = TypeVar("T")
 
 MAX_BITS = 1 << 18
 GUARD_BITS = 20
+_ENGINE = {"specfin", "sympy", "mpmath", "flint", *sys.stdlib_module_names}
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,10 @@ class LikelyZero(PrecisionError):
     """A ball round 0 has shrunk far past the digits asked for."""
 
 
+class _OutOfRange(PrecisionError):
+    """A float has overflowed, or has underflowed and become a divisor."""
+
+
 def default_budget(digits: int) -> float:
     """Seconds: a minute, and more in proportion past 200 digits."""
     return 60.0 * max(1.0, digits / 200)
@@ -51,12 +58,22 @@ def job(digits: Number, budget: Number | None = None) -> Iterator[int]:
         raise InputError("budget must be a positive number of seconds", "budget")
     with time_limit(seconds), precision(64), comparing_inputs():
         try:
-            yield count
-        except (OverflowError, ZeroDivisionError) as error:  # floats steer the work, and have a range
-            raise PrecisionError(
-                f"could not reach {count} digits: the work could not be planned ({error}). "
-                "Try inputs of less extreme size, or another method."
-            ) from error
+            with _within_floats():
+                yield count
+        except _OutOfRange as error:
+            raise _explain(error, count, None, "another method") from error.__cause__
+
+
+@contextmanager
+def _within_floats() -> Iterator[None]:
+    """Floats steer the work, and have a range. An error in the caller's own code is left as it is."""
+    try:
+        yield
+    except (OverflowError, ZeroDivisionError) as error:
+        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "specfin").partition(".")[0] not in _ENGINE:
+            raise
+        raise _OutOfRange(f"the work could not be planned in floating point ({error})") from error
 
 
 def bits_for(digits: int) -> int:
@@ -131,11 +148,12 @@ def refine_all(
         return missing
 
     try:
-        escalate(compute, lacks, target + GUARD_BITS)
+        with _within_floats():
+            escalate(compute, lacks, target + GUARD_BITS)
     except PrecisionError as error:
         worst = max(best, key=lambda r: shortfall(r.ball, target), default=error.best)
         worst = error.best if isinstance(error, LikelyZero) else worst
-        raise _explain(error, digits, worst, advice) from None
+        raise _explain(error, digits, worst, advice) from error.__cause__
     return best
 
 
@@ -161,6 +179,7 @@ def _explain(error: PrecisionError, digits: int, best: Result | None, advice: st
         message += f" The best ball is {best.value} +/- {best.radius}."
         if best.ball.contains(0):
             message += " The value may be exactly zero."
-    change = "more digits, which look closer" if isinstance(error, LikelyZero) else "fewer digits"
+    changes = {LikelyZero: "more digits, which look closer", _OutOfRange: "inputs of less extreme size"}
+    change = changes.get(type(error), "fewer digits")
     tries = ["a larger budget"] * isinstance(error, OutOfTime) + [change] + [advice] * bool(advice)
     return PrecisionError(f"{message} Try {', or '.join(tries)}.", best)
