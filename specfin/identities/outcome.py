@@ -1,4 +1,4 @@
-"""What `check` returns."""
+"""What `check` returns, and how a verdict is shown."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from specfin.numbers.result import Result
+
+_COLOURS = {"refuted": "#c62828", "undecided": "#b26a00", "does not apply": "#757575"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,14 +49,18 @@ class Check:
         return self.ok
 
     def __str__(self) -> str:
-        return f"{self._headline()}: {self.reason}"
+        return f"{headline(self.verdict, self.certified)}: {self.reason}"
 
     def __repr__(self) -> str:
         return f"<Check {self}>"
 
     def _repr_html_(self) -> str:
-        colour = "#2e7d32" if self.ok else "#c62828" if self.verdict == "refuted" else "#b26a00"
-        return f"<b style='color:{colour}'>{self._headline()}</b>: {html.escape(self.reason)}"
+        return f"{in_colour(self.verdict, self.certified)}: {html.escape(self.reason)}"
 
-    def _headline(self) -> str:
-        return self.verdict if self.certified else f"{self.verdict} (estimated)"
+
+def headline(verdict: str, certified: bool) -> str:
+    return verdict if certified else f"{verdict} (estimated)"
+
+
+def in_colour(verdict: str, certified: bool) -> str:
+    return f"<b style='color:{_COLOURS.get(verdict, '#2e7d32')}'>{headline(verdict, certified)}</b>"

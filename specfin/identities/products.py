@@ -13,6 +13,7 @@ from flint import acb, arb, ctx
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2
+from specfin.special.legendre import gauss_error, gauss_node
 from specfin.spectral.green import Domain
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import x
@@ -76,8 +77,10 @@ class Grid:
         total, factors = acb(0), (*factors, self._speed)
         for i, panel in enumerate(self._panels):
             rule = sum(map(math.prod, zip(panel.weights, *(f.values[i] for f in factors), strict=True)))
-            gauss = 64 / (15 * (_RHO**2 - 1) * arb(_RHO) ** (2 * len(panel.nodes) - 2))
-            error = arb(0, (math.prod(f.ceilings[i] for f in factors) * (gauss + 2 * panel.slip)).abs_upper())
+            ceiling = math.prod(f.ceilings[i] for f in factors)
+            error = arb(
+                0, (gauss_error(ceiling, len(panel.nodes), _RHO) + 2 * panel.slip * ceiling).abs_upper()
+            )
             total += (rule + acb(error, error)) * ball(panel.half)
         return total
 
@@ -103,10 +106,8 @@ class Grid:
         if not growth < max(ctx.prec, 200):
             return None
         count = count or math.ceil((ctx.prec + growth) / (2 * math.log2(_RHO))) + 2
-        with precision(ctx.prec + math.ceil(growth)):
-            roots, weights = zip(
-                *(arb.legendre_p_root(count, i, weight=True) for i in range(count)), strict=True
-            )
+        bits = ctx.prec + math.ceil(growth)
+        roots, weights = zip(*(gauss_node(count, i, bits) for i in range(count)), strict=True)
         nodes = [centre + half * rational(root) for root in roots]
         return _Panel(centre, half, tilt, frequency, nodes, list(weights), max(root.rad() for root in roots))
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from html import escape
 from typing import Literal
 
-Verdict = Literal["proved", "holds", "refuted", "undecided", "does not apply"]
+from specfin.identities.outcome import headline, in_colour
 
-_COLOURS = {"refuted": "#c62828", "undecided": "#b26a00", "does not apply": "#757575"}
+Verdict = Literal["proved", "holds", "refuted", "undecided", "does not apply"]
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,6 @@ class Row:
     def ok(self) -> bool:
         return self.verdict not in ("refuted", "undecided")
 
-    @property
-    def _headline(self) -> str:
-        return self.verdict if self.certified else f"{self.verdict} (estimated)"
-
 
 @dataclass(frozen=True, repr=False)
 class Report:
@@ -53,7 +49,9 @@ class Report:
 
     def __str__(self) -> str:
         table = [("identity", "verdict", "residual", "")]
-        table += [(row.name, row._headline, row.residual, row.reason) for row in self.rows]
+        table += [
+            (row.name, headline(row.verdict, row.certified), row.residual, row.reason) for row in self.rows
+        ]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ("  ".join(map(str.ljust, cells, widths)).rstrip() for cells in table)
         return "\n".join([self.title, *lines, self._summary()])
@@ -68,7 +66,7 @@ class Report:
         lines = [cells("th", "identity", "statement", "verdict", "residual", "")]
         for row in self.rows:
             statement = f"{escape(row.statement)}<br><small>{escape(row.source)}</small>"
-            verdict = f"<b style='color:{_COLOURS.get(row.verdict, '#2e7d32')}'>{row._headline}</b>"
+            verdict = in_colour(row.verdict, row.certified)
             lines.append(cells("td", row.name, statement, verdict, row.residual, escape(row.reason)))
         table = "".join(f"<tr>{line}</tr>" for line in lines)
         return f"<code>{escape(self.title)}</code><table>{table}</table><b>{self._summary()}</b>"

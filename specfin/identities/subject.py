@@ -12,9 +12,8 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from specfin.models.base import Model
-from specfin.models.besq import SquaredBessel
 from specfin.models.family import Family
-from specfin.models.mmm import MinimalMarket
+from specfin.models.mmm import DISCOUNTED_INDEX, MinimalMarket
 from specfin.models.usual import local_vol, rounded, usual_spot
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, Number, ball, exact, scalar
@@ -63,7 +62,7 @@ class Subject:
         here = usual_spot(model) if spot is None else exact(spot, "spot")
         if market:
             model, here = (
-                SquaredBessel(dimension=4),
+                DISCOUNTED_INDEX,
                 here if spot is None else here / market.savings(market.time),
             )
         given = killed(model, lower, upper)
@@ -157,6 +156,11 @@ class Subject:
             return solve([reduce(model, claim, spot)], self.digits, method)[0]
 
         return self.ball(self.kept((model, claim, spot, method), compute))
+
+    def ask(self, function: Callable[..., Result], *args: Any, **terms: Any) -> arb:
+        """One of the public functions of the law, from the spot unless told otherwise."""
+        spot = terms.pop("spot", self.spot)
+        return self.ball(function(self.model, spot, *args, **terms, digits=self.digits, budget="inf"))
 
     def strike(self, time: Exact) -> Exact:
         if self.in_market and self.market:

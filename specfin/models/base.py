@@ -66,9 +66,10 @@ class Model(Terms):
         return sp.sympify(sp.sympify(expr).xreplace(self.values()))
 
     def require_numbers(self) -> None:
-        for symbol, value in self.values().items():
-            if value.free_symbols:
-                raise InputError(f"{symbol} is symbolic ({value}): this needs a number", symbol.name)
+        self.values()  # it refuses a symbol that is no parameter
+        for name, value in self._terms().items():
+            if name not in self.textual and value.free_symbols:
+                raise InputError(f"{name} is symbolic ({value}): this needs a number", name)
 
     def _terms(self) -> dict[str, Any]:
         terms = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -1,10 +1,12 @@
 """Geometric Brownian motion."""
 
+from functools import lru_cache
+
 import sympy as sp
 
 from specfin.models.base import Model
 from specfin.models.family import End, Family
-from specfin.numbers.exact import Number
+from specfin.numbers.exact import Exact, Number
 from specfin.symbolic.symbols import s, x
 
 
@@ -45,3 +47,10 @@ def lognormal(r: sp.Expr, mu: sp.Expr, sigma: sp.Expr) -> Family:
         bottom=sigma**2 * nu**2 / 2,
         continuum=sigma**2 * nu**2 / 2,
     )
+
+
+@lru_cache(maxsize=256)
+def lognormal_rates(model: Model) -> tuple[Exact, Exact] | None:
+    """(mu, sigma), if any model has dS = mu S dt + sigma S dW and a constant discount rate."""
+    mu, sigma = (model.substitute(coefficient / x) for coefficient in (model.family.drift, model.family.vol))
+    return None if mu.has(x) or sigma.has(x) or model.family.killing != 0 else (mu, sigma)

@@ -7,8 +7,9 @@ import sympy as sp
 from specfin.models.base import Model
 from specfin.models.besq import SquaredBessel
 from specfin.models.family import Family
-from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, Number
+
+DISCOUNTED_INDEX = SquaredBessel(dimension=4)
 
 
 class MinimalMarket(Model):
@@ -33,16 +34,10 @@ class MinimalMarket(Model):
     @staticmethod
     def state(*regime: object) -> Family:
         """Hulley and Platen (2008), (26): on `clock`, S exp(-r t) is a squared Bessel process."""
-        bessel = SquaredBessel(dimension=4)
-        family, at = bessel.family, bessel.substitute
+        family, at = DISCOUNTED_INDEX.family, DISCOUNTED_INDEX.substitute
         formulas = {name: at(getattr(family, name)) for name in ("drift", "psi", "phi", "scale")}
         origin = replace(family.left, limit=at(family.left.limit))
         return replace(family, left=origin, conditions=(), **formulas)
-
-    def require_numbers(self) -> None:
-        for name, value in self._terms().items():
-            if value.free_symbols:
-                raise InputError(f"{name} is symbolic ({value}): this needs a number", name)
 
     def clock(self, date: Exact) -> Exact:
         """The squared Bessel process's time from today until `date`: Hulley and Platen (2008), (27)."""

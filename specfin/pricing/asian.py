@@ -5,13 +5,13 @@ from __future__ import annotations
 import sympy as sp
 
 from specfin.models.base import Model
+from specfin.models.gbm import lognormal_rates
 from specfin.models.wong import Wong
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, Number
 from specfin.pricing.claims import Claim
 from specfin.pricing.problem import Problem, check_state
 from specfin.spectral.payoff import Piece
-from specfin.symbolic.symbols import x
 
 
 class _Asian(Claim):
@@ -38,9 +38,9 @@ class _Asian(Claim):
     def _problem(self, model: Model, spot: Exact, sign: int) -> Problem:
         """Linetsky (2001), (11) to (14), with the seasoning of his section 2.2."""
         family, time = model.family, self.maturity
-        sigma, mu = (model.substitute(coefficient / x) for coefficient in (family.vol, family.drift))
-        if sigma.has(x) or mu.has(x) or family.killing != 0:
+        if (rates := lognormal_rates(model)) is None:
             raise self.lacking(model, "Asian options need geometric Brownian motion")
+        mu, sigma = rates
         check_state(model, spot, "spot")
         elapsed = self.elapsed or sp.S.Zero
         # The underlying is weight S_T + share ∫S dt + accrued.

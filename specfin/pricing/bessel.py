@@ -9,11 +9,11 @@ from flint import acb, arb
 
 from specfin.models.besq import SquaredBessel
 from specfin.models.cev import CEV
+from specfin.models.gbm import lognormal_rates
 from specfin.numbers.exact import Exact, ball, scalar
 from specfin.special.kernels import bessel_i
 from specfin.spectral.green import Domain
 from specfin.spectral.quantity import Quantity
-from specfin.symbolic.symbols import x
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,8 @@ def closed_density(domain: Domain, spot: Exact, point: Exact, time: Exact, metho
         return Quantity.of(lambda: _squared_bessel(model.dimension, absorbs, *map(ball, (spot, point, time))))
     if type(model) is CEV and model.beta != 0:
         return Quantity.of(lambda: _cev(domain, model.beta, model.r - model.q, spot, point, time))
-    sigma, mu = (model.substitute(coefficient / x) for coefficient in (family.vol, family.drift))
-    if (
-        family.killing == 0
-        and not (sigma.has(x) or mu.has(x))
-        and (family.left.point, family.right.point) == (0, sp.oo)
-    ):
-        return Quantity.of(lambda: _lognormal(mu, sigma, spot, point, time))
+    if (rates := lognormal_rates(model)) and (family.left.point, family.right.point) == (0, sp.oo):
+        return Quantity.of(lambda: _lognormal(*rates, spot, point, time))
     return None
 
 

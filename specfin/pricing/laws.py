@@ -10,8 +10,7 @@ import sympy as sp
 from flint import ctx
 
 from specfin.models.base import Model
-from specfin.models.besq import SquaredBessel
-from specfin.models.mmm import MinimalMarket
+from specfin.models.mmm import DISCOUNTED_INDEX, MinimalMarket
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, Number, exact
 from specfin.pricing import spectral
@@ -41,7 +40,7 @@ class Start:
         if isinstance(model, MinimalMarket):
             if place <= 0:
                 raise InputError("spot must be above 0", "spot")
-            return Start(SquaredBessel(dimension=4), place / model.savings(model.time), model)
+            return Start(DISCOUNTED_INDEX, place / model.savings(model.time), model)
         check_state(model, place, "spot")
         return Start(model, place)
 

@@ -23,8 +23,8 @@ from specfin.identities.catalogue.entry import (
 from specfin.identities.modes import Modes
 from specfin.identities.subject import Subject
 from specfin.models.cev import CEV
+from specfin.models.gbm import lognormal_rates
 from specfin.models.usual import rounded
-from specfin.numbers.context import time_left
 from specfin.numbers.exact import Exact, ball
 from specfin.pricing.asian import AsianCall, AsianPut
 from specfin.pricing.claims import Call, Put
@@ -77,8 +77,7 @@ def _modified_forward(subject: Subject) -> Iterator[Sides]:
 
     def lost(end: Exact, time: Exact) -> arb:
         def transform(rate: Exact) -> arb:
-            how = {"digits": subject.digits, "method": "laplace", "budget": max(time_left(), 1e-3)}
-            return subject.ball(hitting_transform(subject.model, subject.spot, end, rate, time, **how))  # type: ignore[arg-type]
+            return subject.ask(hitting_transform, end, rate, time, method="laplace")
 
         return ball((b0 + b1 * end) / b1) * (ball(b1 * time).exp() * transform(b1) - transform(sp.S.Zero))
 
@@ -119,11 +118,6 @@ def _with_barriers(subject: Subject) -> Iterator[Sides]:
     discount = ball(-subject.model.substitute(subject.family.discount) * modes.time).exp()
     forward = modes.expectation(x - subject.point, subject.spot) * discount
     yield Sides("both barriers", call - put, forward, (call, put))
-
-
-def _is_lognormal(subject: Subject) -> bool:
-    family = subject.family
-    return family.killing == 0 and not any(sp.sympify(c / x).has(x) for c in (family.drift, family.vol))
 
 
 def _asian(subject: Subject) -> Iterator[Sides]:
@@ -199,7 +193,8 @@ IDENTITIES = (
         _asian,
         (
             Assumption(
-                "geometric Brownian motion", lambda subject: STATED.is_met(subject) and _is_lognormal(subject)
+                "geometric Brownian motion",
+                lambda subject: STATED.is_met(subject) and lognormal_rates(subject.model),
             ),
         ),
     ),

@@ -16,7 +16,6 @@ from specfin.identities.subject import DoesNotApply, Subject
 from specfin.models.base import Model
 from specfin.models.undiscounted import undiscounted
 from specfin.models.usual import rounded
-from specfin.numbers.context import time_left
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball
 from specfin.pricing.density import survival_probability
@@ -33,19 +32,13 @@ def _law(subject: Subject, between_barriers: bool) -> Model:
         raise DoesNotApply("it needs psi and phi without the discount rate") from None
 
 
-def _ask(subject: Subject, function: Any, *args: Any, **terms: Any) -> arb:
-    """One of the public functions of the law, from the spot unless told otherwise."""
-    spot, budget = terms.pop("spot", subject.spot), max(time_left(), 1e-3)
-    return subject.ball(function(subject.model, spot, *args, **terms, digits=subject.digits, budget=budget))
-
-
 def _conservation(subject: Subject) -> Iterator[Sides]:
     def sides(law: Model) -> Sides:
         time = subject.series_time({}, law)
         parts = [
-            _ask(subject, survival_probability, time, below=subject.point, method="spectral"),
-            _ask(subject, survival_probability, time, above=subject.point, method="laplace"),
-            *(_ask(subject, hitting_probability, end, time) for end in exits(Domain(law))),
+            subject.ask(survival_probability, time, below=subject.point, method="spectral"),
+            subject.ask(survival_probability, time, above=subject.point, method="laplace"),
+            *(subject.ask(hitting_probability, end, time) for end in exits(Domain(law))),
         ]
         return Sides("no barrier", sum(parts), 1)
 
@@ -55,7 +48,7 @@ def _conservation(subject: Subject) -> Iterator[Sides]:
 def _conservation_between_barriers(subject: Subject) -> Iterator[Sides]:
     modes = Modes.of(subject, Domain(_law(subject, between_barriers=True), **subject.both))
     hits = (
-        _ask(subject, hitting_probability, level, modes.time, before=rival, method="laplace")
+        subject.ask(hitting_probability, level, modes.time, before=rival, method="laplace")
         for level, rival in ((subject.lower, subject.upper), (subject.upper, subject.lower))
     )
     yield Sides("both barriers", modes.expectation(sp.S.One, subject.spot) + sum(hits), 1)
@@ -70,9 +63,7 @@ def _first_passage(subject: Subject) -> Iterator[Sides]:
         subject.lower: frame.right(subject.spot) / frame.right(subject.lower),
     }
     for level, rival in ((subject.upper, subject.lower), (subject.lower, subject.upper)):
-        direct, onward = (
-            _ask(subject, hitting_transform, level, rate, spot=p) for p in (subject.spot, rival)
-        )
+        direct, onward = (subject.ask(hitting_transform, level, rate, spot=p) for p in (subject.spot, rival))
         yield Sides(f"z = {level}", direct, first[level] + first[rival] * onward)
 
 
@@ -81,7 +72,7 @@ def _truncated_transform(subject: Subject) -> Iterator[Sides]:
     rate = subject.rate
     time = rounded((ctx.prec + 8) * math.log(2) / float(rate))
     ask = {"before": subject.lower, "method": "laplace"}
-    early = _ask(subject, hitting_transform, subject.upper, rate, time, **ask)
+    early = subject.ask(hitting_transform, subject.upper, rate, time, **ask)
     frame = SteppedSolutions(Domain(_law(subject, True), **subject.both)).at(acb(ball(rate)))
     ratio = frame.left(subject.spot) / frame.left(subject.upper)
     yield Sides("both barriers", early + arb(0, (-ball(rate * time)).exp().upper()), ratio)
@@ -101,7 +92,7 @@ def _mean_exit_time(subject: Subject) -> Iterator[Sides]:
     total = frame.right(here) * mass(frame.left, box.lower, here) + frame.left(here) * mass(
         frame.right, here, box.upper
     )
-    yield Sides("both barriers", _ask(subject, hitting_mean, (box.lower, box.upper)), total / jump)
+    yield Sides("both barriers", subject.ask(hitting_mean, (box.lower, box.upper)), total / jump)
 
 
 IDENTITIES = (

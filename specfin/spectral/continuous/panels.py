@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from itertools import pairwise
 
 from flint import acb, arb, ctx
@@ -14,6 +13,7 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import escalate, log2
+from specfin.special.legendre import gauss_error, gauss_node
 from specfin.spectral.continuous.sheets import ceilings
 from specfin.spectral.green import Frames
 from specfin.spectral.transform import Transform
@@ -155,7 +155,7 @@ def panel(start: complex, stop: complex, integrands: Sequence[Integrand], contin
     count, least = _count(bits), _count(min(bits, max(heights.values())))
     if count > min(250 + 3 * least, _MOST_NODES):
         return None
-    return Panel(start, stop, count, errors | {f: gauss_error(tops[f], count) for f in live}, live)
+    return Panel(start, stop, count, errors | {f: gauss_error(tops[f], count, _RHO) for f in live}, live)
 
 
 def panels(
@@ -170,22 +170,11 @@ def panels(
     return [part for half in halves for part in panels(*half, integrands, continuum, depth + 1)]
 
 
-def gauss_error(ceiling: arb, count: int) -> arb:
-    """The error of `count` >= 2 nodes on [-1, 1], for a function below `ceiling` on the ellipse."""
-    return 64 * ceiling / (15 * (_RHO**2 - 1) * arb(_RHO) ** (2 * count - 2))
-
-
 def _count(bits: float) -> int:
     """The nodes that gain so many bits, rounded up so that panels share their rules."""
     count = math.ceil(max(bits, 1) / (2 * math.log2(_RHO))) + 1
     grain = 1 << max(1, count.bit_length() - 4)
     return -(-count // grain) * grain
-
-
-@lru_cache(maxsize=4096)
-def _root(count: int, index: int, bits: int) -> tuple[arb, arb]:
-    with precision(bits):
-        return arb.legendre_p_root(count, index, weight=True)
 
 
 def integrate(path: Sequence[Panel], continuum: Exact) -> None:
@@ -205,7 +194,7 @@ def _add_node(part: Panel, n: int, continuum: Exact, bits: int) -> int:
     spread = math.log2(part.count)
 
     def compute() -> tuple[list[acb], int]:
-        root, weight = _root(part.count, min(n, part.count - 1 - n), (ctx.prec | 127) + 1)
+        root, weight = gauss_node(part.count, min(n, part.count - 1 - n), (ctx.prec | 127) + 1)
         step = (acb(part.stop) - part.start) / 2
         k = part.start + step * (1 - root if 2 * n < part.count else 1 + root)
         # On the cut s is exactly real, and there the principal roots are the limits from above.
