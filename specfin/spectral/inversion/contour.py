@@ -20,6 +20,7 @@ from specfin.spectral.inversion.ends import chernoff, is_better_apart, separate
 from specfin.spectral.inversion.ladder import trapezoid_sums
 from specfin.spectral.inversion.majorant import Majorant
 from specfin.spectral.inversion.plan import WIDEST_STRIP, Contour, Goal, choose, saddle
+from specfin.spectral.inversion.probe import lowest
 from specfin.spectral.inversion.residue import principal_part
 from specfin.spectral.inversion.vertical import Passage, passage
 from specfin.spectral.kernel import GreenKernel
@@ -30,6 +31,8 @@ _LN2 = math.log(2)
 # Times within this ratio may share a contour.
 _SHARED_SPAN = 5
 _MOST_NODES = 200_000
+# Where the logarithm of a ceiling is further from 0 than this, it is not trusted as a guess.
+_USUAL_SIZE = 25
 
 
 @dataclass
@@ -140,12 +143,23 @@ def _start(
     """A job whose tolerance is the working precision times a guess at the answer's size."""
     job = _Job(majorant, time, poles=known.setdefault(majorant, {}))
     middle, least = saddle(lambda kappa: majorant.line(kappa, job.span, FLOATS), majorant.plane)
-    drop = (ctx.prec - 6) * _LN2
-    job.tolerance = min(least - 3, majorant.guess()) - drop
-    job.tolerance = max(job.tolerance, enough * _LN2 + float(majorant.plane.floor) * job.span)
-    steady = sum((_pole_part(job, pole, None) for pole in _poles_beyond(job, middle)), arb(0))
+    transform, plane, drop = majorant.transform, majorant.plane, (ctx.prec - 6) * _LN2
+    allowed = enough * _LN2 + float(plane.floor) * job.span
+    is_doubtful = abs(least) > _USUAL_SIZE and least > allowed and not plane.is_euler
+    if is_doubtful:
+        middle, size, _ = lowest(transform, plane, job.span, middle)
+    size = min(least - 3, size if is_doubtful else majorant.guess())
+    job.tolerance = max(size - drop, allowed)
+    beyond = _poles_beyond(job, middle)
+    steady = sum((_pole_part(job, pole, None) for pole in beyond), arb(0))
     if not steady.contains(0):
-        job.tolerance = max(job.tolerance, log2(steady) * _LN2 - drop - 2)
+        held = log2(steady) * _LN2 - 2
+        if is_doubtful and held < size + 3:  # the integral may cancel the poles' share
+            last = math.sqrt(float(ball(max(beyond)) + plane.floor))
+            size = held = min(
+                max(size, held), lowest(transform, plane, job.span, last + plane.unit, last).size
+            )
+        job.tolerance = max(max(size, held) - drop, allowed)
     return job
 
 
