@@ -24,18 +24,11 @@ class Formula(Protocol):
     def cost(self, problem: Problem, digits: int) -> float:
         """A quick guess at the seconds that it would take."""
 
-    def price(self, problem: Problem) -> Enclosure:
-        """The price, with the problem's factor, aiming at the working precision."""
-
-    def greeks(self, problem: Problem) -> list[Enclosure]:
-        """The price, delta, gamma and theta, likewise."""
+    def values(self, problem: Problem, greeks: bool) -> list[Enclosure]:
+        """The price, and on request its delta, gamma and theta, aiming at the working precision."""
 
 
-FORMULAS: list[Formula] = [
-    black_scholes,
-    cox,
-    cir,
-]
+FORMULAS: list[Formula] = [black_scholes, cox, cir]
 
 
 def formula_for(problem: Problem) -> Formula:
@@ -53,4 +46,4 @@ def cost(problem: Problem, digits: int) -> float:
 
 
 def solver(problems: Sequence[Problem]) -> Callable[[], list[Enclosure]]:
-    return lambda: [formula_for(problem).price(problem) for problem in problems]
+    return lambda: [formula_for(problem).values(problem, greeks=False)[0] for problem in problems]

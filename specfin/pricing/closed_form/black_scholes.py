@@ -45,16 +45,17 @@ def cost(problem: Problem, digits: int) -> float:
     return 5e-4 + images * 2e-4 * (1 + (bits / 500) ** 1.7)
 
 
-def price(problem: Problem) -> Enclosure:
-    if problem.knock_in and affine.drift(problem)[1] == 0:  # a forward struck at its barrier is worth 0
+def values(problem: Problem, greeks: bool) -> list[Enclosure]:
+    # Without a drift, a knock-in forward that is struck at its barrier is worth 0, and its images cancel.
+    if not greeks and problem.knock_in and affine.drift(problem)[1] == 0:
         exactly = problem.transform(shared_domains()).elementary(problem.time)
         if exactly is not None:
-            return Enclosure(ball(exactly * problem.multiplier))
-    return _values(problem, greeks=False)[0]
-
-
-def greeks(problem: Problem) -> list[Enclosure]:
-    return _values(problem, greeks=True)
+            return [Enclosure(ball(exactly * problem.multiplier))]
+    target, variance = ctx.prec, _sigma(problem) ** 2 * problem.time
+    guard = min(max(-log2(ball(variance)), 0), _MOST_GUARD_BITS) + _cancelled_bits(problem)
+    with precision(target + math.ceil(guard)):
+        series = _Images(problem, greeks)
+        return [Enclosure(value * ball(problem.factor), series.terms) for value in series.sum(target)]
 
 
 @cache
@@ -80,15 +81,6 @@ def _cancelled_bits(problem: Problem) -> float:
     """A knock-in or a rebate is not small just because a barrier is sure to be hit."""
     pays_on_a_hit = problem.knock_in or any(amount != 0 for amount in problem.rebates)
     return 0 if pays_on_a_hit else _BITS_PER_CROWDING * _crowding(problem)
-
-
-def _values(problem: Problem, greeks: bool) -> list[Enclosure]:
-    target, variance = ctx.prec, _sigma(problem) ** 2 * problem.time
-    guard = min(max(-log2(ball(variance)), 0), _MOST_GUARD_BITS) + _cancelled_bits(problem)
-    with precision(target + math.ceil(guard)):
-        series = _Images(problem, greeks)
-        values = series.sum(target)
-        return [Enclosure(value * ball(problem.factor), series.terms) for value in values]
 
 
 class _Images:

@@ -7,17 +7,19 @@ The bounds are proved in docs/bounds/closed_forms.md.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from itertools import count
 from typing import Any
 
 from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision, tick
-from specfin.numbers.loop import log2, sharp
+from specfin.numbers.loop import bits_for, log2, sharp
 from specfin.special.gaussian import erfc, exponential_integral
 from specfin.special.kernels import bessel_i
 
 _MOST_TERMS = 20_000
+_MOST_WORK = 2e7
 _LN2 = math.log(2)
 
 
@@ -56,6 +58,15 @@ def work(shape: arb, centre: arb, point: arb, bits: int) -> float:
     if terms is not None:
         return 3 * terms * (1 + ((bits + _cancellation(shape, centre, point)) / 2000) ** 1.6)
     return _series_length(shape, centre, point, bits) * (1 + (bits / 2000) ** 1.6)
+
+
+def refusal(total_work: Callable[[int], float]) -> str | None:
+    """For a formula whose `work` adds up to `total_work(bits)`."""
+    return "its chi-square series would be too long" if total_work(bits_for(30)) > _MOST_WORK else None
+
+
+def cost(total_work: Callable[[int], float], digits: int) -> float:
+    return 1e-3 + 3e-6 * total_work(bits_for(digits) + 40)
 
 
 def _series_length(shape: arb, centre: arb, point: arb, bits: int) -> float:

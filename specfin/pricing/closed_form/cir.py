@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 from flint import arb, ctx
 
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball, scalar
-from specfin.numbers.loop import Enclosure, bits_for, log2
+from specfin.numbers.loop import Enclosure, log2
 from specfin.pricing.closed_form import chi_square
 from specfin.pricing.problem import Problem
 from specfin.pricing.short_rate import AffineBond, affine_bond, is_cir
 from specfin.spectral.payoff import Piece
 from specfin.spectral.sources.moment import exponential_terms
 from specfin.symbolic.symbols import x
-
-_MOST_WORK = 2e7
 
 
 def covers(problem: Problem) -> bool:
@@ -34,22 +33,14 @@ def refusal(problem: Problem) -> str | None:
             return "it needs a payoff that is piecewise a sum of exponentials times affine functions"
         if any(rate != 0 and rate * _bond(problem).scale <= -1 for *_, rate in terms):
             return "the payoff grows too fast"
-    return "its chi-square series would be too long" if _work(problem, bits_for(30)) > _MOST_WORK else None
+    return chi_square.refusal(partial(_work, problem))
 
 
 def cost(problem: Problem, digits: int) -> float:
-    return 1e-3 + 3e-6 * _work(problem, bits_for(digits) + 40)
+    return chi_square.cost(partial(_work, problem), digits)
 
 
-def price(problem: Problem) -> Enclosure:
-    return _values(problem, greeks=False)[0]
-
-
-def greeks(problem: Problem) -> list[Enclosure]:
-    return _values(problem, greeks=True)
-
-
-def _values(problem: Problem, greeks: bool) -> list[Enclosure]:
+def values(problem: Problem, greeks: bool) -> list[Enclosure]:
     bond = _bond(problem)
     size = log2(2 + ball(bond.shape) + ball(bond.carry) * ball(problem.spot))
     with precision(ctx.prec + 16 + math.ceil(2 * size)):
@@ -60,9 +51,9 @@ def _values(problem: Problem, greeks: bool) -> list[Enclosure]:
             for coefficient, power, rate in _terms(piece) or ():
                 for i, law in enumerate(laws):
                     means[i] += ball(coefficient) * _partial_mean(law, problem.spot, piece, power, rate)
-        values = _with_greeks(problem, bond, *means) if greeks else means
+        found = _with_greeks(problem, bond, *means) if greeks else means
         discount = (ball(bond.level) - ball(bond.duration) * ball(problem.spot)).exp()
-        return [Enclosure(discount * value * ball(problem.factor)) for value in values]
+        return [Enclosure(discount * value * ball(problem.factor)) for value in found]
 
 
 def _with_greeks(problem: Problem, bond: AffineBond, mean: arb, second: arb, third: arb) -> list[arb]:

@@ -6,7 +6,7 @@ Both come down to a squared Bessel process Y. Over twice its clock, it starts at
 from __future__ import annotations
 
 import math
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import sympy as sp
@@ -16,13 +16,12 @@ from specfin.models.besq import SquaredBessel
 from specfin.models.cev import CEV
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball, scalar
-from specfin.numbers.loop import Enclosure, bits_for, log2, sharp
+from specfin.numbers.loop import Enclosure, log2, sharp
 from specfin.pricing.closed_form import affine, chi_square
 from specfin.pricing.problem import Problem
 from specfin.symbolic.symbols import x
 
 _MOST_GUARD_BITS = 8192
-_MOST_WORK = 2e7
 
 
 def covers(problem: Problem) -> bool:
@@ -32,25 +31,15 @@ def covers(problem: Problem) -> bool:
 def refusal(problem: Problem) -> str | None:
     if problem.lower is not None or problem.upper is not None:
         return "this model has no closed form with a barrier"
-    if affine.refusal(problem) is None and _work(problem, bits_for(30)) > _MOST_WORK:
-        return "its chi-square series would be too long"
-    return affine.refusal(problem)
+    return affine.refusal(problem) or chi_square.refusal(partial(_work, problem))
 
 
 def cost(problem: Problem, digits: int) -> float:
-    return 1e-3 + 3e-6 * _work(problem, bits_for(digits) + 40)
-
-
-def price(problem: Problem) -> Enclosure:
-    return _values(problem, greeks=False)[0]
-
-
-def greeks(problem: Problem) -> list[Enclosure]:
-    return _values(problem, greeks=True)
+    return chi_square.cost(partial(_work, problem), digits)
 
 
 def _law(problem: Problem) -> _Cev | _Bessel:
-    return _Cev(problem) if isinstance(problem.model, CEV) else _Bessel(problem)
+    return _Cev(problem) if type(problem.model).state is CEV.state else _Bessel(problem)
 
 
 def _work(problem: Problem, bits: int) -> float:
@@ -70,7 +59,7 @@ def _jumps(problem: Problem) -> dict[Exact, list[Exact]]:
     return jumps
 
 
-def _values(problem: Problem, greeks: bool) -> list[Enclosure]:
+def values(problem: Problem, greeks: bool) -> list[Enclosure]:
     law = _law(problem)
     size = log2(2 + law.start[0] + acb(law.shape))
     with precision(ctx.prec + math.ceil(min(2 * size, _MOST_GUARD_BITS)), 3 if greeks else 1):

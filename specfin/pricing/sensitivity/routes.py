@@ -78,7 +78,7 @@ def _by_method(problem: Problem, method: str, rows: Rows) -> Compute:
         if may_cancel and _is_elementary(problem):
             return Inverted(mixed(rows, from_equation(problem)), "laplace")
         chosen = [[sp.S.Zero if flat and j == 1 else c for j, c in enumerate(row)] for row in rows]
-        return lambda: combine(chosen, closed_form.formula_for(problem).greeks(problem))
+        return lambda: combine(chosen, closed_form.formula_for(problem).values(problem, greeks=True))
     forms = from_equation(problem, flat)
     killing, drift, spread = coefficients(problem.model, problem.spot)
     if rows is not SAME or spread == 0:
