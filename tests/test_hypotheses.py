@@ -7,6 +7,8 @@ from flint import acb, acb_series, arb
 
 import specfin as sf
 from specfin.numbers.context import precision
+from specfin.numbers.exact import ball
+from specfin.pricing.sensitivity.collar import Collar
 from specfin.spectral.ceiling import BALLS, Ceiling, Plane
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import s, x
@@ -136,3 +138,73 @@ def test_coxs_formula_at_a_drift_that_nearly_cancels():
     r, put = sp.sqrt(2) / 10, sf.Put(strike=50, maturity=30)
     near, level = (sf.CEV(r=r, q=q, beta=-1, sigma="0.3", at=100) for q in (str(r.n(60)), r))
     assert agrees(sf.price(near, put, 100, 12, "closed-form"), sf.price(level, put, 100, 12, "laplace"))
+
+
+def test_a_bankrupt_stock_pays_its_bankruptcy_claim_at_maturity_zero():
+    model = sf.CEV(r="0.05", beta=-1, sigma="0.2", at=100)
+    for claim, paid in ((sf.Bankruptcy(maturity=0), 1), (sf.European(payoff="3 - x", maturity=0), 3)):
+        assert sf.price(model, claim, 0).ball == paid
+        assert [part.ball for part in sf.price_parts(model, claim, 0)] == [paid, 0]
+    assert sf.price(model, sf.Bankruptcy(maturity=0), 100).ball == 0
+
+
+def _lognormal_with_killing():
+    root = sp.sqrt(sp.Rational(1, 4) + 2 * (s + 1))
+    psi, phi = (x ** (side * root - sp.S.Half) for side in (1, -1))
+    return stating(drift=x, vol=x, killing=1, psi=psi, phi=phi, left=sf.End(0), scale=x**-2)
+
+
+@pytest.mark.parametrize(
+    ("model", "payoff", "lower"),
+    [
+        (sf.GBM(r="-0.05", q="-0.09", sigma="0.05"), "1 / x", "1/2"),  # it grows as exp(T / 80)
+        (sf.GBM(r="-0.05", q="0.01", sigma="0.05"), "sqrt(x) * (x < 1)", None),
+        (_lognormal_with_killing(), "x", None),  # it stays 1
+    ],
+)
+def test_a_payoff_that_outlasts_the_spectrum_has_no_limit_of_zero(model, payoff, lower):
+    assert sf.price(model, sf.European(payoff=payoff, maturity=200, lower=lower), 1, 5).ball > 0.9
+    with pytest.raises(sf.InputError, match="not known"):
+        sf.price(model, sf.European(payoff=payoff, maturity="inf", lower=lower), 1)
+
+
+@pytest.mark.parametrize(
+    ("model", "payoff"),
+    [
+        (sf.CEV(r="0.05", beta="1/4", sigma="0.2", at=1), "x^2"),  # its density falls as x^(-5/2)
+        (sf.CIR(kappa=1, theta="0.05", sigma="0.2"), "x^-5"),  # and this one rises as x^(3/2)
+        (sf.MinimalMarket(alpha=1, eta="0.05", r="0.04"), "1 / x"),
+    ],
+)
+def test_a_price_that_is_always_infinite_has_no_limit_of_zero(model, payoff):
+    with pytest.raises(sf.InputError) as caught:
+        sf.price(model, sf.European(payoff=payoff, maturity="inf"), 1)
+    assert caught.value.term == "maturity"
+
+
+def test_a_square_integrable_payoff_keeps_its_limit_of_zero():
+    for model, payoff in (
+        (sf.GBM(r="-0.01", q="0.07", sigma="0.2"), "x^3 * (x < 1)"),
+        (sf.CEV(r="0.05", beta=2, sigma="0.2", at=1), "x^2"),
+    ):
+        assert sf.price(model, sf.European(payoff=payoff, maturity="inf"), 1).ball.is_zero()
+
+
+def test_a_subclass_that_states_other_mathematics_gets_none_of_its_parents_formulas():
+    class Free(sf.MertonRate):
+        state = staticmethod(lambda: sf.MertonRate.state(weight=0))
+
+    assert sf.price(Free(a="0.01", b=2, sigma="0.25"), sf.Bond(maturity="inf"), "0.05").ball == 1
+
+
+def test_a_cutoff_pays_no_rebate():
+    model = sf.GBM(r="0.05", sigma="0.2")
+    series = sf.expansion(model, sf.Rebate(maturity=1, lower=90), 100, 12, 12, cutoff=130)
+    assert agrees(series.partial_sum(12), sf.hitting_transform(model, 100, 90, "0.05", 1, before=130))
+
+
+def test_a_collar_stops_short_of_a_barrier_that_cancels_against_the_spot():
+    spot = sp.Rational(str(sp.pi.n(40))) + sp.Rational(1, 10**35)
+    problem = sf.Bond(maturity=1, lower=sp.pi).problem(sf.GBM(r=0, sigma=1), spot)
+    with precision(300):
+        assert ball(Collar(problem).edges[0]) > arb.pi()

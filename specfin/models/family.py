@@ -56,6 +56,13 @@ class End:
         return bool(barrier == self.point) and self.kind != "reflecting"
 
 
+def never_negative(expr: sp.Expr, left: End) -> bool:
+    """Whether sympy can see that a formula is not negative anywhere right of an end."""
+    start = sp.sympify(left.point)
+    state = start + sp.Dummy(positive=True) if start.is_finite else x
+    return bool(expr.subs(x, state).is_nonnegative)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Family:
     """The operator G u = vol²/2 u'' + drift u' - killing u, and the solutions of G u = s u.
@@ -101,9 +108,7 @@ class Family:
         """The spectrum lies above the least killing rate. Every bound rests on this: it is never guessed."""
         if not self.killing.has(x):
             return self.killing
-        start = sp.sympify(self.left.point)
-        state = start + sp.Dummy(positive=True) if start.is_finite else sp.Dummy(real=True)
-        if not self.killing.subs(x, state).is_nonnegative:
+        if not never_negative(self.killing, self.left):
             raise InputError(
                 f"the killing rate {self.killing} may be negative, so the model must state bottom: "
                 "a number that no point of its spectrum lies below",

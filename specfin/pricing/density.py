@@ -221,10 +221,7 @@ def price_parts(
         whole = claim.problem(model, exact(spot, "spot"))
         if not isinstance(whole, Problem):
             raise InputError(f"{claim.name} pays nothing at a maturity, so it has no such parts", "claim")
-        ruined = replace(whole, payoff=(), rebates=(sp.S.Zero, sp.S.Zero))
-        parts = [ruined, replace(whole, absorbed=sp.S.Zero)]
-        if whole.time == 0 and whole.spot in exits(Domain(model)):
-            parts = [whole, ruined]
+        parts = replace(whole, payoff=(), rebates=(sp.S.Zero, sp.S.Zero)), replace(whole, absorbed=sp.S.Zero)
         first, second = solve(
             [Perpetuity(p) if p.time == sp.oo else p.simplified() for p in parts], digits, method
         )

@@ -57,7 +57,8 @@ class European(Claim):
             return problem  # a barrier has been hit
         problem = replace(problem, payoff=_pieces(self.payoff, low, high, ends))
         if self.maturity == 0:
-            return replace(problem, payoff=(Piece(constant=self._at(problem, spot)),))
+            amount = self._at(problem, spot)
+            return replace(problem, payoff=(Piece(constant=amount),), absorbed=amount)
         stops = [end.point for end in (family.left, family.right) if end.absorbs and end.point in (low, high)]
         amounts = {self._at(problem, point) for point in stops} or {sp.S.Zero}
         if len(amounts) > 1:

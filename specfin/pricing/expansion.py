@@ -197,7 +197,7 @@ def _cut_off(problem: Problem, level: Exact) -> tuple[Problem, list[Problem]]:
         below = Piece(stop=top.start, constant=-top.constant, slope=-top.slope)
         payoff = (*(piece for piece in problem.payoff if piece is not top), below)
         problem = replace(problem, payoff=payoff)
-    cut = replace(problem, upper=level)
+    cut = replace(problem, upper=level, rebates=(problem.rebates[0], sp.S.Zero))
     is_bounded = all(piece.curve == 0 and (piece.slope == 0 or piece.stop != sp.oo) for piece in cut.payoff)
     if not is_bounded or family.left.point == -sp.oo or not sp.sympify(family.killing).is_zero:
         raise InputError(

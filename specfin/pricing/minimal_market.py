@@ -140,5 +140,9 @@ class MarketClaim:
         slope = sum((piece.slope + sp.limit(piece.curve / x, x, sp.oo) for piece in last), sp.S.Zero)
         if not (slope.is_finite and slope.is_comparable):
             raise InputError("this payoff grows too quickly for an infinite maturity", "maturity")
+        if problem.knock_in or problem.lower is None:
+            first = sum((piece.curve for piece in problem.payoff if piece.start == 0), sp.S.Zero)
+            if not sp.limit(first, x, 0).is_finite:
+                raise InputError("an infinite maturity needs a payoff that is bounded near 0", "maturity")
         rebates = problem.rebates if problem.is_hit else (sp.S.Zero, sp.S.Zero)
         return replace(problem, payoff=(Piece(slope=slope / self.spot_scale),), rebates=rebates)

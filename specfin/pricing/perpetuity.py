@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from specfin.models.family import End
-from specfin.models.merton_rate import MertonRate
+from specfin.models.family import End, never_negative
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact
 from specfin.numbers.result import Result
 from specfin.pricing.problem import Problem
-from specfin.pricing.short_rate import chance_of_no_rate
+from specfin.pricing.short_rate import chance_of_no_rate, rate_may_sink
 from specfin.spectral import feller
 from specfin.spectral.green import Domain
 from specfin.spectral.longrun import (
@@ -25,6 +24,7 @@ from specfin.spectral.longrun import (
 )
 from specfin.spectral.payoff import Piece
 from specfin.spectral.quantity import Quantity
+from specfin.spectral.sources.source import reaches
 from specfin.symbolic.symbols import x
 
 
@@ -79,7 +79,28 @@ def _knocked_out(problem: Problem, rate: Exact, order: int) -> Quantity:
         return total
     if rate <= 0 or domain.family.killing != 0:
         total += _kept(_settled_part(problem, domain, rate, order), rate)
-    return total + _growing_part(problem, domain, rate, order)
+    total += _growing_part(problem, domain, rate, order)
+    for end in (domain.left, domain.right):
+        if not (end.absorbs or _fades_at(problem, domain, end, rate)):
+            raise _unknown(f"what is paid near {end.point} may not die away")
+    return total
+
+
+def _fades_at(problem: Problem, domain: Domain, end: End, rate: Exact) -> bool:
+    """Whether the payoff near an end adds nothing to the limit but its settled and growing parts."""
+    point = sp.sympify(end.point)
+    touching = [piece for piece in problem.payoff if point in (piece.start, piece.stop)]
+    curve = sum((piece.curve for piece in touching), sp.S.Zero)
+    if domain.family.affine_drift is None:
+        curve += sum(piece.slope * x for piece in touching)
+    # Where the speed measure is finite, so is the norm of a bounded payoff.
+    is_gentle = end.admits_start or never_negative(
+        problem.model.substitute(domain.family.killing) + rate, domain.left
+    )
+    if is_gentle and _limit(curve, domain, end) is not None:
+        return True
+    paid = curve + sum(piece.constant for piece in touching)
+    return paid == 0 or reaches(domain, paid, point)
 
 
 def _kept(settled: Quantity, rate: Exact) -> Quantity:
@@ -93,8 +114,7 @@ def _settled_part(problem: Problem, domain: Domain, rate: Exact, order: int) -> 
     """The limit of the expected payoff, undiscounted and without its growing part."""
     spot, ends = problem.spot, [end for end in (domain.left, domain.right) if feller.attracts(domain, end)]
     amounts = {sp.sympify(end.point): _paid_at(problem, domain, end) for end in ends}
-    model = problem.model
-    if isinstance(model, MertonRate) and domain.lower is None and 2 * model.a <= model.sigma**2:
+    if domain.lower is None and rate_may_sink(problem.model):
         # On the edge the rate keeps coming back from near 0, and the discount wins in the end.
         amount = _paid_at(problem, domain, domain.left) * int(domain.left in ends)
         return Quantity.of(lambda: chance_of_no_rate(domain, spot, order)) * amount
@@ -128,9 +148,8 @@ def _settled_part(problem: Problem, domain: Domain, rate: Exact, order: int) -> 
 
 def _growing_part(problem: Problem, domain: Domain, rate: Exact, order: int) -> Quantity:
     """What the payoff's slope at an infinite end is worth, by stopping the martingale of an affine drift."""
-    slopes = [
-        (end, _tail(problem, end).slope) for end in (domain.left, domain.right) if end.kind == "natural"
-    ]
+    natural = [end for end in (domain.left, domain.right) if end.kind == "natural"]
+    slopes = [(end, _tail(problem, domain, end).slope) for end in natural]
     slopes = [(end, slope) for end, slope in slopes if slope != 0]
     if domain.family.killing != 0 or not slopes:
         return Quantity()
@@ -170,23 +189,26 @@ def _growing_part(problem: Problem, domain: Domain, rate: Exact, order: int) -> 
     return total * slopes[0][1]
 
 
-def _tail(problem: Problem, end: End) -> Piece:
+def _tail(problem: Problem, domain: Domain, end: End) -> Piece:
     """The payoff next to an end, which must be affine if the end is infinite."""
     touching = [piece for piece in problem.payoff if end.point in (piece.start, piece.stop)]
-    curve = sum((piece.curve for piece in touching), sp.S.Zero)
-    constant = sum((piece.constant for piece in touching), sp.S.Zero)
-    if curve != 0:
-        limit = sp.limit(curve, x, end.point, "+" if end.point == touching[0].start else "-")
-        if not (limit.is_finite and limit.is_comparable):
-            raise _unknown(f"the payoff has no finite limit at {end.point}")
-        constant += limit
+    limit = _limit(sum((piece.curve for piece in touching), sp.S.Zero), domain, end)
+    if limit is None:
+        raise _unknown(f"the payoff has no finite limit at {end.point}")
+    constant = limit + sum(piece.constant for piece in touching)
     return Piece(constant=constant, slope=sum((piece.slope for piece in touching), sp.S.Zero))
+
+
+def _limit(curve: sp.Expr, domain: Domain, end: End) -> Exact | None:
+    """A curve's limit at an end, if it has a finite one."""
+    limit = sp.limit(curve, x, end.point, "+" if end is domain.left else "-") if curve.has(x) else curve
+    return limit if limit.is_finite and limit.is_comparable else None
 
 
 def _paid_at(problem: Problem, domain: Domain, end: End) -> Exact:
     if end.absorbs:
         return problem.absorbed if domain.own_end(sp.sympify(end.point)) else sp.S.Zero
-    tail = _tail(problem, end)
+    tail = _tail(problem, domain, end)
     return tail.constant + (tail.slope * end.point if sp.sympify(end.point).is_finite else 0)
 
 

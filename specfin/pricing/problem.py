@@ -101,11 +101,11 @@ class Problem:
                 raise InputError(
                     f"{name} must lie strictly between {low} and {high}; leave it out for none", name
                 )
-        if self.time == 0 or self.factor == 0:
-            return sp.S.Zero if self.knock_in else self.factor * self.pays(self.spot)
         end = Domain(self.model).own_end(self.spot)
         if end is not None and end.absorbs:
             return sp.S.Zero if self.knock_in or not self.absorbed else self.multiplier * self.absorbed
+        if self.time == 0 or self.factor == 0:
+            return sp.S.Zero if self.knock_in else self.factor * self.pays(self.spot)
         reaches_end = (family.left.absorbs and (self.knock_in or self.lower is None)) or (
             family.right.absorbs and (self.knock_in or self.upper is None)
         )

@@ -9,7 +9,6 @@ import sympy as sp
 from flint import arb
 
 from specfin.models.base import Model
-from specfin.models.merton_rate import MertonRate
 from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact, Number, ball, exact
 from specfin.numbers.loop import job
@@ -19,7 +18,7 @@ from specfin.pricing.methods import check_method
 from specfin.pricing.price import check_model
 from specfin.pricing.problem import Problem, check_state
 from specfin.pricing.routing import solve_problems
-from specfin.pricing.short_rate import SimpleRate, is_cir
+from specfin.pricing.short_rate import SimpleRate, is_cir, rate_may_sink
 from specfin.spectral.payoff import Piece
 from specfin.spectral.quantity import Quantity
 from specfin.spectral.sources.tail import square_integrable
@@ -121,8 +120,8 @@ def _long_yield(model: Model) -> Exact:
         if family.eigenvalue is not None:
             bound = model.substitute(family.bound_states) > 0
             return model.substitute(family.eigenvalue(0) if bound else family.continuum)
-    elif isinstance(model, MertonRate) and model.state is MertonRate.state and 2 * model.a <= model.sigma**2:
-        return sp.S.Zero  # the rate has no equilibrium
+    elif rate_may_sink(model):
+        return sp.S.Zero
     raise InputError(
         "the long yield needs a model that has an equilibrium and states its eigenvalues",
         "maturities",

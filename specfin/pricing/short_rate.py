@@ -10,6 +10,7 @@ from flint import acb, arb
 
 from specfin.models.base import Model
 from specfin.models.cir import CIR
+from specfin.models.merton_rate import MertonRate
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact
 from specfin.numbers.sealed import Sealed
@@ -87,6 +88,13 @@ class SimpleRate:
         if problem.knock_in and problem.lower is None and upper is None:
             return replace(problem, knock_in=False, factor=sp.S.Zero)
         return problem
+
+
+def rate_may_sink(model: Model) -> bool:
+    """Whether this is Merton's rate without an equilibrium. A subclass may state other mathematics."""
+    if not (isinstance(model, MertonRate) and type(model).state is MertonRate.state):
+        return False
+    return bool(2 * model.a <= model.sigma**2)
 
 
 def chance_of_no_rate(domain: Domain, spot: Exact, order: int = 0) -> arb:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import sympy as sp
 from flint import arb
 
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import log2
+from specfin.numbers.loop import log2, sharp
 from specfin.pricing.problem import Problem
 from specfin.pricing.sensitivity.forms import Derivative, Form, coefficients
 from specfin.spectral.ceiling import BALLS, Ceiling, Plane
@@ -30,7 +31,8 @@ class Collar:
                 sp.sympify(family.left.point),
                 sp.sympify(family.right.point),
             )
-            widths = [ball(point - self.spot) for point in limits if point is not None and point.is_finite]
+            gaps = [point - self.spot for point in limits if point is not None and point.is_finite]
+            widths = [sharp(partial(ball, gap), 8) for gap in gaps]  # an irrational one may cancel
             widths += [(spread * ball(self.time)).sqrt()] + ([] if drift.contains(0) else [spread / drift])
             step = sp.Integer(2) ** (math.floor(min(map(log2, widths))) - 1)
             self.edges = self.spot - step, self.spot + step

@@ -9,7 +9,7 @@ import sympy as sp
 from flint import acb, arb
 
 from specfin.models.base import Model
-from specfin.models.family import End
+from specfin.models.family import End, never_negative
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact
 from specfin.spectral.green import Domain, Frame, Solutions
@@ -37,13 +37,12 @@ class ReflectedDomain(Domain):
 
     def _least_rate(self) -> Exact:
         """Reflection can lower the spectrum, but not below the least killing rate."""
-        rate, start = self.model.substitute(self.family.killing), sp.sympify(self.left.point)
+        rate = self.model.substitute(self.family.killing)
         if not rate.has(x):
             return rate
         if self.lower is not None and self.upper is not None:
             return lower_bound(rate, self.lower, self.upper)
-        state = start + sp.Dummy(positive=True) if start.is_finite else x
-        if not rate.subs(x, state).is_nonnegative:
+        if not never_negative(rate, self.left):
             raise InputError(
                 f"with the rate {rate}, which may be negative, reflect needs two barriers", "reflect"
             )
