@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, TextIO
 
 from specfin.cases.grading import Grade, Tolerance
-from specfin.numbers.errors import InputError
+from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Number, whole
 
 if TYPE_CHECKING:
@@ -74,6 +74,8 @@ def batch(
     from specfin.cases.pipeline import running
     from specfin.cases.table import open_table
 
+    if output is None:
+        raise InputError("output must be a path or a text stream, or the prices would be lost", "output")
     errors = _Errors()
     with (
         open_table(source, encoding=encoding, decimal=decimal, sheet=sheet, keep=keep) as table,
@@ -134,9 +136,12 @@ def compare(
     limits, count = Tolerance.of(tolerance, abs_tolerance), whole(worst, "worst", 0, 10_000)
     errors, past = _Errors(), 0
     furthest: list[Grade] = []
-    own = [column, *([keep] if isinstance(keep, str) else keep)]
+    if not isinstance(column, str):
+        raise InputError(f"column must be the name of a column, not {shorten(column)}", "column")
+    if not (each is None or callable(each)):
+        raise InputError(f"each must be a function of a grade, not {shorten(each)}", "each")
     with open_table(
-        source, encoding=encoding, decimal=decimal, sheet=sheet, keep=own, prices=column
+        source, encoding=encoding, decimal=decimal, sheet=sheet, keep=keep, prices=column
     ) as table:
         column = table.column(column)
         with running(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
@@ -17,7 +18,7 @@ from specfin.cases.scheduler import Scheduler
 from specfin.cases.table import Row, Table, open_table
 from specfin.cases.work import Outcome, Request
 from specfin.cases.writers import Cells, writer_for
-from specfin.numbers.errors import InputError
+from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Number, whole
 from specfin.numbers.loop import job
 from specfin.pricing import methods
@@ -56,6 +57,10 @@ def running(
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError("executor must be a concurrent.futures.Executor", "executor")
     path = Path(output) if isinstance(output, str | os.PathLike) else None
+    if path is None and output is not None and not _takes_text(output):
+        raise InputError(f"output must be a path or a text stream, not {shorten(output)}", "output")
+    if path is not None and path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder, so name a file in it", "output")
     make_writer = writer_for(format, path)
     added = [*RESULT_COLUMNS[:-1], *extra_columns, RESULT_COLUMNS[-1]]
     titles = _titles(table, added, keep_results=bool(extra_columns))
@@ -93,6 +98,10 @@ def running(
         yield Run(((row, _located(table, row, outcome)) for row, outcome in priced), write, scheduler)
         if writer:
             writer.finish()
+
+
+def _takes_text(stream: object) -> bool:
+    return hasattr(stream, "write") and not isinstance(stream, io.RawIOBase | io.BufferedIOBase)
 
 
 def _located(table: Table, row: Row, outcome: Outcome) -> Outcome:

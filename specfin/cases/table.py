@@ -15,11 +15,11 @@ from specfin.cases.decimals import Decimals
 from specfin.cases.delimited import Delimited
 from specfin.cases.encoding import detect
 from specfin.cases.flat import WORD_TERMS, terms_for, vocabulary, word
-from specfin.cases.lookalikes import lookalikes
 from specfin.cases.records import Record, clean
 from specfin.cases.structured import Grid, JsonLines
 from specfin.cases.workbook import Workbook
-from specfin.numbers.errors import InputError, unknown
+from specfin.numbers.errors import InputError, shorten, unknown
+from specfin.numbers.lookalikes import lookalikes
 
 Reader = Delimited | JsonLines | Grid | Workbook
 
@@ -145,6 +145,12 @@ def open_table(
     prices: str | None = None,
 ) -> Iterator[Table]:
     """The table of a case file, or of standard input for `-`. `prices` is an own column of numbers."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"source must be the path of a case file, not {shorten(source)}", "source")
+    own = [keep] if isinstance(keep, str) or not isinstance(keep, Iterable) else list(keep)
+    if not all(isinstance(name, str) for name in own):
+        raise InputError(f"keep must be names of columns, not {shorten(keep)}", "keep")
+    own += [] if prices is None else [prices]
     with ExitStack() as stack:
         path = Path(source)
         try:
@@ -154,7 +160,6 @@ def open_table(
                 path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / f"cases{path.suffix}"
                 with path.open("wb") as copy:
                     shutil.copyfileobj(stream, copy)
-            own = [keep] if isinstance(keep, str) else keep
             table = Table(
                 *_reader(path, encoding, sheet), stored, decimal, own, prices and clean(prices).lower()
             )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -88,6 +89,8 @@ def _side(value: Any, term: str) -> Any:
         return lambda *point: value
     if isinstance(value, sp.Basic):
         raise InputError(f"{term} must be an expression or a callable, not {shorten(value)}", term)
+    if isinstance(value, str) and re.search(r"[(^]", value):
+        raise InputError(f"{term} must be a sympy expression, and not the text {shorten(value)}", term)
     return value if callable(value) else exact_complex(value, term)
 
 

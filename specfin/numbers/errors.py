@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
+
+from specfin.numbers.lookalikes import lookalikes
 
 if TYPE_CHECKING:
     from specfin.numbers.result import Result
@@ -46,10 +47,10 @@ def comparing_inputs() -> Iterator[None]:
 
 
 def unknown(kind: str, name: object, known: Iterable[str], term: str | None = None) -> InputError:
-    """The error for a name that is not one of `known`, with the nearest spelling."""
-    names = list(known)
-    near = difflib.get_close_matches(str(name).lower(), names, n=1)
-    hint = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(names)}"
+    """The error for a name that is not one of `known`, with what was probably meant."""
+    names, text = list(known), str(name)[:100].lower()
+    near = lookalikes(text, names) or [full for full in names if len(text) > 2 and full.startswith(text)]
+    hint = f"did you mean {' or '.join(map(repr, near))}?" if near else f"choose from {', '.join(names)}"
     return InputError(f"unknown {kind} {shorten(name)}: {hint}", term or kind)
 
 

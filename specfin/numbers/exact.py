@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import re
+from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -65,10 +66,10 @@ def exact_complex(value: Number, name: str) -> Exact:
 
 def whole(value: Number, name: str, low: int, high: int) -> int:
     """A count between `low` and `high`."""
-    number = exact(value, name)
-    if not (number.is_Integer and low <= number <= high):
-        raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {shorten(value)}", name)
-    return int(number)
+    with suppress(InputError):
+        if (number := exact(value, name)).is_Integer and low <= number <= high:
+            return int(number)
+    raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {shorten(value)}", name)
 
 
 def scalar(number: Exact) -> fmpq | acb:

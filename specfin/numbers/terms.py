@@ -28,7 +28,10 @@ class _Record(type):
             raise unknown(f"{cls.__name__} term", name, names, term=name)
         for field in fields(cls):
             if field.default is MISSING and terms.get(field.name) is None:
-                raise InputError(f"{getattr(cls, 'name', cls.__name__)} needs {field.name}", field.name)
+                order = f": by position, its terms are {', '.join(names)}" * bool(values)
+                raise InputError(
+                    f"{getattr(cls, 'name', cls.__name__)} needs {field.name}{order}", field.name
+                )
         with comparing_inputs():
             return super().__call__(**{name: value for name, value in terms.items() if value is not None})
 

@@ -21,15 +21,18 @@ DIGITS = 4
 MOST_POINTS = 10_000
 
 
-def require_matplotlib() -> Any:
-    """pyplot. Figures ask for it before they start their work."""
-    return optional("matplotlib.pyplot", "plot", "specfin.plot needs matplotlib")
+def require_matplotlib(ax: Axes) -> Any:
+    """pyplot, and a check of `ax`. Figures ask for it before they start their work."""
+    pyplot = optional("matplotlib.pyplot", "plot", "specfin.plot needs matplotlib")
+    if not (ax is None or isinstance(ax, pyplot.Axes)):
+        raise InputError(f"ax must be one matplotlib Axes, not {shorten(ax)}", "ax")
+    return pyplot
 
 
 def axes(ax: Axes, xlabel: str, ylabel: str, projection: str | None = None) -> Axes:
     """`ax`, or the axes of a new figure, with labels."""
     if ax is None:
-        figure = require_matplotlib().figure(figsize=(6.4, 4.8 if projection else 4), layout="constrained")
+        figure = require_matplotlib(ax).figure(figsize=(6.4, 4.8 if projection else 4), layout="constrained")
         ax = figure.add_subplot(projection=projection)
         if projection is None:
             ax.spines[["top", "right"]].set_visible(False)

@@ -36,7 +36,7 @@ def prices(
     >>> [line.get_label() for line in ax.lines]
     ['maturity 1/12', 'maturity 1']
     """
-    canvas.require_matplotlib()
+    canvas.require_matplotlib(ax)
     claims = canvas.listed(claims, "claims")
     spots, rows = _priced(model, claims, spots, budget)
     ax = canvas.axes(ax, _spot_name(model), "price")
@@ -56,7 +56,7 @@ def surface(
     budget: Number | None = None,
 ) -> Axes:
     """The price over spots and maturities, which replace the claim's own. Flat axes get filled contours."""
-    canvas.require_matplotlib()
+    canvas.require_matplotlib(ax)
     import numpy as np
 
     if not (isinstance(claim, Claim) and hasattr(claim, "maturity")):
@@ -86,7 +86,7 @@ def yields(
     budget: Number | None = None,
 ) -> Axes:
     """The yield curve in per cent, one for each short rate in `spots`."""
-    canvas.require_matplotlib()
+    canvas.require_matplotlib(ax)
     with job(DIGITS, budget):
         times = canvas.grid(maturities, "maturities")
         spots = [exact(spot, "spots") for spot in canvas.listed(spots, "spots")]
@@ -114,7 +114,7 @@ def densities(
     budget: Number | None = None,
 ) -> Axes:
     """`specfin.transition_density` at `points`, one curve for each time."""
-    canvas.require_matplotlib()
+    canvas.require_matplotlib(ax)
 
     def row(time: Exact) -> list[float]:
         found = density.densities(model, spot, places, time, lower, upper, reflect, discounted, "auto")

@@ -55,7 +55,7 @@ def eigenfunctions(
     >>> ax.get_legend_handles_labels()[1]
     ['$\\\\lambda_{1}$ = 3.565', '$\\\\lambda_{2}$ = 13.85']
     """
-    canvas.require_matplotlib()
+    canvas.require_matplotlib(ax)
     with job(DIGITS, budget):
         count, domain = whole(count, "count", 1, _MOST_CURVES), killed(model, lower, upper)
         found = holding(domain, count, "count")
@@ -89,7 +89,7 @@ def spectrum(
 
     Against exp(-level t) it sums to the density of being back at the spot after a time t.
     """
-    canvas.require_matplotlib()
+    canvas.require_matplotlib(ax)
     with job(DIGITS, budget):
         domain, spot, top = killed(model, lower, upper), exact(spot, "spot"), exact(top, "top")
         if not domain.left.point < spot < domain.right.point:
@@ -133,7 +133,7 @@ def convergence(
     budget: Number | None = None,
 ) -> Axes:
     """The error of the partial sums of `specfin.expansion`, beside its proved bound, down to 60 digits."""
-    canvas.require_matplotlib()
+    canvas.require_matplotlib(ax)
     with job(DIGITS, budget):
         terms = whole(terms, "terms", 2, MOST_EIGENVALUES)
         size = log2(price(model, claim, spot, DIGITS, budget="inf").ball)

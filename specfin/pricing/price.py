@@ -63,8 +63,8 @@ def prices(
     if not isinstance(claims, Iterable):
         raise InputError(f"claims must be a list of claims, not {shorten(claims)}", "claims")
     with job(digits, budget) as digits:
-        tasks = [reduce(model, claim, exact(spot, "spot")) for claim in claims]
-        return solve(tasks, digits, method)
+        spot = exact(spot, "spot")
+        return solve([reduce(model, claim, spot) for claim in claims], digits, method)
 
 
 def check_model(model: object) -> None:

@@ -49,6 +49,10 @@ def assert_agrees(
 
     def test(case: Case) -> None:
         __tracebackhide__ = True
+        if not isinstance(case, Mapping):
+            raise InputError(
+                f"cases must draw flat cases, as strategies.cases() does, not {shorten(case)}", "cases"
+            )
         answer = pricer(dict(case))
         if fault := _fault(answer, case, relative, absolute, budget):
             raise AssertionError(f"{fault}\n  case: {dict(case)}")

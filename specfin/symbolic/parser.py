@@ -78,6 +78,8 @@ def formula(value: Number, term: str, *, payoff: bool = False) -> sp.Expr:
     if payoff and isinstance(value, sp.Rel | sp.And | sp.Or):
         value = _indicator(value)
     if not isinstance(value, sp.Expr):
+        if callable(value):
+            raise InputError(f'{term} must be a formula in x, such as "0.2 * x", and not a function', term)
         return exact(value, term)
     if others := sorted(str(symbol) for symbol in value.free_symbols if str(symbol) != "x"):
         raise InputError(f"{term} may hold no symbol but x, and holds {', '.join(others)}", term)

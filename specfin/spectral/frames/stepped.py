@@ -31,7 +31,8 @@ class SteppedSolutions:
         for name in ("lower", "upper"):
             if getattr(domain, name) is None:
                 raise InputError(
-                    f"this model is solved between two barriers only, so it needs {name} and has no knock-in",
+                    "this model is solved between two barriers only: it needs both lower and upper, "
+                    "and has no knock-in",
                     name,
                 )
         self.domain = domain

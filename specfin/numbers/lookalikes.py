@@ -1,11 +1,11 @@
-"""Column names that were probably meant as terms."""
+"""What a misspelt name, of a term or a column or an option, was probably meant to be."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
 
-# What other tools call a term.
+# What other tools call a term or a model.
 _SYNONYMS = {
     "barrier": ("lower", "upper"),
     "barriers": ("lower", "upper"),
@@ -22,7 +22,9 @@ _SYNONYMS = {
     "expiry": ("maturity",),
     "s": ("spot",),
     "s0": ("spot",),
+    "vol": ("sigma",),
     "volatility": ("sigma",),
+    "rate": ("r",),
     "div": ("q",),
     "yield": ("q",),
     "divyield": ("q",),
@@ -32,30 +34,36 @@ _SYNONYMS = {
     "knockout": ("knock",),
     "barriertype": ("knock",),
     "precision": ("digits",),
+    "bs": ("gbm",),
+    "blackscholes": ("gbm",),
 }
 
 
-def lookalikes(column: str, terms: Iterable[str]) -> list[str]:
-    """The terms that `column` may stand for: by a slip, by another name, or with words added.
+def lookalikes(given: str, terms: Iterable[str]) -> list[str]:
+    """The terms that `given` may stand for: by a slip, by another name, or with words added.
 
     >>> terms = ["q", "strike", "lower", "upper"]
     >>> [lookalikes(name, terms) for name in ("uper", "Lower Barrier", "q (%)", "K", "desk")]
     [['upper'], ['lower'], ['q'], ['strike'], []]
     """
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column).lower()) or [""]
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", given).lower()) or [""]
     joined = "".join(words)
     names = {joined, joined.replace("barrier", "") or joined}
     synonyms = [term for name in names for term in _SYNONYMS.get(name, ())]
     return [
         term
         for term in terms
-        if term in synonyms or term == words[0] or any(_slip(name, term) for name in names)
+        if term in synonyms or term == words[0] or any(_slip(name, _squeezed(term)) for name in names)
     ]
+
+
+def _squeezed(term: str) -> str:
+    return re.sub(r"[\W_]", "", term.lower())
 
 
 def _slip(name: str, term: str) -> bool:
     if len(term) <= 2:  # any short name is one edit away, so only a doubled letter or a digit counts
-        return re.fullmatch(rf"{term}+\d?", name) is not None
+        return bool(term and re.fullmatch(rf"{term}+\d?", name))
     allowed = 1 if len(term) < 6 else 2
     return abs(len(name) - len(term)) <= allowed and _edits(name, term) <= allowed
 
