@@ -13,7 +13,8 @@ from flint import arb, ctx
 from specfin.numbers.exact import ball
 from specfin.numbers.loop import GUARD_BITS, Enclosure, log2
 from specfin.pricing.problem import Problem, shared_domains, shared_transforms
-from specfin.pricing.window import choose_window, is_worthwhile, window_errors, windowed_transform
+from specfin.pricing.window import window_errors, windowed_transform
+from specfin.pricing.window_plan import choose_window, is_worthwhile
 from specfin.spectral.inversion.contour import Inversion
 
 # A price below 2 to the power of minus this many working precisions is found without a window.

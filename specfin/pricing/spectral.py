@@ -16,7 +16,7 @@ from specfin.numbers.loop import Enclosure, bits_for
 from specfin.numbers.result import BITS_PER_DIGIT
 from specfin.pricing import laplace
 from specfin.pricing.problem import Problem, shared_transforms
-from specfin.pricing.window import is_worthwhile
+from specfin.pricing.window_plan import is_worthwhile
 from specfin.spectral import spectrum
 from specfin.spectral.continuous.continuum import Continuum, expected_seconds
 from specfin.spectral.continuous.sheets import continues

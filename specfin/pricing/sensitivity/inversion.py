@@ -14,7 +14,8 @@ from specfin.pricing import spectral, trimming
 from specfin.pricing.problem import Problem, shared_domains
 from specfin.pricing.sensitivity.collar import Collar
 from specfin.pricing.sensitivity.forms import Form, combined, transforms
-from specfin.pricing.window import choose_window, is_worthwhile, window_errors, windowed_transform
+from specfin.pricing.window import window_errors, windowed_transform
+from specfin.pricing.window_plan import choose_window, is_worthwhile
 from specfin.spectral.inversion.contour import Inversion
 
 # About what a collar's gains lose.
