@@ -89,6 +89,11 @@ class GreenKernel:
         return Ceiling(plane, centre, norms, distance, product)
 
     @property
+    def probes(self) -> tuple[tuple[Exact, int], tuple[Exact, int]]:
+        """The lower and the higher point, each with its order."""
+        return vars(self)["low"], vars(self)["high"]
+
+    @property
     def reaches_left_end(self) -> bool:
         return self.domain.own_end(vars(self)["low"][0]) is not None
 

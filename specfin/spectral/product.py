@@ -1,12 +1,16 @@
-"""The factor by which a kernel continues from an inner point to an end of the state space.
+"""The factor 1 / E by which a kernel continues from an inner point to an end, or to a remote point.
 
-The end's own solution, normalised there, is a product E(k) = E(0) Π (1 + k²/ν²) over real ν. So its values
+A solution that is normalised there is a product E(k) = E(0) Π (1 + k²/ν²) over real ν. So its values
 at real k bound 1 / |E(k)| at complex k: docs/bounds/kernels.md, Lemma 3.
 """
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_right
+from collections.abc import Callable
+from functools import cache, partial
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -27,15 +31,16 @@ FAR_SHARE = 0.3
 # The rise of log E between k² = 1 / time and 2 / time: past the first, move towards the end until the second.
 _STEEP, _GENTLE = 12, 3
 _SHARP_TABLE_FROM = 40
+# Where a chord may lie further below log E than this, a line gets a value of its own.
+_MOST_SAG = 8
 
 
-class EndProduct:
-    """E at `point`, which lies between `end` and `start`, as a table of log E against R = k²."""
+class Product:
+    """A table of log E against R = k². A subclass states E."""
 
-    def __init__(self, plane: Plane, domain: Domain, end: Exact, start: Exact) -> None:
-        self.plane, self.domain, self.end = plane, domain, end
-        self._bits = plane.bits
-        self.point = self._choose_point(start)
+    def __init__(self, plane: Plane) -> None:
+        self.plane = plane
+        self._on_line = cache(lambda kappa: self._log(arb(kappa) ** 2))
         ratio = 2.0
         squares, logs = self._tabulate(ratio)
         if max(log - logs[0] - square * plane.time for square, log in zip(squares, logs, strict=True)) > 0:
@@ -50,15 +55,8 @@ class EndProduct:
             FLOATS: [tuple(map(float, segment)) for segment in segments],
         }
 
-    def log_value(self, point: Exact, square: arb) -> arb:
-        """log E at `point`, for real k² = `square`."""
-
-        def compute() -> arb:
-            frame = self.domain.solutions.at(acb(square - self.plane.floor))
-            solution = frame.left if self.end == self.domain.left.point else frame.right
-            return abs(solution(point) / solution(self.end)).log()
-
-        return escalate(compute, lambda log: 0 if log.rad() < 2**-16 else float("inf"), self._bits)
+    def value(self, s: acb) -> acb:
+        raise NotImplementedError
 
     def growth(self, kappa: float, start: float, rate: Any, on: Arithmetic) -> Any:
         """A ceiling for log 1/|E(k)| - rate u² on k = kappa + i u, u >= start.
@@ -68,12 +66,13 @@ class EndProduct:
         base = on.number(kappa) ** 2
         low = base + on.number(start) ** 2
         first = max(0, bisect_right(self._starts, float(low) * (1 - 1e-9)) - 1)
-        *inner, (top, log_top, slope, _) = self._segments[on][first:]
+        segments = self._segments[on][first:]
+        if self._sag(first, kappa**2) > _MOST_SAG:
+            segments[0] = self._from_line(kappa, segments, on)
+        top, log_top, slope, _ = segments[-1]
         log_base = on.log(base)
         ends = []
-        for (left, log_left, chord, curvature), (right, *_) in zip(
-            inner, self._segments[on][first + 1 :], strict=True
-        ):
+        for (left, log_left, chord, curvature), (right, *_) in pairwise(segments):
             left_used = on.max(left, low)
             tilt = on.log(left_used) - log_base
             # With the tangent in place of the logarithm the bound is linear in R: its ends suffice.
@@ -94,17 +93,64 @@ class EndProduct:
 
     def near_axis(self, square: arb, radius: arb) -> arb:
         """A ceiling for log 1/|E| on a disc of the k² plane right of 0: each factor is least at its left."""
-        return -self.log_value(self.point, (square - radius).lower())
+        return -self._log((square - radius).lower())
 
-    def _choose_point(self, start: Exact) -> Exact:
+    def _sag(self, index: int, square: float) -> float:
+        """About how far a segment's bound lies below log E at `square`: not positive off the segment."""
+        (left, _, slope, curvature), *later = self._segments[FLOATS][index:]
+        if not later:
+            return slope * (square * (1 - 1e-9) - left)
+        return curvature * (math.log(square / left) - 1e-9) * (math.log(later[0][0] / square) - 1e-9) / 2
+
+    def _from_line(self, kappa: float, segments: list[Any], on: Arithmetic) -> tuple[Any, ...]:
+        """The first segment, begun at the value of log E on the line."""
+        (_, _, slope, curvature), *later = segments
+        left, log_left = on.number(kappa) ** 2, on.number(self._on_line(kappa))
+        if later:
+            right, log_right, *_ = later[0]
+            slope = (log_right - log_left) / (right - left)
+        return left, log_left, slope, curvature
+
+    def _log(self, square: arb) -> arb:
+        return _log_at(self.plane, self.value, square)
+
+    def _tabulate(self, ratio: float) -> tuple[list[arb], list[arb]]:
+        """log E on a geometric grid, from below the nearest line until it has nearly stopped rising."""
+        flat = arb(FAR_SHARE) / (4 * WIDEST) / arb(self.plane.unit) ** 2
+        squares = [arb(short((NEAREST * self.plane.unit / ratio) ** 2))]
+        logs = [self._log(squares[0])]
+        while len(logs) < 4 or not (logs[-2] - logs[-3]) / (squares[-2] - squares[-3]) < flat:
+            tick()
+            squares.append(squares[-1] * ratio)
+            logs.append(self._log(squares[-1]))
+        return squares, logs
+
+
+class EndProduct(Product):
+    """E is the end's own solution, normalised there, at `point`, which lies between `end` and `start`."""
+
+    def __init__(self, plane: Plane, domain: Domain, end: Exact, start: Exact) -> None:
+        self.domain, self.end = domain, end
+        self.point = self._choose_point(plane, start)
+        super().__init__(plane)
+
+    def value(self, s: acb) -> acb:
+        return self._solution(self.point, s)
+
+    def _solution(self, point: Exact, s: acb) -> acb:
+        frame = self.domain.solutions.at(s)
+        solution = frame.left if self.end == self.domain.left.point else frame.right
+        return solution(point) / solution(self.end)
+
+    def _choose_point(self, plane: Plane, start: Exact) -> Exact:
         def moved(steps: int) -> Exact:
             if self.end.is_finite:
                 return self.end + (start - self.end) / 2**steps
             return start + sp.sign(self.end) * (abs(start) or 1) * (2**steps - 1)
 
         def rise(steps: int) -> float:
-            unit = arb(self.plane.unit) ** 2
-            return float(self.log_value(moved(steps), 2 * unit) - self.log_value(moved(steps), unit))
+            unit, solution = arb(plane.unit) ** 2, partial(self._solution, moved(steps))
+            return float(_log_at(plane, solution, 2 * unit) - _log_at(plane, solution, unit))
 
         # Towards an Euler end the series grow longer, not shorter.
         if self.domain.own_end(self.end).euler or rise(0) <= _STEEP:  # type: ignore[union-attr]
@@ -117,16 +163,14 @@ class EndProduct:
             near, far = (middle, far) if rise(middle) > _GENTLE else (near, middle)
         return moved(far)
 
-    def _tabulate(self, ratio: float) -> tuple[list[arb], list[arb]]:
-        """log E on a geometric grid, from below the nearest line until it has nearly stopped rising."""
-        flat = arb(FAR_SHARE) / (4 * WIDEST) / arb(self.plane.unit) ** 2
-        squares = [arb(short((NEAREST * self.plane.unit / ratio) ** 2))]
-        logs = [self.log_value(self.point, squares[0])]
-        while len(logs) < 4 or not (logs[-2] - logs[-3]) / (squares[-2] - squares[-3]) < flat:
-            tick()
-            squares.append(squares[-1] * ratio)
-            logs.append(self.log_value(self.point, squares[-1]))
-        return squares, logs
+
+def _log_at(plane: Plane, function: Callable[[acb], acb], square: arb) -> arb:
+    """The logarithm of a function of s, at a real k² = `square`."""
+
+    def compute() -> arb:
+        return abs(function(acb(square - plane.floor))).log()
+
+    return escalate(compute, lambda log: 0 if log.rad() < 2**-16 else math.inf, plane.bits)
 
 
 def _segments(squares: list[arb], logs: list[arb], ratio: float) -> list[tuple[arb, arb, arb, arb]]:

@@ -11,18 +11,18 @@ from flint import acb, arb, ctx
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import escalate, log2, shortfall
+from specfin.spectral import remote
 from specfin.spectral.ceiling import BALLS, FLOATS, Arithmetic, Ceiling, EndFactor, Plane
-from specfin.spectral.kernel import Kernel
 from specfin.spectral.transform import Term, Transform
 
-# The share of the Gaussian decay that is set against the growth of an end factor.
+# The share of the Gaussian decay that is set against the growth of one or two end factors.
 _END_SHARE = 0.875
 
 
 @dataclass
 class _TermSize:
     ceilings: list[Ceiling]
-    product: EndFactor | None
+    products: list[EndFactor]
     parts: dict[Arithmetic, list[tuple[Any, list[Any]]]]  # log |coefficient|, and k² at each pole
     power: int
 
@@ -37,7 +37,7 @@ class Majorant:
     def __init__(self, transform: Transform, plane: Plane) -> None:
         self.transform, self.plane = transform, plane
         self.sizes = [_term_size(term, plane) for term in transform.terms]
-        self.has_end = any(size.product for size in self.sizes)
+        self.has_end = any(size.products for size in self.sizes)
 
     def line(self, kappa: float, time: Any, on: Arithmetic) -> Any:
         """(1/π) ∫ |exp(k² time) F k| du along the whole line k = kappa + i u."""
@@ -65,8 +65,7 @@ class Majorant:
         for size in self.sizes:
             coefficient = sum(level.exp() / radius ** len(poles) for level, poles in size.parts[BALLS])
             level = sum((ceiling.level(kappa, BALLS) for ceiling in size.ceilings), arb(0))
-            if size.product:
-                level += size.product.near_axis(square, radius)
+            level += sum(product.near_axis(square, radius) for product in size.products)
             total += coefficient * level.exp() * reach**size.degree
         return total
 
@@ -90,8 +89,8 @@ class Majorant:
         level, decay = on.log_sum(parts) + square * time, time
         for ceiling in size.ceilings:
             level += ceiling.level(kappa, on)
-        if size.product:
-            level += size.product.growth(kappa, start, _END_SHARE * time, on)
+        for product in size.products:
+            level += product.growth(kappa, start, _END_SHARE * time / len(size.products), on)
             decay = (1 - _END_SHARE) * time
         # |k + unit|^power lies below the tangent of its logarithm, as a function of u².
         power = size.degree + 1
@@ -108,14 +107,10 @@ def _size_at_reference(plane: Plane, transform: Transform) -> float:
     return log2(value) * math.log(2) + 2 * math.log(plane.unit)
 
 
-def _ceiling(plane: Plane, kernel: Kernel) -> Ceiling:
-    return kernel.ceiling(plane)
-
-
 def _term_size(term: Term, plane: Plane) -> _TermSize:
-    ceilings = [plane.shared(_ceiling, kernel) for kernel in term.kernels]
+    ceilings = [ceiling for kernel in term.kernels for ceiling in plane.shared(remote.ceilings, kernel)]
     products = [ceiling.product for ceiling in ceilings if ceiling.product]
-    if len(products) > 1:
+    if len(products) > 2:
         raise InputError("a claim that both starts and ends on the boundary is not supported", "spot")
     # |s| = |k² - floor| is at most this times |k + unit|².
     stretch = (1 + abs(plane.floor) / arb(plane.unit) ** 2) ** term.power
@@ -124,4 +119,4 @@ def _term_size(term: Term, plane: Plane) -> _TermSize:
         for c, poles in term.coefficient.parts
     ]
     floats = [(float(level), [float(pole) for pole in poles]) for level, poles in parts]
-    return _TermSize(ceilings, products[0] if products else None, {BALLS: parts, FLOATS: floats}, term.power)
+    return _TermSize(ceilings, products, {BALLS: parts, FLOATS: floats}, term.power)

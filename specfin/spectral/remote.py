@@ -1,0 +1,82 @@
+"""Ceilings for a kernel between points that a strong drift sets apart. See docs/bounds/kernels.md, Lemma 5.
+
+The Cauchy-Schwarz inequality finds half of such a kernel's exponent; a product over eigenvalues finds all.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from flint import acb, arb
+
+from specfin.numbers.exact import Exact
+from specfin.numbers.loop import log2, sharp
+from specfin.spectral.ceiling import FLOATS, Arithmetic, Ceiling, Plane
+from specfin.spectral.green import Domain, Frames
+from specfin.spectral.kernel import GreenKernel, Kernel
+from specfin.spectral.product import Product
+
+# A ceiling that is too high by more than this logarithm costs more nodes than a product's table does.
+_MOST_SLACK = 200
+
+
+def ceilings(plane: Plane, kernel: Kernel) -> list[Ceiling]:
+    """Ceilings whose product bounds the kernel."""
+    direct = kernel.ceiling(plane)
+    if type(kernel) is not GreenKernel or direct.product or not _is_slack(plane, kernel, direct):
+        return [direct]
+    return factored(plane, kernel)
+
+
+def factored(plane: Plane, kernel: GreenKernel) -> list[Ceiling]:
+    """The ceilings of a kernel at each of the two points, and that of the way between them."""
+    domain, ((low, low_order), (high, high_order)) = kernel.domain, kernel.probes
+    weight = domain.solutions.scale(high if kernel.y == low else low)
+    found: list[Ceiling] = [_Way(weight, plane.shared(_Stretch, domain, low, high))]
+    if high != domain.upper:
+        found.append(GreenKernel(domain, high, high, high_order, 0).ceiling(plane))
+    if low != domain.lower:
+        found.append(GreenKernel(plane.shared(_below, domain, high), low, low, 0, low_order).ceiling(plane))
+    return found
+
+
+def _below(plane: Plane, domain: Domain, point: Exact) -> Domain:
+    return domain if point == domain.upper else Domain(domain.model, domain.lower, point)
+
+
+def _is_slack(plane: Plane, kernel: GreenKernel, ceiling: Ceiling) -> bool:
+    """Whether the ceiling is far too high, both at the reference point and where it is least."""
+    if type(kernel.domain) is not Domain or kernel.domain.family.psi is None or not ceiling.centre > 0:
+        return False
+    distance = float(ceiling.distance)
+    slack = (log2(ceiling.norms) - log2(ceiling.centre)) * math.log(2) - distance * plane.unit
+    if slack < _MOST_SLACK:
+        return False
+    kappa = max(plane.unit, distance / (2 * plane.time))
+    value = sharp(lambda: kernel.value(Frames(acb(arb(kappa) ** 2 - plane.floor))), 1)
+    return ceiling.level(kappa, FLOATS) - log2(value) * math.log(2) > _MOST_SLACK
+
+
+class _Way(Ceiling):
+    """The ceiling of `weight` / E."""
+
+    degree = 0
+
+    def __init__(self, weight: arb, product: Product) -> None:
+        self.product, self._level = product, weight.abs_upper().log()
+
+    def level(self, kappa: float, on: Arithmetic) -> Any:
+        return on.number(self._level)
+
+
+class _Stretch(Product):
+    """E is the solution that leaves 0 at `low` with the slope of the scale function, at `high`."""
+
+    def __init__(self, plane: Plane, domain: Domain, low: Exact, high: Exact) -> None:
+        self.domain, self.low, self.high = domain, low, high
+        super().__init__(plane)
+
+    def value(self, s: acb) -> acb:
+        frame, low, high = self.domain.solutions.at(s), self.low, self.high
+        return (frame.left(high) * frame.right(low) - frame.left(low) * frame.right(high)) / frame.wronskian
