@@ -87,10 +87,15 @@ def observing(observer: Observer) -> Iterator[None]:
         _observer.reset(token)
 
 
+def foresee(seconds: float) -> None:
+    """Call this before work that no `tick` can interrupt, and that should take so long."""
+    limit = _deadline.get()
+    if limit is not None and time.monotonic() + seconds > limit[0]:
+        raise OutOfTime(f"the time budget of {limit[1]:g} s ran out")
+
+
 def tick(stage: str = "", done: int = 0, total: int = 0) -> None:
     """Call this in every long loop: it enforces the budget and reports progress."""
-    limit = _deadline.get()
-    if limit is not None and time.monotonic() > limit[0]:
-        raise OutOfTime(f"the time budget of {limit[1]:g} s ran out")
+    foresee(0)
     if stage and (observer := _observer.get()) is not None:
         observer(stage, done, total)

@@ -11,7 +11,7 @@ from typing import Any
 from flint import acb, acb_series, arb, ctx
 
 from specfin.numbers.context import precision, tick
-from specfin.special.sizes import approximate, plan_series
+from specfin.special.sizes import approximate, begin_sum, plan_series
 
 
 def degree(a: Any) -> int | None:
@@ -127,7 +127,7 @@ def _rgamma(line: acb_series) -> acb_series:
 
 
 def _sum(upper: list[acb_series], lower: list[acb_series], z: acb, terms: int) -> acb_series:
-    tick()
+    begin_sum(terms * ctx.cap**1.5)
     return acb_series.hypgeom(upper, lower, acb_series([z]), n=terms) if terms else _undefined()
 
 

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from flint import acb, ctx
 
+from specfin.numbers.context import foresee
+
 _LOG2 = math.log(2)
 _MAX_MICROSECONDS = 2e7  # Arb cannot be interrupted, so no longer call is begun
 
@@ -56,6 +58,16 @@ def term_cost(bits: float) -> float:
     return 1.3 + (bits / 1500) ** 1.5
 
 
+def begin_sum(terms: float) -> None:
+    """Call this before Arb sums so many terms: it cannot be interrupted, so it must fit the budget."""
+    foresee(1e-6 * terms * term_cost(ctx.prec))
+
+
+def descent_terms() -> float:
+    """The terms of a series that cost as much as an integral by steepest descent."""
+    return 2000 + 25 * ctx.prec
+
+
 def affordable(terms: int) -> bool:
     return terms * term_cost(ctx.prec) < _MAX_MICROSECONDS
 
@@ -66,10 +78,19 @@ def cancellation(a: complex, b: complex, z: complex) -> float:
     return max(0.0, exponent.real / _LOG2)
 
 
+def _series_terms(a: complex, z: complex) -> float:
+    return 3 * math.sqrt(abs(a * z)) + 2 * abs(z) + ctx.prec / 6
+
+
+def u_terms(a: complex, z: complex, lost: float, depth: int) -> float:
+    """What U costs in terms of a series: by a continued fraction, or if `depth` is 0, by two M's."""
+    return 2 * _series_terms(a, z) * (1 if depth else 1 + lost / 200) + 12 * depth
+
+
 def fraction_depth(a: complex, b: complex, z: complex, lost: float, logarithmic: bool) -> int:
     """The depth of U's continued fraction, or 0 where two M's that cancel `lost` bits cost less."""
     bits = ctx.prec
-    terms = 3 * math.sqrt(abs(a * z)) + 2 * abs(z) + bits / 6
+    terms = _series_terms(a, z)
     # A wide result makes the caller start again, which costs more than this call alone.
     series = (
         2 * (terms + lost / 6) * term_cost(bits + lost) * (3 if logarithmic else 1) * (3 if lost > 32 else 1)
