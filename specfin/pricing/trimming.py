@@ -5,6 +5,7 @@ See docs/bounds/sources.md, Lemma 5.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -21,10 +22,12 @@ from specfin.pricing.problem import Problem
 from specfin.spectral.green import Domain
 from specfin.spectral.payoff import OutOfReach, Piece, curved_part, levelled, resolvent
 from specfin.spectral.sources.frobenius import Series
-from specfin.spectral.sources.tail import rung
+from specfin.spectral.sources.source import SourceKernel
+from specfin.spectral.sources.tail import Tail, rung
 from specfin.symbolic.growth import Outskirts, Unbounded, remote, t
 
 _FURTHEST_RUNG = 512
+_LONG_WAY = 40  # a Liouville distance over the root of the time: about twice what a cut payoff spans
 _FAR = 16  # a series that converges only this much nearer to 0 than the spot is not worth the way there
 
 
@@ -78,13 +81,20 @@ def _missed(problem: Problem, piece: Piece) -> Exact | None:
         return None
     domain = Domain(problem.model)
     try:
-        resolvent(domain, (piece,), domain.anchor)
+        transform = resolvent(domain, (piece,), domain.anchor)
     except OutOfReach as error:
         return error.end
     if piece.start == 0 and family.left.kind == "natural" and Series.applies(problem.model, piece.curve):
         inner = min(problem.spot, piece.stop)
         if _FAR * Series.towards(problem.model, piece.curve, inner).reach < inner:
             return sp.S.Zero
+    kernels = (
+        kernel for term in transform.terms for kernel in term.kernels if isinstance(kernel, SourceKernel)
+    )
+    for tail in (part for kernel in kernels for part in replace(kernel, x=problem.spot).integrals):
+        is_far = type(tail) is Tail and not tail.starts_within(_LONG_WAY * math.sqrt(problem.time))
+        if is_far and _Remainder(problem, tail.curve, tail.outer).is_bounded():
+            return tail.outer
     return None
 
 
@@ -126,7 +136,13 @@ class _Remainder:
 
     def edge(self, inner: Exact, tolerance: arb) -> tuple[Exact, arb]:
         """A near edge whose bound meets the tolerance, and that bound."""
-        self._check_growth()
+        if not self.is_bounded():
+            barrier = "upper" if self.side > 0 else "lower"
+            raise InputError(
+                f"payoff grows too fast towards {self.end} for its price to be "
+                f"bounded under this model: give {barrier}, or cap the payoff",
+                "payoff",
+            )
         nats = max(1.0, -float(tolerance.log()))
 
         def attempt(n: float) -> tuple[Exact, arb] | None:
@@ -187,16 +203,12 @@ class _Remainder:
         size = envelope.factor.abs_upper() * far.at_edge(exponent).exp()
         return size, -far.least(-ratio), far.at_edge(slope)
 
-    def _check_growth(self) -> None:
+    def is_bounded(self) -> bool:
         try:
             self._majorant(remote(self.end, self.side))
         except Unbounded:
-            barrier = "upper" if self.side > 0 else "lower"
-            raise InputError(
-                f"payoff grows too fast towards {self.end} for its price to be "
-                f"bounded under this model: give {barrier}, or cap the payoff",
-                "payoff",
-            ) from None
+            return False
+        return True
 
 
 def _short(value: arb) -> arb:

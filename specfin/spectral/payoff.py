@@ -102,8 +102,8 @@ def _affine_resolvent(domain: Domain, piece: Piece, spot: Exact, order: int) -> 
         terms.append(Term(slope if order else level + slope * spot))
     for point, sign in ((piece.start, 1), (piece.stop, -1)):
         end, barrier = domain.own_end(point), point in (domain.lower, domain.upper)
-        if end is not None and end.kind in ("natural", "exit"):
-            poles |= level.poles | slope.poles  # the payoff need not be square-integrable there
+        if end is not None and (end.kind == "natural" or (end.kind == "exit" and point.is_infinite)):
+            poles |= level.poles | slope.poles  # the payoff's integral need not converge there
         if not barrier and (end is None or (end.admits_start and end.inverse_scale != 0)):
             terms.append(Term(slope * sign, (GreenKernel(domain, spot, point, order, 0),)))
         if end is None or end.absorbs:
@@ -120,7 +120,9 @@ class _Curves:
 
     def resolvent(self, curve: sp.Expr) -> Transform:
         missed = self._missed(curve)
-        if missed or (self.ends and self.domain.family.affine_drift is not None):
+        family = self.domain.family
+        # Near an Euler end, a quadrature takes as many steps as the drift has e-folds.
+        if missed or ((self.ends or family.left.euler) and family.affine_drift is not None):
             found = self._by_powers(curve, _DEEPEST)
             if found is not None:
                 return found
@@ -164,11 +166,14 @@ class _Curves:
             return _affine_resolvent(self.domain, Piece(self.start, self.stop, **line), self.spot, self.order)
         missed = self._missed(power)
         step = powers.peel(self.domain, power, missed or self.ends[-1:], self.ends) if depth else None
-        if not missed and (step is None or not affine or not step[1].is_polynomial(x)):
+        if not missed and (step is None or not affine or not powers.lowers(power, step[1])):
             return self._kernel(power)
         if step is None or (rest := self._by_powers(step[1], depth - 1)) is None:
             return None
-        return self._divided(self._boundary(power) + rest, step[0])
+        found = self._divided(self._boundary(power) + rest, step[0])
+        # Unless its integral diverges at a natural end, a resolvent has no pole off the spectrum.
+        diverges = any(end.is_infinite or self.domain.left.kind == "natural" for end in missed)
+        return found if found is None or diverges else Transform(found.terms, ())
 
     def _boundary(self, power: sp.Expr) -> Transform:
         """R (s - G) power, by Green's identity. Nothing is left of it at the ends that `peel` allows."""

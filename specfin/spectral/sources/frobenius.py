@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import count
@@ -14,6 +16,7 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.spectral.green import Domain, Frames
+from specfin.spectral.sources.products import factor, products
 from specfin.spectral.sources.span import NORM_BITS
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import x
@@ -87,12 +90,12 @@ def _monomials(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
 def _factored(curve: sp.Expr, variable: sp.Symbol = x) -> tuple[Exact, sp.Expr]:
     """(p, g) with curve = x^p g."""
     power, rest = sp.S.Zero, sp.S.One
-    for factor in sp.Mul.make_args(curve):
-        base, exponent = factor.as_base_exp()
+    for part in sp.Mul.make_args(curve):
+        base, exponent = part.as_base_exp()
         if base == variable and not exponent.has(variable):
             power += exponent
         else:
-            rest *= factor
+            rest *= part
     return power, rest
 
 
@@ -137,8 +140,8 @@ class Series:
     def value(self, frames: Frames) -> tuple[acb, acb]:
         return self.particular(frames.s)
 
-    def particular(self, s: acb, bits: int | None = None) -> tuple[acb, acb]:
-        """The sum stops where its tail is below 2^-bits of the largest term."""
+    def particular(self, s: acb, bits: int | None = None, most: float = math.inf) -> tuple[acb, acb]:
+        """The sum stops where its tail is below 2^-bits of the largest term, or fails after `most` terms."""
         if not s.is_finite():
             return acb("nan"), acb("nan")
         given, small = self._numbers(), arb(2) ** -(ctx.prec if bits is None else bits)
@@ -154,10 +157,19 @@ class Series:
         rest = sum((i * step * abs(b) + abs(c)) / ratio**i for i, (b, c) in lags.items())
 
         terms, value, slope, largest = [acb(0)] * (depth + given.skipped), acb(0), acb(0), arb(0)
+        retry = len(sources) if depth == 1 and sources[-1][1].is_zero() else math.inf
         for n in count(given.skipped):
             e, (source, source_size) = given.first + n * step, sources[min(n, len(sources) - 1)]
             if n % 8 == 0:
                 tick()
+                if n > most:
+                    return acb("nan"), acb("nan")
+                if n >= retry and e > step and (room := largest * small / terms[-1].abs_upper()) > 1:
+                    tail = products(given.ratio_of_terms(drift, killing, *lags[1], e), n, 64 * room)
+                    if tail.is_finite():
+                        size, stretch = tail * terms[-1].abs_upper(), e - step
+                        break
+                    retry = 2 * n
                 least = (spread * e - abs(drift)) * e - abs(killing)
                 if e > 0 and least > 2 * (rate * e + rest):
                     size = forced = 2 * source_size / least
@@ -165,13 +177,14 @@ class Series:
                         size = size.max(terms[-i].abs_upper() * ratio**i)
                     # Past its last coefficient the source's bound stops falling, and so do the terms.
                     if not size > largest * small + (2 * forced if n >= len(sources) else 0):
+                        size, stretch = size / (1 - ratio), e + step * ratio / (1 - ratio)
                         break
             for i, (b, c) in lags.items():
                 source = source + (b * (e - i * step) - c) * terms[-i]
             terms.append(term := source / (killing - (spread * e + drift) * e))
             value, slope, largest = value + term, slope + term * e, largest.max(term.abs_upper())
-        error = acb(arb(0, 1), arb(0, 1)) * (size / (1 - ratio)).abs_upper()
-        slope += error * (e + step * ratio / (1 - ratio))
+        error = acb(arb(0, 1), arb(0, 1)) * size.abs_upper()
+        slope += error * stretch
         front = given.reach**given.first
         return (value + error) * front, slope * front / given.reach
 
@@ -210,6 +223,19 @@ class _Numbers:
         self.skipped = spacing * int(smooth.subs(x, 0) == 0)
         self.ratio = (arb(2) ** -(arb(1) / max(spacing, self.node_lag))).upper()
         self.sources = _sources(smooth, series.reach, spacing, self.ratio)
+
+    def ratio_of_terms(self, drift: arb, killing: acb, b: arb, c: acb, e: arb) -> Callable[[arb], arb]:
+        """With one lag and no source, a ceiling for |e_j t_j / e_(j-1) t_(j-1)| at 1/j, once e_j >= e."""
+        spread, step = self.spread, self.step
+        root = acb(drift * drift + 4 * spread * killing).sqrt()
+        one, other = (factor((self.first + (drift + r) / (2 * spread)) / step) for r in (root, -root))
+        size = e / (e - step) / (spread * step * step)
+
+        def ratio(t: arb) -> arb:
+            above = b * step + (b * (self.first - step) - c) * t
+            return (size * t * above).abs_upper() / (one(t).abs_lower() * other(t).abs_lower())
+
+        return ratio
 
 
 def _sources(smooth: sp.Expr, reach: Exact, spacing: int, ratio: arb) -> list[tuple[acb, arb]]:

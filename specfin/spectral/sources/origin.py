@@ -1,19 +1,51 @@
-"""The integral of a payoff down to a regular singular origin."""
+"""Integrals of a payoff from the series at a regular singular origin."""
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 
-from flint import acb, arb
+import sympy as sp
+from flint import acb, arb, ctx
 
+from specfin.models.base import Model
 from specfin.numbers.errors import PrecisionError
+from specfin.numbers.loop import shortfall
 from specfin.spectral.green import Frames
 from specfin.spectral.sources.frobenius import Series
-from specfin.spectral.sources.span import Integral, Span, sharper
+from specfin.spectral.sources.span import Integral, Span
 from specfin.spectral.sources.tail import square_norm_beyond
+from specfin.symbolic.symbols import x
 
 _MOST_HALVINGS = 200
+_TERMS_PER_BIT = 1.5  # a longer series costs more than Taylor steps
+_CANCELLED_BITS = 24
+
+
+class Stretch(Span):
+    """A span as the difference of the series' fluxes at its ends, until that is once slow or cancels."""
+
+    @staticmethod
+    def applies(model: Model, curve: sp.Expr) -> bool:
+        return bool(curve.is_polynomial(x) and Series.applies(model, curve))
+
+    def value(self, frames: Frames) -> acb:
+        if self._series and (bits := self.accuracy(frames)) > 0:
+            fluxes = []
+            for series in self._series:
+                pair = series.particular(frames.s, most=32 + _TERMS_PER_BIT * ctx.prec)
+                if not pair[0].is_finite():
+                    break
+                sharp = frames if series.reach == self.inner else self.sharpened(frames, self.outer, bits)
+                bits = min(bits, self.solution(sharp)(series.reach, 1).rel_accuracy_bits())
+                fluxes.append(self.flux(sharp, series.reach, *pair))
+            if len(fluxes) == 2 and shortfall(fluxes[1] - fluxes[0], bits - _CANCELLED_BITS) <= 0:
+                return self.side * (fluxes[1] - fluxes[0])
+            self._series.clear()
+        return super().value(frames)
+
+    @cached_property
+    def _series(self) -> list[Series]:
+        return [Series(self.domain.model, self.curve, point) for point in (self.inner, self.outer)]
 
 
 class Origin(Integral):
@@ -26,10 +58,13 @@ class Origin(Integral):
         return Series.towards(self.domain.model, self.curve, self.inner)
 
     def value(self, frames: Frames) -> acb:
-        if self._rest is None:
-            return self.flux(frames, self.inner, *frames[self.series])
-        near = sharper(frames, lambda found: found[self._near], self.accuracy(frames))[self._near]
-        return near + self._rest.value(frames)
+        def near(found: Frames) -> acb:
+            return self.flux(found, self.series.reach, *found[self.series])
+
+        if (bits := self.accuracy(frames)) <= 0:
+            return acb("nan")
+        total = near(self._sharpener(frames, near, bits))
+        return total if self._rest is None else total + self._rest.value(frames)
 
     @cached_property
     def square_norm(self) -> arb:
@@ -41,10 +76,6 @@ class Origin(Integral):
                 if beyond <= 256 * near or halvings > 8:  # else the envelope may be far too generous
                     return near + beyond
         raise PrecisionError("the payoff's norm converges too slowly")
-
-    @cached_property
-    def _near(self) -> Origin:
-        return replace(self, inner=self.series.reach)
 
     @cached_property
     def _rest(self) -> Span | None:

@@ -56,7 +56,9 @@ def peel(domain: Domain, power: sp.Expr, at: list[Exact], ends: list[Exact]) -> 
     if n is None:
         return None
     # Where G lowers the degree of a polynomial, the limits at infinity serve for an origin that absorbs.
-    leading = finite_at(sp.oo) if at[0] == 0 and domain.left.absorbs and n.is_Integer else limits(at[0])
+    # So they do all along a model with an Euler end.
+    is_lowered = n.is_Integer and (domain.family.left.euler or (at[0] == 0 and domain.left.absorbs))
+    leading = finite_at(sp.oo) if is_lowered else limits(at[0]) if at else None
     if leading is None:
         return None
     pole = sp.expand(leading[0] * n * (n - 1) + leading[1] * n - leading[2])
@@ -71,6 +73,11 @@ def peel(domain: Domain, power: sp.Expr, at: list[Exact], ends: list[Exact]) -> 
         return natural and all(f == 0 or square_integrable(domain.model, f, end, 1) for f in (power, rest))
 
     return (pole, rest) if all(map(harmless, ends)) else None
+
+
+def lowers(power: sp.Expr, rest: sp.Expr) -> bool:
+    """Whether what `peel` leaves is a polynomial of lower degree, so that peeling comes to an end."""
+    return bool(rest.is_polynomial(x) and sp.degree(rest, x) < _exponent(power))
 
 
 @lru_cache(maxsize=64)

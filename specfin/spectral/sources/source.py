@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
 from flint import acb, arb
 
+from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact
 from specfin.numbers.loop import escalate, shortfall
 from specfin.spectral.ceiling import Ceiling, Plane
 from specfin.spectral.green import Domain, Frames
+from specfin.spectral.kernel import GreenKernel
 from specfin.spectral.product import EndProduct
+from specfin.spectral.sources.affine import Factorial
 from specfin.spectral.sources.moment import Moment
-from specfin.spectral.sources.origin import Origin
+from specfin.spectral.sources.origin import Origin, Stretch
+from specfin.spectral.sources.piled import by_stretches
 from specfin.spectral.sources.span import Integral, Span
 from specfin.spectral.sources.tail import Tail, square_integrable
-
-_FIRST_BITS = 32
 
 
 def reaches(domain: Domain, curve: sp.Expr, end: Exact) -> bool:
@@ -54,7 +56,21 @@ class SourceKernel:
         return integrals
 
     def value(self, frames: Frames) -> acb:
-        return self._value(frames, self.x, self.order)
+        if self._brackets and all(frames[series] for series, _ in self._brackets):
+            total = acb(0)
+            for series, terms in self._brackets:
+                for order, sign, kernel in terms:
+                    total += frames[series][order] * (sign if kernel is None else sign * frames[kernel])
+            return total
+        frame, total = frames[self.domain], acb(0)
+        match self.integrals:
+            case [Origin() as below, Moment() as above] if below.series == above.series:
+                # The fluxes of the series add up to the series itself, and phi is not needed.
+                moment = above.whole(frames.s) / frame.wronskian
+                return frames[above.series][self.order] + frame.left(self.x, self.order) * moment
+        for integral in self.integrals:
+            total += (frame.left if integral.side > 0 else frame.right)(self.x, self.order) * frames[integral]
+        return total / frame.wronskian
 
     def ceiling(self, plane: Plane) -> Ceiling:
         """docs/bounds/sources.md, Lemma 1."""
@@ -63,32 +79,33 @@ class SourceKernel:
             product = plane.shared(EndProduct, self.domain, point, self.nearest)
             point, order = product.point, 0
         size = sum((integral.square_norm for integral in self.integrals), arb(0)).sqrt().upper()
-
-        def measure() -> tuple[arb, arb]:
-            centre = abs(self._value(plane.reference(), point, order))
-            return centre, plane.norm(self.domain, point, order) * size / arb(plane.unit) ** 2
-
-        def lacks(found: tuple[arb, arb]) -> float:
-            return shortfall(found[0] + found[1] / plane.time, 6)
-
-        centre, norms = escalate(measure, lacks, _FIRST_BITS)
+        norm = escalate(lambda: plane.norm(self.domain, point, order), lambda n: shortfall(n, 6), plane.bits)
+        centre = (norm * size).upper()
+        with precision(plane.bits):
+            if (value := plane.reference()[replace(self, x=point, order=0) if product else self]).is_finite():
+                centre = centre.min(value.abs_upper())
         ends = sorted((point, self.nearest))
         distance = arb(0) if point == self.nearest else self.domain.solutions.distance(*ends)
-        return Ceiling(plane, centre, norms, distance, product)
+        whole = Ceiling(plane, centre, norm * size / arb(plane.unit) ** 2, distance, product)
+        return by_stretches(whole, plane, norm, self.integrals)
 
-    def _value(self, frames: Frames, point: Exact, order: int) -> acb:
-        frame, total = frames[self.domain], acb(0)
-        match self.integrals:
-            case [Origin() as below, Moment() as above] if below.series == above.series:
-                # The fluxes of the series add up to the series itself, and phi is not needed.
-                moment = above.whole(frames.s)
-                return frames[above.series][order] + frame.left(point, order) * moment / frame.wronskian
-        for integral in self.integrals:
-            total += (frame.left if integral.side > 0 else frame.right)(point, order) * frames[integral]
-        return total / frame.wronskian
+    @cached_property
+    def _brackets(self) -> list[tuple[Factorial, list[tuple[int, int, GreenKernel | None]]]]:
+        """Green's identity for a factorial series P: at each point, the signs and kernels of P and P'."""
+        domain, brackets = self.domain, []
+        if not Factorial.applies(domain.model, self.curve):
+            return []
+        if self.start <= self.x < self.stop or self.x == self.stop == domain.right.point:
+            brackets.append((self.x, [(self.order, 1, None)]))
+        for point, sign in ((self.start, 1), (self.stop, -1)):
+            if not domain.own_end(point):
+                orders = (1,) if point in (domain.lower, domain.upper) else (0, 1)
+                kernels = [GreenKernel(domain, self.x, point, self.order, order) for order in orders]
+                brackets.append((point, [(1 - k.y_order, (-1) ** k.y_order * sign, k) for k in kernels]))
+        return [(Factorial(domain.model, self.curve, point), terms) for point, terms in brackets]
 
     def _kind(self, outer: Exact) -> type[Integral]:
         if not self.domain.own_end(outer):
-            return Span
+            return Stretch if Stretch.applies(self.domain.model, self.curve) else Span
         kind = Origin if outer == 0 else Moment if outer == sp.oo else None
         return kind if kind and kind.applies(self.domain.model, self.curve) else Tail

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,19 +27,48 @@ _SPARE_BITS = 16
 _MOST_CELLS = 4000
 
 
-def sharper(frames: Frames, measure: Callable[[Frames], arb | acb], bits: int) -> Frames:
-    """Frames at the same s, on which `measure` has about `bits` bits.
+class Sharpener:
+    """Raises the precision for one value, which is cheaper than raising it for every Taylor step.
 
-    Raising the precision for one value here is cheaper than raising it for every Taylor step.
+    What the value lost at one s is the guess for the next.
     """
 
-    def lacks(found: Frames) -> float:
-        return shortfall(measure(found), bits - _SPARE_BITS)
+    def __init__(self) -> None:
+        self._lost = 0.0
 
-    missing = lacks(frames)
-    if missing <= 0 or not frames.s.is_exact():
-        return frames
-    return escalate(lambda: Frames(frames.s), lacks, ctx.prec + _SPARE_BITS + int(min(missing, ctx.prec)))
+    def __call__(self, frames: Frames, measure: Callable[[Frames], arb | acb], bits: int) -> Frames:
+        """Frames at the same s, on which `measure` has about `bits` bits."""
+        if not frames.s.is_exact():
+            return frames
+        usual, wanted = ctx.prec, bits - _SPARE_BITS - bits // 8
+
+        def lacks(found: Frames) -> float:
+            if math.isfinite(missing := shortfall(measure(found), wanted)):
+                self._lost = max(0, ctx.prec - wanted + missing)
+            return missing
+
+        start = usual if wanted + self._lost <= usual else math.ceil(bits + 1.1 * self._lost)
+        return escalate(lambda: frames if ctx.prec == usual else Frames(frames.s), lacks, start)
+
+
+class _Ration:
+    """The bits to spend at an s.
+
+    Where a special function makes a caller double the precision, the solutions end up with many more bits
+    than it first asked for. It gets those only if it asks again.
+    """
+
+    def __init__(self) -> None:
+        self._node, self._bits, self._spent_at = 0j, 0, math.inf
+
+    def __call__(self, s: acb, kept: int) -> int:
+        if (node := complex(s)) != self._node or not self._bits:
+            self._node, self._bits, self._spent_at = node, ctx.prec, math.inf
+        if ctx.prec > self._spent_at:
+            self._bits += ctx.prec - int(self._spent_at)
+        if kept >= self._bits:
+            self._spent_at = ctx.prec
+        return min(kept, self._bits)
 
 
 @dataclass(frozen=True)
@@ -71,7 +101,8 @@ class Integral:
         frame, ends = frames[self.domain], (self.domain.lower, self.domain.upper)
         if None not in ends or self.domain.own_end(self.inner):
             return ctx.prec
-        return min(ctx.prec, *(u(self.inner).rel_accuracy_bits() for u in (frame.left, frame.right)))
+        kept = min(ctx.prec, *(u(self.inner).rel_accuracy_bits() for u in (frame.left, frame.right)))
+        return self._ration(frames.s, kept)
 
     def sharpened(self, frames: Frames, point: Exact, bits: int) -> Frames:
         """Frames on which u has about `bits` bits at a point, where a special function may lose many."""
@@ -80,7 +111,15 @@ class Integral:
             u = self.solution(found)
             return abs(u(point)) + abs(u(point, 1))
 
-        return sharper(frames, size, bits)
+        return self._sharpener(frames, size, bits)
+
+    @cached_property
+    def _sharpener(self) -> Sharpener:
+        return Sharpener()
+
+    @cached_property
+    def _ration(self) -> _Ration:
+        return _Ration()
 
     def flux(self, frames: Frames, point: Exact, value: acb, slope: acb) -> acb:
         """(P u' - P' u) / scale. Where (s - G) P = curve, its derivative is u curve m."""
@@ -97,18 +136,17 @@ class Span(Integral):
         return Taylor(equation_of(self.domain, self.curve), *ends)
 
     def value(self, frames: Frames) -> acb:
-        return self.across(frames, [self], self.accuracy(frames))
+        if (bits := self.accuracy(frames)) <= 0:
+            return acb("nan")
+        return self.across(self.sharpened(frames, self.outer, bits), [self], bits)
 
     def across(self, frames: Frames, spans: list[Span], bits: int) -> acb:
         """The integral over spans that lie end to end, of which this is the outermost."""
-        if bits <= 0:
-            return acb("nan")
         column = acb_mat(3, 1, [0, 0, 1])
         with precision(min(ctx.prec, bits + _SPARE_BITS)):
             for span in spans:
                 column = span.taylor.at(frames.s).transfer(span.inner, span.outer) * column
         # P grows outwards and u falls, so the two terms of the flux do not cancel.
-        frames = self.sharpened(frames, self.outer, bits)
         return self.side * self.flux(frames, self.outer, column[0, 0], column[1, 0])
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -21,7 +22,8 @@ from specfin.spectral.sources.span import NORM_BITS, Integral, Span
 from specfin.symbolic.growth import Outskirts, Unbounded, remote
 from specfin.symbolic.symbols import x
 
-_MOST_RUNGS = 300
+_FIRST_RUNG, _MOST_RUNGS = -8, 300
+_LEAP = 1.45  # the most by which a rung lengthens the way
 _ROUGH_BITS = 48  # below this precision a value only steers, and keeps an edge of its own
 
 
@@ -47,8 +49,9 @@ def square_integrable(model: Model, curve: sp.Expr, end: Exact, side: int) -> bo
 def rung(domain: Domain, inner: Exact, end: Exact, n: float) -> Exact:
     """The n-th of some short numbers that lead from `inner` out to `end`, ever faster."""
     if end.is_finite:
-        with precision(10):
-            return end + rational(ball(inner - end) * arb(2) ** (-1 - n / 2 - (n / 32) ** 3))
+        halvings = 1 + n / 2 + (n / 32) ** 3 if n >= 0 else 2 ** (n / 2)
+        with precision(10 + max(0, int(-n / 2))):
+            return end + rational(ball(inner - end) * arb(2) ** -halvings)
     with precision(NORM_BITS):
         vol = domain.evaluate(domain.family.vol, inner).abs_upper()
         stride = (vol if vol > 0 else arb(1)) * arb(2) ** (n / 2 - 5)
@@ -66,8 +69,7 @@ class Tail(Integral):
             return acb("nan")
         u, (last, spans) = self.solution(frames), self._paths[ctx.prec < _ROUGH_BITS]
         wanted = (abs(u(self.inner)) + abs(u(self.inner, 1)) * self._stride) * self._mass * arb(2) ** -bits
-        for n in range(last, _MOST_RUNGS):
-            tick()
+        for n in self._climb(last):
             span, beyond, potential = self._rung(n)
             if not beyond.is_finite():
                 continue
@@ -83,6 +85,14 @@ class Tail(Integral):
                 return spans[-1].across(sharp, spans, bits) + acb(arb(0, error), arb(0, error))
         raise PrecisionError("the payoff's integral against the solution converges too slowly")
 
+    def starts_within(self, distance: float) -> bool:
+        """Whether the bound for the rest is finite within about a Liouville distance of `inner`."""
+        for n in range(0, _MOST_RUNGS, 2):
+            span, beyond, _ = self._rung(n)
+            if beyond.is_finite() or self._way(span.outer) > distance:
+                return bool(beyond.is_finite() and (n == 0 or self._way(span.outer) < 2 * distance))
+        return False
+
     @cached_property
     def square_norm(self) -> arb:
         for n in range(0, _MOST_RUNGS, 2):
@@ -92,9 +102,27 @@ class Tail(Integral):
         raise PrecisionError("the payoff's norm converges too slowly")
 
     @cached_property
-    def _paths(self) -> list[tuple[int, list[Span]]]:
+    def _paths(self) -> list[tuple[float, list[Span]]]:
         """The last rung reached and the spans that lead there, for fine values and for rough ones."""
-        return [(0, []), (0, [])]
+        return [(_FIRST_RUNG if self.outer.is_finite else 0, []) for _ in range(2)]
+
+    def _climb(self, n: float) -> Iterator[float]:
+        """Rungs from n on, with more between them where the Liouville distance would leap."""
+
+        def way(rise: float) -> arb:
+            return self._way(rung(self.domain, self.inner, self.outer, n + rise))
+
+        while n < _MOST_RUNGS:
+            tick()
+            yield n
+            rise, most = 2.0, _LEAP * way(0) + 0.25
+            while rise > 1 / 16 and way(rise) > most:
+                rise /= 2
+            n += rise
+
+    def _way(self, edge: Exact) -> arb:
+        with precision(NORM_BITS):
+            return self.domain.solutions.distance(*sorted((self.inner, edge)))
 
     @cached_property
     def _stride(self) -> arb:
@@ -102,7 +130,7 @@ class Tail(Integral):
             return abs(ball(self._rung(0)[0].outer - self.inner))
 
     @cached_property
-    def _rungs(self) -> dict[int, tuple[Span, arb, arb]]:
+    def _rungs(self) -> dict[float, tuple[Span, arb, arb]]:
         return {}
 
     @cached_property
@@ -113,7 +141,7 @@ class Tail(Integral):
             density = self.domain.evaluate(_speed_density(self.domain.family), self.inner)
             return (span.square_norm * density * self._stride).sqrt().mid() / 256
 
-    def _rung(self, n: int) -> tuple[Span, arb, arb]:
+    def _rung(self, n: float) -> tuple[Span, arb, arb]:
         """The span to an edge; and beyond it, the payoff's square norm and the least Liouville potential."""
         if n not in self._rungs:
             model, edge = self.domain.model, rung(self.domain, self.inner, self.outer, n)

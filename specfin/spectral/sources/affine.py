@@ -1,0 +1,156 @@
+"""The resolvent of powers times exponentials, where an equation's coefficients are affine in x.
+
+It is a factorial series in s, which needs no special function. See docs/bounds/sources.md, Lemma 7.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import sympy as sp
+from flint import acb, arb, arb_series, ctx
+
+from specfin.models.base import Model
+from specfin.models.family import Family
+from specfin.numbers.context import precision, tick
+from specfin.numbers.exact import Exact, ball
+from specfin.numbers.loop import log2
+from specfin.spectral.green import Domain, Frames
+from specfin.spectral.sources.moment import exponential_terms
+from specfin.spectral.sources.products import factor, products
+from specfin.spectral.sources.span import NORM_BITS
+from specfin.symbolic.symbols import x
+
+_SLOWEST = 0.6  # the largest |eta|, by which the coefficients fall
+_SHARES = (0.85, 0.6, 0.35, 0.15, 0.05, 0.01, 0.001)  # of the radius of convergence, for Cauchy's estimate
+_MOST_TERMS_PER_BIT = 12
+_HIGHEST_POWER = 12
+
+
+@lru_cache(maxsize=64)
+def _constants(family: Family) -> tuple[sp.Expr, ...] | None:
+    """(v, b, gamma, rho), if G = v x d²/dx² + (b v - kappa x) d/dx - c x and the origin does not absorb."""
+    spread, drift, killing = (sp.sympify(f) for f in (family.vol**2 / 2, family.drift, family.killing))
+    v, level, kappa, c = spread / x, drift.subs(x, 0), -drift.diff(x), killing / x
+    if any(part.has(x) for part in (v, kappa, c)) or not (
+        v.is_positive and level.is_positive and c.is_positive
+    ):
+        return None
+    if (family.left.point, family.right.point) != (0, sp.oo) or family.left.absorbs:
+        return None
+    gamma = sp.sqrt(kappa**2 + 4 * v * c)
+    return v, level / v, gamma, 2 * c / (gamma + kappa)
+
+
+@dataclass(frozen=True)
+class Factorial:
+    """P and P' at `point`, for the P with (s - G) P = curve that meets the conditions at both ends."""
+
+    model: Model
+    curve: sp.Expr
+    point: Exact
+
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def applies(model: Model, curve: sp.Expr) -> bool:
+        if _constants(model.family) is None or not (terms := exponential_terms(curve)):
+            return False
+        if not all(power.is_Integer and power <= _HIGHEST_POWER for _, power, _ in terms):
+            return False
+        with precision(NORM_BITS):
+            return bool(_Mean(Factorial(model, curve, sp.S.One)).eta < _SLOWEST)
+
+    def value(self, frames: Frames) -> tuple[acb, acb] | None:
+        return self.particular(frames.s)
+
+    def particular(self, s: acb, bits: int | None = None) -> tuple[acb, acb] | None:
+        """The sum stops where its tail is below 2^-bits of the largest term. None if that is too far on."""
+        if not self._known or self._known[0].bits < ctx.prec:
+            with precision(ctx.prec + ctx.prec // 4 + 32):  # the next node may ask for more
+                self._known[:] = [_Mean(self)]
+        mean, small = self._known[0], arb(2) ** -(ctx.prec if bits is None else bits)
+        (radius, most, steepest), a = mean.circle, (s + mean.bottom) / mean.gamma
+        line = factor(a)
+
+        def ratio(t: arb) -> arb:
+            return 1 / (radius * line(t).abs_lower())
+
+        weight, value, slope, largest = 1 / (a * mean.gamma), acb(0), acb(0), arb(0)
+        n, check = 0, 4
+        while n < _MOST_TERMS_PER_BIT * ctx.prec and weight.is_finite():
+            for level, rise in mean.coefficients(n, check):
+                term, n = weight * level, n + 1
+                value, slope, weight = value + term, slope + weight * rise, weight * n / (a + n)
+                if n < 4 or n == check:
+                    largest = largest.max(term.abs_upper())
+            tick()
+            size, check = weight.abs_upper() / radius**n, n + 4 + n // 8
+            if (room := largest * small / (most * size)) > 1:
+                if (tail := products(ratio, n + 1, 64 * room)).is_finite():
+                    error = acb(arb(0, 1), arb(0, 1)) * (size * tail).abs_upper()
+                    return value + error * most, slope + error * steepest
+                check = 2 * n
+        return None
+
+    @cached_property
+    def _known(self) -> list[_Mean]:
+        return []
+
+
+class _Mean:
+    """exp(bottom t) E[discount curve(X_t)] and its slope at a point, in powers of y = 1 - exp(-gamma t)."""
+
+    def __init__(self, series: Factorial) -> None:
+        self.series, self.bits, self._rows = series, ctx.prec, list[tuple[arb, arb]]()
+        self._measure()
+        self.eta = max(eta.abs_upper() for *_, eta in self._terms)
+
+    def _measure(self) -> None:
+        series = self.series
+        v, self.b, self.gamma, self.rho = map(
+            Domain(series.model).evaluate, _constants(series.model.family) or ()
+        )
+        self.h, self.x, self.bottom = v / self.gamma, ball(series.point), self.b * v * self.rho
+        self._terms = [
+            (ball(c), int(power), ball(rate), (ball(rate) - self.rho) * self.h)
+            for c, power, rate in exponential_terms(series.curve) or ()
+        ]
+
+    def _at(self, y: Any, majorant: bool = False) -> tuple[Any, Any]:
+        """With `majorant`, every coefficient in y is at least the modulus of the true one."""
+        size, value, slope = abs if majorant else (lambda number: number), 0, 0
+        for c, power, rate, eta in self._terms:
+            g, rest = (1 - abs(eta) * y, 1 + y) if majorant else (1 + eta * y, 1 - y)
+            pull, spread, carry = size(eta * (1 + eta) / self.h) * y / g, self.h * y / g, rest / (g * g)
+            front = size(c) * ((pull - rate) * self.x - self.b * g.log()).exp()
+            moment = rise = 0
+            for k in range(power + 1):
+                part = math.comb(power, k) * (self.b + k).rising(power - k)
+                for number in [spread] * (power - k) + [carry] * k:
+                    part = number * part
+                moment, rise = moment + part * self.x**k, rise + part * k * self.x ** max(k - 1, 0)
+            value, slope = value + front * moment, slope + front * (rise + (pull + size(-rate)) * moment)
+        return value, slope
+
+    @cached_property
+    def circle(self) -> tuple[arb, arb, arb]:
+        """The radius that calls for the fewest terms, and ceilings for the two functions there."""
+        radii = [(share / self.eta.max(1e-9)).lower() for share in _SHARES]
+        circles = [(radius, *self._at(radius, majorant=True)) for radius in radii if radius > 1.2]
+        least = log2(self._at(arb(0), majorant=True)[0]) - self.bits
+        return min(circles, key=lambda circle: (log2(circle[1]) - least) / log2(circle[0]))
+
+    def coefficients(self, start: int, stop: int) -> list[tuple[arb, arb]]:
+        if len(self._rows) < stop:
+            length = max(2 * stop, 48)
+            growth = log2(self._at(arb(1), majorant=True)[0] / self._at(arb(0), majorant=True)[0])
+            with precision(self.bits + math.ceil(min(growth, self.bits)), cap=length):
+                self._measure()
+                found = [
+                    [*part.coeffs(), *[arb(0)] * length][:length] for part in self._at(arb_series([0, 1]))
+                ]
+            self._rows = list(zip(*found, strict=True))
+        return self._rows[start:stop]
