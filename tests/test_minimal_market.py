@@ -141,6 +141,16 @@ def test_the_law_of_the_index():
     assert close(sf.hitting_density(MODEL, 30, 50, 10), (chances[1] - chances[0]) / mp.mpf("2e-6"), 11)
 
 
+def test_yields_are_those_of_the_fair_bond_over_the_time_left():
+    now, soon, later, far, long = sf.yield_curve(MODEL, [2, "2.01", 12, 10**4, "inf"], spot=30, digits=15)
+    bond = savings(2) / savings(12) * -mp.expm1(-30 / savings(2) / (2 * clock(12)))
+    assert close(later, -mp.log(bond) / 10, 14)
+    assert (float(now), float(long)) == (0.04, 0.09)
+    assert close(soon, mp.mpf("0.04"), 14) and abs(float(far) - 0.09) < 1e-4
+    with pytest.raises(sf.InputError, match="past the maturity"):
+        sf.yield_curve(MODEL, [1], spot=30)
+
+
 def test_edges():
     assert sf.price(MODEL, sf.Call(strike=20, maturity=2), 30).ball.contains(10)
     assert sf.price(MODEL, sf.Rebate(maturity=2, upper=29), 30).ball == 0  # the barrier stands at 31.4

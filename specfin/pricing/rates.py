@@ -9,13 +9,14 @@ import sympy as sp
 from flint import arb
 
 from specfin.models.base import Model
+from specfin.models.mmm import MinimalMarket
 from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact, Number, ball, exact
 from specfin.numbers.loop import job
 from specfin.numbers.result import Result
 from specfin.pricing.claims import Bond, Claim, at_maturity
 from specfin.pricing.methods import check_method
-from specfin.pricing.price import check_model
+from specfin.pricing.price import check_model, reduce
 from specfin.pricing.problem import Problem, check_state
 from specfin.pricing.routing import solve_problems
 from specfin.pricing.short_rate import SimpleRate, is_cir, rate_may_sink
@@ -68,7 +69,8 @@ def yield_curve(
 ) -> list[Result]:
     """The continuously compounded yields -log(bond) / maturity, which share their nodes or eigenvalues.
 
-    Maturity 0 gives the short rate, and `inf` the long yield.
+    Maturity 0 gives the short rate, and `inf` the long yield. In the minimal market model a maturity is a
+    date, and the yield is over the time left to it.
 
     >>> import specfin as sf
     >>> model = sf.MertonRate(a="0.15", b=2, sigma="0.25")
@@ -82,23 +84,28 @@ def yield_curve(
         check_model(model)
         check_state(model, spot := exact(spot, "spot"), "spot")
         bonds = [Bond(maturity=maturity) for maturity in maturities]
+        today = model.time if isinstance(model, MinimalMarket) else sp.S.Zero
         results: dict[Bond, Result] = {}
-        problems: dict[Bond, Problem] = {}
+        problems: dict[Problem, Bond] = {}
         for bond in dict.fromkeys(bonds):
             if (value := _exact_yield(model, bond.maturity, spot)) is not None:
                 results[bond] = Quantity(value).solve(digits, method)
             else:
-                problems[bond] = cast(Problem, bond.problem(model, spot).simplified())
-        found = solve_problems(list(problems.values()), digits, method, _yield)
-        results.update(zip(problems, found, strict=True))
+                problems[cast(Problem, reduce(model, bond, spot))] = bond
+
+        def as_yield(problem: Problem, price: arb) -> arb:
+            return -price.log() / ball(problems[problem].maturity - today)
+
+        found = solve_problems(list(problems), digits, method, as_yield)
+        results.update(zip(problems.values(), found, strict=True))
         return [results[bond] for bond in bonds]
 
 
-def _yield(bond: Problem, price: arb) -> arb:
-    return -price.log() / ball(bond.time)
-
-
 def _exact_yield(model: Model, maturity: Exact, spot: Exact) -> Exact | None:
+    if isinstance(model, MinimalMarket):
+        # Its bond is exp(-r (T - t)) (1 - exp(-X / (2 clock))), and the clock grows at the rate eta.
+        reduce(model, Bond(maturity=maturity), spot)  # it checks the spot and the date
+        return {model.time: model.r, sp.oo: model.r + model.eta}.get(maturity)
     family = model.family
     discount, killing = model.substitute(family.discount), model.substitute(family.killing)
     ends = family.left, family.right

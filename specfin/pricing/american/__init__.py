@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from specfin.models.base import Model
-from specfin.models.mmm import MinimalMarket
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, Number
 from specfin.pricing.american.stopping import Stopping
@@ -16,8 +15,6 @@ class _Perpetual(Claim):
 
     def _stopping(self, model: Model, spot: Exact, side: int) -> Stopping:
         family = model.family
-        if isinstance(model, MinimalMarket):
-            raise self.lacking(model, "its dynamics change with time, so no constant threshold is best")
         if family.psi is None:
             raise self.lacking(model, "it needs psi and phi on the whole state space")
         check_state(model, spot, "spot")
