@@ -1,7 +1,7 @@
-"""Run the benchmarks and print a Markdown table: `python -m benchmarks [topic ...]`."""
+"""Run the benchmarks and print a Markdown table."""
 
+import argparse
 import importlib
-import sys
 from pathlib import Path
 
 HELPERS = {"__main__", "baselines", "harness"}
@@ -12,9 +12,12 @@ def clock(seconds):
     return f"{seconds * 1000:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
 
 
-def main(topics):
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("topic", nargs="*", help=f"by default all: {', '.join(TOPICS)}")
+    topics = parser.parse_args().topic
     if unknown := set(topics) - set(TOPICS):
-        sys.exit(f"unknown topic {min(unknown)}: choose from {', '.join(TOPICS)}")
+        parser.error(f"unknown topic {min(unknown)}: choose from {', '.join(TOPICS)}")
     print("| job | specfin | baseline | ratio | target | note |\n|---|---|---|---|---|---|")
     for topic in topics or TOPICS:
         for row in importlib.import_module(f"benchmarks.{topic}").rows():
@@ -28,4 +31,4 @@ def main(topics):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()
