@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 
 import sympy as sp
 from flint import acb
 
-from specfin.models.family import Family
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
 from specfin.pricing.problem import Problem
 from specfin.pricing.window import Window, is_inner, is_provable
+from specfin.spectral.frames.lengths import argument_sizes, series_of
 from specfin.spectral.green import Domain
 from specfin.spectral.inversion.vertical import is_swept
 from specfin.symbolic.compiler import compile_function
-from specfin.symbolic.functions import KummerM
-from specfin.symbolic.symbols import s, x
+from specfin.symbolic.symbols import x
 
 _STEPS = 12
 _WIDEST = 1e4  # in log X: an edge further out would be an exact number of unwieldy length
@@ -33,7 +31,7 @@ _Rates = Callable[[float], tuple[float, float]]
 def is_worthwhile(problem: Problem, bits: int) -> bool:
     """Whether the problem's own functions are costly or a point is remote, and a window is provable."""
     family = problem.model.family
-    if family.psi is None or family.left.point != 0 or problem.spot == 0 or not _series(family):
+    if family.psi is None or family.left.point != 0 or problem.spot == 0 or not series_of(family):
         return False
     if is_swept(Domain(problem.model, problem.lower, problem.upper)):  # it has contours of its own
         return False
@@ -42,12 +40,10 @@ def is_worthwhile(problem: Problem, bits: int) -> bool:
 
 def _terms(problem: Problem, bits: int) -> dict[Exact, float]:
     """How long the model's series is at the spot, the barriers and the strikes."""
-    domain = Domain(problem.model)
-    node, parameters = acb(0, bits / float(problem.time)), domain.parameters()
-    functions = [compile_function(part, (x, s, *domain.family.parameters)) for part in _series(domain.family)]
+    domain, node = Domain(problem.model), acb(0, bits / float(problem.time))
 
     def length(point: Exact) -> float:
-        a, b, z = (abs(complex(acb(function(ball(point), node, *parameters)))) for function in functions)
+        a, b, z = argument_sizes(domain, point, node)
         # The terms of 1F1(a; b; z) peak where n (b + n) = z (a + n), and U has to pass n = b.
         peak = z - b + math.hypot(z - b, 2 * math.sqrt(a * z))
         return math.inf if math.isnan(peak) else max(peak, b)
@@ -82,7 +78,9 @@ def choose_window(problems: Sequence[Problem], bits: int, more: int = 0) -> Wind
             for side, fenced in zip((-1, 1), wanted, strict=True)
         ]
     if not all(problem.payoff or any(problem.rebates) for problem in problems):
-        edges[0] = -math.inf  # only absorption pays
+        edges[0] = -math.inf  # only absorption pays, and an upper edge can only stand in for a barrier
+        if first.upper is None or _log(first.upper) < edges[1]:
+            return None
     whole, window = [sp.S.Zero, sp.oo], []
     for i, (side, edge, barrier) in enumerate(zip((-1, 1), edges, (first.lower, first.upper), strict=True)):
         if barrier is not None and not first.knock_in:
@@ -107,17 +105,6 @@ def choose_window(problems: Sequence[Problem], bits: int, more: int = 0) -> Wind
 
 def _log(point: Exact) -> float:
     return float(ball(point).log())
-
-
-@lru_cache(maxsize=64)
-def _series(family: Family) -> tuple[sp.Expr, ...]:
-    """(a, b, z) of the series behind psi and phi, if there is one."""
-    for function in sp.Tuple(family.psi, family.phi).atoms(KummerM, sp.besseli):
-        if isinstance(function, KummerM):
-            return function.args
-        order, z = function.args  # Hankel's expansion is short once z passes order²
-        return sp.S.Zero, sp.S.Zero, 1 / (1 / z + 1 / (1 + order**2)) / 2
-    return ()
 
 
 def _log_rates(domain: Domain) -> _Rates:

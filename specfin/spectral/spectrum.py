@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import sympy as sp
 from flint import arb, ctx
@@ -18,6 +19,7 @@ from specfin.spectral.green import Domain
 
 # A floor this many times 1 / time below the spectrum costs a contour next to nothing.
 _SLACK = 4
+_FAR_ABOVE = 300
 _MOST_HALVINGS = 40
 # Levels at round numbers may be eigenvalues, or points where the stated solutions are degenerate.
 ODD_HALF = 0.49371
@@ -36,8 +38,11 @@ def continuum(domain: Domain) -> Exact | None:
     return domain.model.substitute(family.continuum)
 
 
-def floor(domain: Domain, time: float) -> arb:
-    """A number that no point of the spectrum lies below: within a few times 1 / `time` of the lowest."""
+def floor(domain: Domain, time: float, ample: Callable[[], float] = lambda: math.inf) -> arb:
+    """A number that no point of the spectrum lies below: within a few times 1 / `time` of the lowest.
+
+    Far above the level `ample()`, the spectrum hardly counts, and a rough floor serves as well.
+    """
     stated = domain.evaluate(domain.family.bottom).lower()
     if (domain.lower is None and domain.upper is None) or isinstance(domain, ReflectedDomain):
         return stated
@@ -47,8 +52,9 @@ def floor(domain: Domain, time: float) -> arb:
     with precision(ctx.prec + max(0, math.ceil(log2((abs(high) + 1) * time)))):
         low, high = bottom_bracket(domain, _SLACK / time)
         start = low - 1 / time
+        rough = max(ample(), 0) + _FAR_ABOVE / time if low * time > _FAR_ABOVE else math.inf
         try:
-            while (high - low) * time > _SLACK:
+            while (high - low) * time > _SLACK and not (low > rough and 5 * low > 4 * high):
                 # Counts cost more the higher the level, so climb to the bottom from below.
                 near, far = low - start, high - start
                 step = (near * far).sqrt().min(32 * near) - near if far > 4 * near else (high - low) / 2

@@ -13,6 +13,7 @@ from flint import acb, arb, ctx
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
 from specfin.spectral.frames.batch import current_batch
+from specfin.spectral.frames.lengths import argument_sizes
 from specfin.spectral.frames.stepped import SteppedFrame, SteppedSolutions
 from specfin.spectral.taylor.equation import Form
 from specfin.spectral.taylor.mesh import largest_rate
@@ -24,6 +25,7 @@ _SAMPLES = 6
 _MOST_STEPS = 2000
 _MOST_STRAYS = 2
 _SHORT_FOLDS = 40
+_TERMS_PER_STEP = 15
 
 
 class QuickestSolutions(SteppedSolutions):
@@ -59,7 +61,13 @@ class QuickestSolutions(SteppedSolutions):
         steps = least_steps + (folds + root * length) / (2 * largest_rate(ctx.prec, dense=False))
         # Under a strong drift the special functions turn to asymptotic series, which are short.
         terms = min(max(root * reach - 3 * folds, 0) / 100, _MOST_STEPS)
-        return steps <= min(6 + terms**2, _MOST_STEPS)
+        return steps <= 6 or steps <= min(6 + terms**2 + self._order / _TERMS_PER_STEP, _MOST_STEPS)
+
+    @cached_property
+    def _order(self) -> float:
+        """|b| at s = 0: the series of U is at least so long."""
+        with precision(64):
+            return argument_sizes(self.domain, self.taylor.lower, acb(0))[1]
 
     def _is_stray(self, s: acb) -> bool:
         """Whether this is one of the first few s, and the special functions are short there."""

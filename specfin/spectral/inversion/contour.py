@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import groupby
 
 from flint import arb, ctx
@@ -20,7 +21,7 @@ from specfin.spectral.inversion.ends import chernoff, is_better_apart, separate
 from specfin.spectral.inversion.ladder import trapezoid_sums
 from specfin.spectral.inversion.majorant import Majorant
 from specfin.spectral.inversion.plan import WIDEST_STRIP, Contour, Goal, choose, saddle
-from specfin.spectral.inversion.probe import lowest
+from specfin.spectral.inversion.probe import lowest, steady_level
 from specfin.spectral.inversion.residue import principal_part
 from specfin.spectral.inversion.vertical import Passage, passage
 from specfin.spectral.kernel import GreenKernel
@@ -122,10 +123,7 @@ class _Batches:
 
     @staticmethod
     def _pass(way: Passage, transform: Transform, time: Exact) -> Enclosure:
-        if (inverse := way.invert(time)) is None:
-            return _Batches([(transform, time)], vertical=False)()[0]
-        plain = Transform(term for term in transform.terms if not term.kernels).elementary(time)
-        return replace(inverse, ball=inverse.ball + ball(plain))
+        return way.invert(time) or _Batches([(transform, time)], vertical=False)()[0]
 
 
 def plane_for(transforms: list[Transform], shortest: float, longest: float) -> Plane:
@@ -134,7 +132,12 @@ def plane_for(transforms: list[Transform], shortest: float, longest: float) -> P
     from_end = all(isinstance(kernel, GreenKernel) and kernel.reaches_left_end for kernel in kernels)
     if from_end and len(domains) == 1 and (plane := euler_plane(domains[0], shortest)):
         return plane
-    return Plane(min(spectrum.floor(domain, longest).lower() for domain in domains), shortest)
+
+    @cache
+    def ample() -> float:
+        return max(steady_level(transform, shortest) for transform in dict.fromkeys(transforms))
+
+    return Plane(min(spectrum.floor(domain, longest, ample).lower() for domain in domains), shortest)
 
 
 def _start(

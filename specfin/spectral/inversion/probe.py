@@ -7,10 +7,12 @@ of one sign, the least value of exp(s time) F(s) along the real axis is not far 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from flint import acb, ctx
 
+from specfin.numbers.exact import ball
 from specfin.numbers.loop import escalate, log2, shortfall
 from specfin.spectral.ceiling import Plane
 from specfin.spectral.green import Frames
@@ -60,16 +62,27 @@ def _under_tangents(falling: Probe, rising: Probe, time: float) -> tuple[float, 
     return falling.kappa**2 + min(max(run, width / 16), width * 15 / 16), depth
 
 
+def steady_level(transform: Transform, time: float) -> float:
+    """The λ at which exp(-λ time) is as large as the last pole's share: infinite if that share is not plain."""
+    if not transform.poles:
+        return math.inf
+    pole, tilt = max(transform.poles), 2.0**-_TILT_BITS / time
+    value = _value(transform, lambda: acb(ball(pole), tilt))
+    if not abs(value.imag) > abs(value.real):
+        return math.inf
+    return -float(pole) - log2(value * tilt) * math.log(2) / time
+
+
 def _probe(transform: Transform, plane: Plane, time: float, kappa: float) -> Probe:
     """Just off the real axis, the argument of F gives its slope."""
-    tilt = 2.0**-_TILT_BITS / time
-
-    def lacks(value: acb) -> float:
-        return 0 if value.is_finite() and ctx.prec > 16 * plane.bits else shortfall(value, 2 * _TILT_BITS)
-
-    value = escalate(
-        lambda: transform.value(Frames(acb(kappa) ** 2 + acb(-plane.floor, tilt))), lacks, plane.bits
-    )
-    angle = float((value.mid().imag / value.mid().real).atan()) if not value.contains(0) else 0
+    value = _value(transform, lambda: acb(kappa) ** 2 + acb(-plane.floor, 2.0**-_TILT_BITS / time))
+    angle = 0 if value.contains(0) else float((value.mid().imag / value.mid().real).atan())
     size = log2(value) * math.log(2) + kappa**2 * time - math.log(time)
     return Probe(kappa, size, -angle * 2**_TILT_BITS)
+
+
+def _value(transform: Transform, s: Callable[[], acb]) -> acb:
+    def lacks(value: acb) -> float:
+        return 0 if value.is_finite() and ctx.prec > 16 * Plane.bits else shortfall(value, 2 * _TILT_BITS)
+
+    return escalate(lambda: transform.value(Frames(s())), lacks, Plane.bits)
