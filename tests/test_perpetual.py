@@ -185,6 +185,11 @@ def test_a_vanishing_beta_gives_black_scholes():
     assert (found.value, found.threshold.value) == ("25.0000000000000", "200.000000000000")
 
 
+def test_a_beta_of_many_digits_is_no_long_power():
+    near, limit = (sf.price(cev("0.02", "0.06", beta), CALL, 100, 8) for beta in ("0.500000001", "1/2"))
+    assert near.value == limit.value
+
+
 def test_beta_near_zero_and_a_remote_threshold():
     near, limit = (sf.price(cev("0.06", "0.05", beta, "0.2"), CALL, 100) for beta in ("-1e-3", 0))
     assert 0 < float(limit) - float(near) < 0.002
@@ -198,7 +203,7 @@ def test_beta_near_zero_and_a_remote_threshold():
     [
         (sf.GBM(r="0.05", q="-0.01", sigma="0.2"), CALL, "q", "infinite"),
         (sf.SquaredBessel(dimension=3), CALL, "model", "infinite"),
-        (sf.GBM(r="-0.01", sigma="0.2"), PUT, "r", "two thresholds"),
+        (sf.GBM(r="-0.01", sigma="0.2"), PUT, "r", "infinite"),
         (sf.GBM(r="0.05", sigma="0.2"), sf.PerpetualPut(-1), "strike", "must lie"),
         (sf.Diffusion(drift=0, vol=1), PUT, "claim", "psi and phi"),
     ],

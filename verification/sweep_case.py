@@ -97,7 +97,7 @@ def _bounds(case):
     strike = ball(claim.strike) if hasattr(claim, "strike") else zero
     if name.startswith("perpetual"):
         intrinsic = (ball(spot) - strike) * (1 if name == "perpetual-call" else -1)
-        return [zero, intrinsic], [strike] if name == "perpetual-put" else []
+        return [zero, intrinsic], [strike] if name == "perpetual-put" and getattr(model, "r", 0) >= 0 else []
     if not claim.maturity.is_finite:
         return [zero], [arb(1)] if name == "rebate" and case["model"] != "mmm" else []
 

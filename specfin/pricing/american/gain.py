@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from itertools import groupby, pairwise
+from typing import Any
 
 import sympy as sp
+from flint import arb
 
 from specfin.models.base import Model
 from specfin.models.cev import CEV
@@ -52,25 +56,27 @@ def cev_never_pastes(model: CEV, strike: Exact, side: int) -> bool:
     if side * beta <= 0:
         return False
     nu, variance = 1 / (2 * abs(beta)), (model.sigma or model.delta) ** 2
-    if nu >= 1 and not (model.r == 0 and beta < 0):
+    if nu >= 1 and (model.r if beta < 0 else model.q) != 0:
         return False
 
-    def gamma(value: Exact) -> Exact:
-        return sp.gamma(value, evaluate=False)
+    def margin(number: Callable[[Exact], Any], gamma: Callable[[Any], Any]) -> Any:
+        """In balls or in sympy, which may take for ever over a rational to a long rational power."""
+        if mu == 0:
+            ratio = gamma(number(1 - nu)) * number(model.r / (2 * variance * beta**2)) ** number(nu)
+        else:
+            shift = (1 - side) // 2 if mu > 0 else nu + (1 + side) // 2
+            a = model.r * nu / abs(mu) + shift
+            ratio = number(abs(mu) / (variance * abs(beta))) ** number(nu)
+            if a != 1:
+                ratio *= gamma(number(1 - nu)) * gamma(number(a)) / gamma(number(a - nu))
+        return side * (number(strike) - number(at) * (ratio / gamma(number(1 + nu))) ** side)
 
-    if mu == 0:
-        ratio = gamma(1 - nu) * (model.r / (2 * variance * beta**2)) ** nu
-    else:
-        shift = (1 - side) // 2 if mu > 0 else nu + (1 + side) // 2
-        a = model.r * nu / abs(mu) + shift
-        ratio = (abs(mu) / (variance * abs(beta))) ** nu
-        if a != 1:
-            ratio *= gamma(1 - nu) * gamma(a) / gamma(a - nu)
-    margin = side * (strike - at * (ratio / gamma(1 + nu)) ** side)
     with precision(_TIE_BITS):
-        if ball(margin).rel_accuracy_bits() < 2 and ball(margin).is_finite() and sp.simplify(margin) == 0:
-            return True
-    return bool(sharp(lambda: ball(margin), 2) > 0)
+        rough = margin(ball, arb.gamma)
+    is_near = rough.is_finite() and rough.contains(0)
+    if is_near and sp.simplify(margin(sp.sympify, partial(sp.gamma, evaluate=False))) == 0:
+        return True
+    return bool(sharp(lambda: margin(ball, arb.gamma), 2) > 0)
 
 
 def between(low: Exact, high: Exact) -> Exact:

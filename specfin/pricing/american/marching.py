@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 import sympy as sp
-from flint import acb, arb, ctx
+from flint import acb, acb_mat, arb, ctx
 
 from specfin.models.base import Model
 from specfin.models.cev import CEV
@@ -16,6 +16,7 @@ from specfin.pricing.american.solution import Solution
 from specfin.spectral.frames.stepped import equation_of
 from specfin.spectral.green import Domain
 from specfin.spectral.taylor import Taylor
+from specfin.symbolic.symbols import x
 
 _LARGEST_BETA = sp.Rational(1, 20_000)
 # Outside this range of `_contraction` the way is too long, or too steep, for Taylor steps.
@@ -25,6 +26,8 @@ _RATES = 0.1, 1000
 def is_worthwhile(model: Model) -> bool:
     if not isinstance(model, CEV) or model.r == model.q or not 0 < abs(model.beta) < _LARGEST_BETA:
         return False
+    if model.r < 0 and model.q < 0:
+        return False
     return _RATES[0] < _contraction(model) < _RATES[1]
 
 
@@ -33,6 +36,7 @@ class Marching(Solution):
 
     There u is a positive mixture of a solution that starts flat and one that starts from 0, since it is
     positive and rises. So its ratios lie between theirs, which draw together on the way.
+    Under a negative rate the flat one would change sign, so it starts along a power that u outgrows.
     """
 
     def __init__(self, model: Model, side: int, anchor: Exact) -> None:
@@ -46,9 +50,18 @@ class Marching(Solution):
         start = sp.Integer(2) ** octaves
         domain = Domain(self.model, *sorted((start, furthest)))
         flow = Taylor(equation_of(domain), domain.lower, domain.upper).at(acb(ball(self.rate)))
-        here, unit = flow.transfer(start, point), flow.transfer(start, self.anchor)
+        pair = acb_mat([[1, 0], [_outgrown(self.model, start) / ball(start) if self.rate < 0 else 0, 1]])
+        here, unit = (flow.transfer(start, end) * pair for end in (point, self.anchor))
         value, slope = ([(here[order, j] / unit[0, j]).real for j in (0, 1)] for order in (0, 1))
         return arb.union(*value), arb.union(*slope)
+
+
+def _outgrown(model: Any, start: Exact) -> arb:
+    """A power of x, of 1 or more, that is a supersolution below `start`, for r < 0 <= q."""
+    if model.beta < 0:
+        return arb(1)
+    steepest = -2 * ball(model.r) / Domain(model).evaluate(model.family.vol / x, start) ** 2
+    return (1 + steepest.max(1)) / 2
 
 
 def _contraction(model: Any) -> float:

@@ -1,10 +1,11 @@
-"""The optimal stopping problem of a perpetual call or put. The proof is in docs/models/perpetual.md."""
+"""The optimal stopping problem of a perpetual call or put. The proof is in docs/bounds/stopping.md."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import add
 
 import sympy as sp
 from flint import arb
@@ -14,9 +15,10 @@ from specfin.models.cev import CEV
 from specfin.numbers.context import precision
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import Enclosure, refine_all
+from specfin.numbers.loop import Enclosure, refine_all, sharp
 from specfin.numbers.result import Result
 from specfin.pricing.american import gain, marching
+from specfin.pricing.american.negative import NegativeRate, unproved
 from specfin.pricing.american.solution import Solution
 from specfin.pricing.american.threshold import Threshold
 from specfin.symbolic.symbols import s, x
@@ -74,27 +76,57 @@ class Stopping:
         family, u = self.model.family, self._u
         near, far = sp.sympify(u.near.point), sp.sympify(u.far.point)
         rate = self.model.substitute(family.killing) + u.rate
-        if gain.signs(rate, near, far) not in ((), (1,)) and not (rate.has(x) and rate.is_nonnegative):
-            raise InputError("a perpetual option needs r >= 0: a negative rate can give two thresholds", "r")
         if self.strike == far:
             return self._affine(sp.S.Zero, sp.S.Zero), far
         waiting = self.model.substitute(family.drift) - rate * (x - self.strike)
         signs = gain.signs(self.side * waiting, self.strike, far)
         if self.strike == near and u.near.kind != "reflecting" and signs in ((), (-1,)):
-            return self._affine(-self.side * self.strike, sp.S(self.side)), near
+            return self._exercise, near
+        if gain.signs(rate, near, far) not in ((), (1,)) and not (rate.has(x) and rate.is_nonnegative):
+            return self._negative_policy(waiting, signs)
         if u.is_constant():
             if not far.is_finite:
-                raise self._infinite()
+                return self._infinite(), far
             return self._affine(abs(far - self.strike), sp.S.Zero), far
         if signs in ((), (1,)):
             return self._held(), far
         if signs not in ((-1,), (1, -1)) and not (signs is None and gain.turns_down(self.model, waiting)):
             raise InputError("it could not be proved that one threshold is best under this model", "model")
-        return (self._held(), far) if self._never_pastes() else (self._pasted(), None)
+        return (self._held(), far) if self._never_pastes() else (self._pasted(far), None)
+
+    def _negative_policy(
+        self, waiting: sp.Expr, signs: tuple[int, ...] | None
+    ) -> tuple[Valuation, Exact | None]:
+        """The same under a negative rate, where waiting may pay again past the exercise region."""
+        tests, far = NegativeRate(self.model, self.side), sp.sympify(self._u.far.point)
+        if tests.is_infinite(self.strike):
+            return self._infinite(), far
+        if tests.stock_is_the_solution():
+            return self._martingale(), far
+        enters = self._u.far.kind == "entrance" and not far.is_finite
+        if self.strike == self._u.near.point or not (enters or -1 in (signs or ())):
+            raise unproved("a strike inside the state space, past which waiting loses somewhere")
+        if signs == (-1, 1):
+            turn = -waiting.subs(x, 0) / waiting.diff(x)
+            if not enters or self._beats_the_limit(turn):
+                return self._banded(turn, enters), None
+        elif signs in ((-1,), (1, -1)) and not self._never_pastes():
+            return self._pasted(far), None
+        return lambda greeks: self._multiple(self._entrance_limit(), greeks), far
+
+    def _beats_the_limit(self, turn: Exact) -> bool:
+        """Whether the payoff over u has a peak before `turn`, and a higher one than at the far end."""
+
+        def gap() -> arb:
+            value, slope = self._u(turn)
+            return ball(turn - self.strike) * slope - value
+
+        threshold = Threshold(self._u, self.strike, turn)
+        return bool(sharp(gap, 2) > 0 and sharp(lambda: threshold.peak()[2] - self._entrance_limit(), 2) > 0)
 
     def _never_pastes(self) -> bool:
         """Whether it is still too early to exercise at the far end, although waiting loses there."""
-        if isinstance(self.model, CEV):
+        if isinstance(self.model, CEV) and type(self.model).state is CEV.state:
             return gain.cev_never_pastes(self.model, self.strike, self.side)
         if self._u.far.kind not in ("killing", "reflecting"):
             return False
@@ -103,33 +135,69 @@ class Stopping:
             value, slope = self._u(end)
             return bool(ball(end - self.strike) * slope < value)
 
-    def _pasted(self) -> Valuation:
+    def _pasted(self, end: Exact) -> Valuation:
+        """The option that is exercised from a threshold before `end` onwards."""
         u = self._u
         if marching.is_worthwhile(self.model):
             u = marching.Marching(self.model, self.side, self.strike)
-        threshold = Threshold(u, self.strike)
-        exercise = self._affine(-self.side * self.strike, sp.S(self.side))
+        threshold = Threshold(u, self.strike, end)
 
         def valuation(greeks: bool) -> list[arb]:
-            before, after = threshold.bracket()
-            level, spot = before.point.union(after.point), ball(self.spot)
-            if self.side * (spot - after.point) >= 0:
-                return [*exercise(greeks), level]
-            # Between the probes the payoff and u both rise.
-            best = self.side * (level - ball(self.strike)) / before.value
-            waiting = self._multiple(best, greeks, u)
-            if self.side * (spot - before.point) <= 0:
-                return [*waiting, level]
-            if self._pastes_at_the_spot():
-                return [*exercise(greeks), spot]
-            return [*(a.union(b) for a, b in zip(waiting, exercise(greeks), strict=True)), level]
+            before, after, best = threshold.peak()
+            level = before.union(after)
+            return self._by_side(
+                (before, after, self.side),
+                lambda: [*self._multiple(best, greeks, u), level],
+                lambda: [*self._exercise(greeks), level],
+                greeks,
+            )
 
         return valuation
 
-    def _pastes_at_the_spot(self) -> bool:
+    def _banded(self, turn: Exact, enters: bool) -> Valuation:
+        """The option that is exercised between two thresholds, which lie before `turn`."""
+        inner, other = self._pasted(turn), Solution(self.model, -self.side)
+
+        def held(point: arb) -> tuple[arb, arb]:
+            limit, (value, slope) = self._entrance_limit(), self._u(point)
+            return limit * value, limit * slope
+
+        threshold = Threshold(other, self.strike, turn, held if enters else None)
+
+        def valuation(greeks: bool) -> list[arb]:
+            before, after, best = threshold.peak()
+
+            def returning() -> list[arb]:
+                parts = self._multiple(best, greeks, other)
+                if enters:
+                    parts = list(map(add, parts, self._multiple(self._entrance_limit(), greeks)))
+                return [*parts, before.union(after)]
+
+            return self._by_side((before, after, -self.side), lambda: inner(greeks), returning, greeks)
+
+        return valuation
+
+    def _by_side(
+        self,
+        threshold: tuple[arb, arb, int],
+        early: Callable[[], list[arb]],
+        late: Callable[[], list[arb]],
+        greeks: bool,
+    ) -> list[arb]:
+        """What holds on the spot's side of a threshold: two points round it, and the side of its solution."""
+        (before, after, side), spot = threshold, ball(self.spot)
+        if self.side * (spot - before) <= 0:
+            return early()
+        if self.side * (spot - after) >= 0:
+            return late()
+        if self._pastes_at_the_spot(side):
+            return [*self._exercise(greeks), spot]
+        return list(map(arb.union, early(), late()))
+
+    def _pastes_at_the_spot(self, side: int) -> bool:
         """A threshold that is exactly the spot, as elementary solutions allow."""
         family = self.model.family
-        u = family.psi if self.side > 0 else family.phi
+        u = family.psi if side > 0 else family.phi
         gap = self.model.substitute((1 - (x - self.strike) * sp.diff(u, x) / u).subs(s, self._u.rate))
         return bool(sp.simplify(gap.subs(x, self.spot)) == 0)
 
@@ -146,12 +214,17 @@ class Stopping:
                 return self._martingale()
             if u.far.kind == "natural":
                 if growth > u.rate or u.rate == 0:
-                    raise self._infinite()
+                    return self._infinite()
                 return lambda greeks: self._own_share(self.spot + intercept / growth, greeks)
-        if u.far.kind == "entrance" and u.far.inverse_scale != 0:
-            limit = self.model.substitute(u.far.inverse_scale)
-            return lambda greeks: self._multiple(ball(limit) / u.far_ratio(), greeks)
-        raise InputError("waiting always pays under this model, and its limit is not known", "model")
+        if u.far.kind == "entrance":
+            return lambda greeks: self._multiple(self._entrance_limit(), greeks)
+        raise _unknown_limit()
+
+    def _entrance_limit(self) -> arb:
+        """The limit of the payoff over u at an entrance end at infinity."""
+        if (limit := self.model.substitute(self._u.far.inverse_scale)) == 0:
+            raise _unknown_limit()
+        return ball(limit) / self._u.far_ratio()
 
     def _martingale(self) -> Valuation:
         """Without a yield, x itself solves the equation."""
@@ -159,7 +232,7 @@ class Stopping:
         if near == 0 or (near.is_finite and self._u.rate == 0):
             return self._affine(-self.side * near, sp.S(self.side))
         if self._u.rate == 0:
-            raise self._infinite()
+            return self._infinite()
         return lambda greeks: self._own_share(self.spot, greeks)
 
     def _own_share(self, level: Exact, greeks: bool) -> list[arb]:
@@ -189,13 +262,25 @@ class Stopping:
             else [factor * value]
         )
 
+    @cached_property
+    def _exercise(self) -> Valuation:
+        return self._affine(-self.side * self.strike, sp.S(self.side))
+
     def _affine(self, constant: Exact, slope: Exact) -> Valuation:
         values = constant + slope * self.spot, slope, sp.S.Zero
         return lambda greeks: [ball(value) for value in values[: 3 if greeks else 1]]
 
-    def _infinite(self) -> InputError:
+    def _infinite(self) -> Valuation:
+        """Refuse an infinite value, unless the process has already stopped out of the money."""
+        if self.spot == self._u.near.point and self._u.near.absorbs:
+            return self._affine(sp.S.Zero, sp.S.Zero)
         names = {symbol.name for symbol in self.model.family.parameters}
-        return InputError(
+        blamed = "r" if self._u.rate < 0 else "q"
+        raise InputError(
             "the value is infinite: the payoff can be expected to outgrow its discounting",
-            "q" if "q" in names else "model",
+            blamed if blamed in names else "model",
         )
+
+
+def _unknown_limit() -> InputError:
+    return InputError("waiting always pays under this model, and its limit is not known", "model")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import sympy as sp
@@ -21,25 +22,39 @@ _LEAST_BITS = 128  # fewer are no cheaper, and blur a large argument
 
 
 class Probe(NamedTuple):
-    """`gap` is negative where it is too early to exercise. `step` is Newton's, and `room` its yardstick."""
+    """`gap` is negative before the threshold. `step` is Newton's, and `room` its yardstick."""
 
     point: arb
     value: arb
+    held: arb
     gap: arb
     step: arb
     room: arb
 
 
 class Threshold:
-    """The one level y between the strike and the far end at which y - strike = u(y) / u'(y).
+    """The one level between the strike and `end` at which (payoff - `held`) / u is flat.
 
-    It is sought in the logarithm of its distance from the strike, over that from a finite far end.
+    `held` gives a second solution and its slope, and both rise towards `end`. The level is sought in the
+    logarithm of its distance from the strike, over that from a finite `end`.
     """
 
-    def __init__(self, solution: Solution, strike: Exact) -> None:
-        self.solution, self.strike, self.side = solution, strike, solution.side
-        self.end = sp.sympify(solution.far.point)
+    def __init__(
+        self,
+        solution: Solution,
+        strike: Exact,
+        end: Exact,
+        held: Callable[[arb], tuple[arb, arb]] | None = None,
+    ) -> None:
+        self.solution, self.strike, self.end, self.held = solution, strike, end, held
+        self.side = 1 if end > strike else -1
         self.place, self.early, self.late = arb(-1), arb.neg_inf(), arb.pos_inf()
+
+    def peak(self) -> tuple[arb, arb, arb]:
+        """Points just before and just past the level, and the ratio's value there."""
+        before, after = self.bracket()
+        payoff = self.side * (before.point.union(after.point) - ball(self.strike))
+        return before.point, after.point, (payoff - before.held) / before.value
 
     def bracket(self) -> tuple[Probe, Probe]:
         """Probes just before the threshold and just past it, as close as the working precision allows."""
@@ -85,18 +100,24 @@ class Threshold:
         return ((point - ball(self.strike)) / unit).log().mid()
 
     def _probe(self, point: arb, bits: int) -> Probe:
-        """Good for a Newton step to `bits` bits. The gap's slope is u u'' / u'², by the equation."""
+        """Good for a Newton step to `bits` bits. The equation gives the gap's slope."""
         room = abs(point - ball(self.strike)).min(
             abs(point - ball(self.end)) if self.end.is_finite else math.inf
         )
 
-        def compute() -> tuple[arb, arb, arb]:
+        def compute() -> tuple[arb, arb, arb, arb]:
             value, slope = self.solution(point)
-            rise = value * self.solution.bend(point, value, slope) / (slope * slope)
-            return value, point - ball(self.strike) - value / slope, rise
+            gap, reach = point - ball(self.strike), value / slope
+            rise = reach * self.solution.bend(point, value, slope) / slope
+            if self.held is None:
+                return value, arb(0), gap - reach, rise
+            held, climb = self.held(point)
+            net = 1 - self.side * climb
+            rise = net * rise + self.side * reach * self.solution.bend(point, held, climb)
+            return value, held, gap - self.side * held - net * reach, rise
 
-        def lacks(found: tuple[arb, arb, arb]) -> float:
-            value, gap, rise = found
+        def lacks(found: tuple[arb, arb, arb, arb]) -> float:
+            value, _, gap, rise = found
             if not gap.is_finite():
                 return math.inf
             allowed = max(log2(gap.mid()) - bits / 2, log2(rise * room) - bits)
@@ -105,5 +126,5 @@ class Threshold:
         start = max(bits + 2 * GUARD_BITS, _LEAST_BITS) + max(
             0, math.ceil(log2(point / room)) if point else 0
         )
-        value, gap, rise = escalate(compute, lacks, start)
-        return Probe(point, value, self.side * gap, (gap / rise).mid(), room)
+        value, held, gap, rise = escalate(compute, lacks, start)
+        return Probe(point, value, held, self.side * gap, (gap / rise).mid(), room)
