@@ -16,7 +16,7 @@ MISTAKES = [
     (lambda: sf.GBM(r="5%", vol="20%"), "vol", "did you mean 'sigma'"),
     (lambda: sf.Call(K=100, maturity=1), "K", "did you mean 'strike'"),
     (lambda: sf.Call(strike=100, maturity=1, barrier=120), "barrier", "did you mean 'lower' or 'upper'"),
-    (lambda: sf.evaluate(CASE | {"model": "bs"}), "model", "did you mean 'gbm'"),
+    (lambda: sf.evaluate(CASE | {"model": "bs"}), "model", "choose from gbm"),
     (lambda: sf.evaluate(CASE | {"claim": "AsianCall"}), "claim", "did you mean 'asian-call'"),
     (lambda: sf.evaluate(CASE | {"claim": "american-put"}), "claim", "choose from"),
     (lambda: sf.price(GBM, CALL, 100, "laplace"), "digits", "whole number"),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-# What other tools call a term or a model.
+# What other tools call a term.
 _SYNONYMS = {
     "barrier": ("lower", "upper"),
     "barriers": ("lower", "upper"),
@@ -34,8 +34,6 @@ _SYNONYMS = {
     "knockout": ("knock",),
     "barriertype": ("knock",),
     "precision": ("digits",),
-    "bs": ("gbm",),
-    "blackscholes": ("gbm",),
 }
 
 
