@@ -1,5 +1,7 @@
 """Cases at the edge of what the proofs assume: near poles, a low spectrum, and starts on an end."""
 
+from contextlib import suppress
+
 import mpmath as mp
 import pytest
 import sympy as sp
@@ -208,3 +210,40 @@ def test_a_collar_stops_short_of_a_barrier_that_cancels_against_the_spot():
     problem = sf.Bond(maturity=1, lower=sp.pi).problem(sf.GBM(r=0, sigma=1), spot)
     with precision(300):
         assert ball(Collar(problem).edges[0]) > arb.pi()
+
+
+def test_a_solution_that_degenerates_to_zero_is_not_taken_for_a_constant():
+    ends = {"left": sf.End(0, "killing", K), "right": sf.End(1, "killing", -K)}
+    model = stating(psi=sp.sinh(K * x), phi=sp.sinh(K * (1 - x)), **ends)
+    with suppress(sf.PrecisionError):  # a martingale from 1/4 reaches 1 with that chance
+        assert agrees(sf.price(model, sf.PerpetualCall("1/2"), "1/4", 12), 1 / 8)
+
+
+def test_a_mean_exit_time_where_two_factors_degenerate():
+    """Without interest, b is 2 at s = 0. The oracle is the Green's function of scale and speed."""
+    found = sf.hitting_mean(sf.CashDividend(r=0, dividend="0.2", sigma="0.5"), 1, (0, 2), digits=12)
+
+    def scale(y):
+        return y * mp.expint(2, 1.6 / y)
+
+    def weight(y):
+        return scale(min(y, 1)) * (1 - scale(max(y, 1)) / scale(2)) * 8 / y**2 * mp.exp(1.6 / y)
+
+    assert agrees(found, mp.quad(weight, [0, 1, 2]))
+
+
+def test_a_kink_at_zero_between_barriers_on_both_sides_of_it():
+    model, terms = sf.Diffusion(drift=0, vol=1), {"maturity": 1, "lower": -1, "upper": 2}
+    found = sf.price(model, sf.European(payoff="max(x, 0)", **terms), 0, 12)
+    modes = ((n * mp.pi / 3, n) for n in range(1, 12))
+    truth = sum(
+        2 * mp.sin(w) * mp.exp(-w * w / 2) * (-2 * (-1) ** n / w - mp.sin(w) / w**2) / 3 for w, n in modes
+    )
+    assert agrees(found, truth)
+
+
+def test_a_payoff_whose_integral_converges_only_as_a_power():
+    claim = sf.European(payoff="exp(-x)", maturity=3)
+    found = sf.price(sf.GBM(r="0.05", q="0.02", sigma="0.4"), claim, 1, 10)
+    truth = mp.quad(lambda y: mp.exp(-mp.exp(y)) * mp.npdf(y, -0.15, 0.48**0.5), [-9, -3, 0, 2, 6])
+    assert agrees(found, truth * mp.exp(-0.15))

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import sympy as sp
 from flint import acb, arb, ctx
 
-from specfin.numbers.context import precision
 from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.exact import Exact, ball
+from specfin.numbers.loop import escalate, shortfall
 from specfin.spectral import feller, spectrum
 from specfin.spectral.discrete.sturm import count_below
 from specfin.spectral.frames.reflected import ReflectedDomain
@@ -196,8 +196,12 @@ class _Monotone:
             if not _is_below_spectrum(self.domain, step - self.s):
                 return arb.nan()
             self._room = step
-        with precision(3 * bits):
-            return self._at(self.s - step).union(self._at(self.s + step))
+
+        def lacks(sides: list[arb]) -> float:
+            """Each degenerate factor costs as many bits as the step has. A side may also be exactly 0."""
+            return max(shortfall(side, bits - 8) for side in sides) if ctx.prec < 8 * bits else 0
+
+        return arb.union(*escalate(lambda: [self._at(self.s + h) for h in (-step, step)], lacks, 3 * bits))
 
     def _at(self, s: Exact) -> arb:
         return self.function(Frames(acb(ball(s)))).real

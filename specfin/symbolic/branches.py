@@ -60,7 +60,7 @@ def between(start: Exact, stop: Exact) -> Exact:
         return finite[0] + (sp.Rational(22, 7) if stop.is_infinite else -sp.Rational(22, 7))
     with precision(64):
         width = sharp(lambda: ball(stop - start))
-        bits = 64 + max(0, int(log2(ball(start) / width + 1)))
+        bits = 64 + max(0, int(log2(abs(ball(start)) / width + 1)))
     with precision(bits):
         return rational(ball(start) + width * 0.4567)
 

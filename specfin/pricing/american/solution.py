@@ -11,8 +11,9 @@ from flint import acb, arb, ctx
 from specfin.models.base import Model
 from specfin.models.family import Family
 from specfin.numbers.exact import Exact, ball, scalar
-from specfin.numbers.loop import escalate
 from specfin.pricing.american.gain import between
+from specfin.spectral import feller
+from specfin.spectral.green import Domain
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import x
 
@@ -80,17 +81,8 @@ class Solution:
 
     def is_constant(self) -> bool:
         """Whether nothing is discounted, and every level on this side is reached for sure."""
-        if not self.undiscounted:
-            return False
-        if self._power is not None:
-            return bool(self._power == 0)
-        if self.near.kind == "reflecting" or (self.near.kind == "entrance" and self.near.inverse_scale == 0):
-            return True
-        drift = self.family.affine_drift if self.side < 0 and self.far.point == 0 else None
-        if drift is not None and all(self.model.substitute(part) <= 0 for part in drift):
-            return True  # a supermartingale that is not negative converges, and so to 0
-        slope = escalate(lambda: self(self.inside)[1], lambda v: 0 if v.is_finite() else ctx.prec, 64)
-        return bool(slope.is_zero())
+        domain = Domain(self.model)
+        return self.undiscounted and not feller.attracts(domain, (domain.left, domain.right)[self.side < 0])
 
     def _scale_power(self) -> Exact | None:
         """p with u = x^p, if the scale density is a power of x on the half-line."""
