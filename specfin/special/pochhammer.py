@@ -13,6 +13,7 @@ from specfin.special.kernels import kummer_m
 
 _LARGEST_Z = 64
 _MOST_TERMS = 1500
+_TAIL_BITS = 50
 
 
 class KummerLine:
@@ -35,6 +36,17 @@ class KummerLine:
             return kummer_m(a, b, self.z)
         top, terms, tail = self._table
         return top(a) / b.rising(terms) + tail
+
+    def regularised(self, a: Any) -> acb:
+        """M / Γ(b). The rising factorial joins the gamma function, which is quicker at a large argument."""
+        a = acb(a)
+        b = 2 * a + self.c
+        if not b.real > abs(a.real) or self._table is None:
+            return kummer_m(a, b, self.z) * b.rgamma()
+        top, terms, tail = self._table
+        with precision(_TAIL_BITS):
+            tail *= b.rgamma()
+        return top(a) * (b + terms).rgamma() + tail
 
     @cached_property
     def _table(self) -> tuple[arb_poly, int, acb] | None:

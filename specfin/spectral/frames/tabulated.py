@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -16,7 +15,7 @@ from specfin.symbolic.functions import KummerM
 from specfin.symbolic.operations import Operation, operation
 from specfin.symbolic.symbols import s, x
 
-_Line = sp.Function("KummerLine")
+_Line, _Regularised = sp.Function("KummerLine"), sp.Function("RegularisedM")
 
 
 @lru_cache(maxsize=64)
@@ -24,15 +23,32 @@ def tabulated_program(family: Family) -> Callable[..., Any]:
     """As `family.program`, with dearer points and cheaper nodes."""
     if all(_offset(m) is None for m in sp.Tuple(family.psi, family.phi).atoms(KummerM)):
         return family.program
-    return compile_staged(family.outputs, family.parameters, x, s, _tabulating)
+    return compile_tabulated(family.outputs, family.parameters)
+
+
+def compile_tabulated(outputs: Sequence[sp.Expr], parameters: Sequence[sp.Symbol]) -> Callable[..., Any]:
+    """As `compile_staged` in x and s, with tables."""
+    return compile_staged([_regularised(sp.sympify(e)) for e in outputs], parameters, x, s, _tabulating)
+
+
+def _regularised(expr: sp.Expr) -> sp.Expr:
+    """A table gives M / Γ(b) for less than M."""
+    factors = sp.Mul.make_args(expr)
+    for f in factors:
+        if isinstance(f, KummerM) and (c := _offset(f)) is not None and 1 / sp.gamma(f.args[1]) in factors:
+            a, b, z = f.args
+            return expr * sp.gamma(b) / f * _Regularised(_Line(c, z), a)
+    return expr
 
 
 def _tabulating(expr: sp.Basic, analytic_in: frozenset[sp.Symbol]) -> Operation:
     if isinstance(expr, _Line):
         return KummerLine, expr.args
+    if isinstance(expr, _Regularised):
+        return KummerLine.regularised, expr.args
     if isinstance(expr, KummerM) and (c := _offset(expr)) is not None:
         a, _, z = expr.args
-        return operator.call, (_Line(c, z), a)
+        return KummerLine.__call__, (_Line(c, z), a)
     return operation(expr, analytic_in)
 
 

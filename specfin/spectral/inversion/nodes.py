@@ -11,6 +11,7 @@ from flint import acb, arb, ctx
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import escalate, log2, shortfall
+from specfin.spectral.bend import fused
 from specfin.spectral.frames.batch import Batch, announced
 from specfin.spectral.green import Frames
 from specfin.spectral.inversion.plan import Contour, Goal
@@ -49,11 +50,12 @@ class Rule:
     def walk(self, others: Sequence[Transform] = ()) -> dict[Transform, tuple[acb, ...]]:
         """The goals' transforms at the nodes, and `others` to the same relative accuracy."""
         transforms, rows = [*self._goals, *others], []
+        quicker = [fused(transform) for transform in transforms]
         bits, last = self.bits, None
         with announced(self.batch):
             for n, k in enumerate(self.nodes):
                 tick("contour", n, len(self.nodes))
-                values, needed = self._values(transforms, k, bits)
+                values, needed = self._values(quicker, k, bits)
                 rows.append(values)
                 # What this node needed, carried on along its trend, is the guess for the next.
                 trend = 0 if last is None else max(-64, min(needed - last, needed / 8))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from operator import mul
 
 import sympy as sp
 from flint import acb, arb, ctx
@@ -15,6 +16,7 @@ from flint import acb, arb, ctx
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import Enclosure, escalate, log2, sharp
+from specfin.spectral.bend import fused
 from specfin.spectral.ceiling import BALLS, Plane, short
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.kernel import GreenKernel
@@ -23,61 +25,89 @@ from specfin.spectral.transform import Transform
 _LN2 = math.log(2)
 # Péclet numbers past which the parabola is the longer way: from the end itself, and from inside.
 _FROM_END, _FROM_INSIDE = 2000, 300
-_MOST_LINES = 40
+_MOST_LINES, _SAMPLES = 40, 16
+_LEAST_BITS, _SPARE_BITS = 64, 24
 
 
 @dataclass(frozen=True)
 class Passage:
-    """Terms whose kernels all lead from `start` up to one point. `gate` lies just short of that point."""
+    """A transform whose kernels all lead from `start` up to `stop`. `gate` lies just short of `stop`.
+
+    `kernels` holds the terms that have one.
+    """
 
     transform: Transform
+    kernels: Transform
     domain: Domain
     start: Exact
     gate: Exact
+    stop: Exact
     peclet: float
 
     def invert(self, time: Exact) -> Enclosure | None:
-        """The inverse to about the working precision, or None if the passage is not due near `time`."""
-        span, bits = float(time), ctx.prec
-        spread = span * math.sqrt(2 / (3 * self.peclet))
+        """The inverse to about the working precision, or None if the passage is far from due at `time`."""
+        span, spread = float(time), float(time) * math.sqrt(2 / (3 * self.peclet))
+        plain = Transform(term for term in self.transform.terms if not term.kernels).elementary(time)
+        drop = (ctx.prec - 6) * _LN2
         with precision(Plane.bits):
-            left = short(float(max([sp.S.Zero, *self.transform.term_poles])) + 2 / span)
-            if not all(ball(pole) < left for pole in self.transform.term_poles):
+            left = short(float(max([sp.S.Zero, *self.kernels.term_poles])) + 2 / span)
+            if not all(ball(pole) < left for pole in self.kernels.term_poles):
                 return None
             rest = self._rest(left, span)
-            lines = self._lines(left, time, math.sqrt(bits) / (2 * spread), 1.5 * bits)
+            # With no pole left, the plain terms cancel against a passage that is long over.
+            drop += 0 if self.transform.poles else self._lateness(span)
+            enough = log2(ball(plain)) * _LN2 - drop
+            gap = math.sqrt(drop / _LN2) / (2 * spread)
+            lines = self._lines(left, time, gap, 1.5 * drop / _LN2, enough - float(rest))
             if lines is None:
                 return None
-            size = min(
-                self._size(c, span) for c in (left, max(left + 1 / spread, min(lines, key=lines.__getitem__)))
-            )
-            tolerance = size - (bits - 6) * _LN2
+            lowest = min(lines, key=lines.__getitem__)
+            error = (lines[lowest] + rest).exp().abs_upper()
+        if log2(error) * _LN2 < enough:
+            return Enclosure(ball(plain) + arb(0, error))
+        with precision(Plane.bits):
+            size = min(self._size(c, span) for c in (left, max(left + 1 / spread, lowest)))
+            tolerance = max(size - drop, enough)
             heights = {c: max(float(log + rest) - tolerance, 1) + 1 for c, log in lines.items()}
             centre, edges, step = _strip(heights)
             frequency = 2 * arb.pi() / step
             error = sum((lines[c] + rest).exp() / (frequency * abs(arb(c) - centre)).expm1() for c in edges)
+        with precision(math.ceil(max(heights[centre], drop) / _LN2) + _SPARE_BITS):
+            found = self._sum(centre, step, time, tolerance, rest)
+            return found and replace(found, ball=found.ball + ball(plain) + arb(0, error.abs_upper()))
 
-        total, work, allowed = arb(0), bits + 32, (tolerance - math.log(step * bits)) / _LN2
-        for n in range(8 * bits):
-            tick("contour", n, max(bits, n + 1))
+    def _sum(self, centre: float, step: float, time: Exact, tolerance: float, rest: arb) -> Enclosure | None:
+        """The rule's nodes up to where the others are below exp(`tolerance`), with a bound for those."""
+        transform, total, bits = fused(self.kernels), arb(0), ctx.prec
+        allowed = (tolerance - math.log(step * bits)) / _LN2
+        for n in range(8 * ctx.prec):
+            tick("contour", n, max(ctx.prec, n + 1))
             node = acb(centre, (n + 0.5) * step)
-            value, work = self._term(node, time, allowed, work)
-            with precision(work):
-                total += value.real * step / arb.pi()
+            value, bits = _term(transform, node, time, allowed, bits)
+            total += value.real * step / arb.pi()
             if log2(value) < allowed and n % 4 == 0:
                 with precision(Plane.bits):
                     tail = self._log_chance(node, time) + rest
                 if tail < tolerance:
-                    return Enclosure(total + arb(0, (error + tail.exp()).abs_upper()), n + 1)
+                    return Enclosure(total + arb(0, tail.exp().abs_upper()), n + 1)
         return None
 
-    def _term(self, s: acb, time: Exact, allowed: float, start: int) -> tuple[acb, int]:
-        """exp(s time) F(s) to within 2^allowed, and the precision that it took."""
+    def _lateness(self, span: float) -> float:
+        """A guess at -log of the chance that the passage is not over by `span`, from Liouville and Green."""
+        family, width = self.domain.family, (self.stop - self.start) / _SAMPLES
+        points = [self.start + width * n for n in range(_SAMPLES + 1)]
+        samples = [[float(self.domain.evaluate(f, y)) for f in (family.drift, family.vol**2)] for y in points]
+        weights = [float(width) / 3 * w for w in (1, *(4, 2) * (_SAMPLES // 2 - 1), 4, 1)]  # Simpson's
+        if not all(drift > 0 for drift, _ in samples):
+            return 0
+        turning = min(drift**2 / (2 * variance) for drift, variance in samples if variance)
 
-        def compute() -> tuple[acb, int]:
-            return (s * ball(time)).exp() * self.transform.value(Frames(s)), ctx.prec
+        def exponent(rate: float) -> float:
+            slopes = (2 * rate / (drift + math.sqrt(drift**2 - 2 * rate * v)) for drift, v in samples)
+            return rate * span - sum(map(mul, weights, slopes))
 
-        return escalate(compute, lambda found: min(log2(found[0].rad()) - allowed, 4 * start), start)
+        depth = max(0, *(exponent(0.999 * turning * 0.9**n) for n in range(80)))
+        return depth and 1.05 * depth + 2 * math.log1p(depth)
 
     def _log_chance(self, s: acb, time: Exact) -> arb:
         """log |exp(s time) H(s)|, H being the transform of the time of reaching the gate."""
@@ -88,24 +118,26 @@ class Passage:
 
         return (abs(sharp(ratio, 4)).abs_upper().log() + s.real * ball(time)).upper()
 
-    def _lines(self, left: float, time: Exact, gap: float, rise: float) -> dict[float, arb] | None:
-        """`_log_chance` on lines from `left` to well past its least value."""
+    def _lines(
+        self, left: float, time: Exact, gap: float, rise: float, low: float
+    ) -> dict[float, arb] | None:
+        """`_log_chance` on lines from `left` to well past its least value, or to one below `low`."""
         lines: dict[float, arb] = {}
         for j in range(_MOST_LINES):
             c = short(left + j * gap) if j else left
             lines[c] = self._log_chance(acb(c), time)
-            if j > 1 and lines[c] > min(lines.values()) + rise:
+            if lines[c] < low - 1 or (j > 1 and lines[c] > min(lines.values()) + rise):
                 return lines
         return None
 
     def _size(self, c: float, span: float) -> float:
         """A guess at the logarithm of the inverse, from the transform at a real point."""
-        return log2(sharp(lambda: self.transform.value(Frames(acb(c))), 2)) * _LN2 + c * span + math.log(c)
+        return log2(sharp(lambda: self.kernels.value(Frames(acb(c))), 2)) * _LN2 + c * span + math.log(c)
 
     def _rest(self, left: float, span: float) -> arb:
         """log of (1/2π) ∫ D(ω) dω, for a falling D above |F / H| on every line from `left` rightwards."""
         plane, total = Plane(arb(0), span), arb(0)
-        for term in self.transform.terms:
+        for term in self.kernels.terms:
             (kernel,) = term.kernels
             assert isinstance(kernel, GreenKernel)
             ceiling = replace(kernel, x=self.gate).ceiling(plane)
@@ -120,7 +152,7 @@ class Passage:
 
 
 def passage(transform: Transform) -> Passage | None:
-    """The transform's terms with kernels, if they are a passage up from an entrance under a strong drift."""
+    """The transform, if its terms with kernels are a passage up from an entrance under a strong drift."""
     terms = [term for term in transform.terms if term.kernels]
     kernels = [kernel for term in terms for kernel in term.kernels]
     if not kernels or len(kernels) > len(terms) or not isinstance(first := kernels[0], GreenKernel):
@@ -142,14 +174,24 @@ def passage(transform: Transform) -> Passage | None:
             )
         if not (strong and domain.evaluate(family.bottom) >= 0):
             return None
-        return Passage(
-            Transform(terms), domain, start, stop - rational(arb(short(float(8 / steepness)))), peclet
-        )
+        gate = stop - rational(arb(short(float(8 / steepness))))
+        return Passage(transform, Transform(terms), domain, start, gate, stop, peclet)
 
 
 def is_swept(domain: Domain) -> bool:
     """Whether the domain is one whose drift sweeps the process up from an entrance."""
     return domain.left.euler and domain.left.admits_start and domain.upper is None
+
+
+def _term(transform: Transform, s: acb, time: Exact, allowed: float, start: int) -> tuple[acb, int]:
+    """exp(s time) F(s) to within 2^allowed, and a guess at the precision for the next node."""
+
+    def compute() -> tuple[acb, int, float]:
+        value = (s * ball(time)).exp() * transform.value(Frames(s))
+        return value, ctx.prec, min(log2(value.rad()) - allowed, 4 * start)
+
+    value, bits, lacking = escalate(compute, lambda found: found[2], start)
+    return value, max(_LEAST_BITS, math.ceil(bits + max(lacking, -bits)) + 8)
 
 
 def _strip(heights: dict[float, float]) -> tuple[float, tuple[float, float], float]:
