@@ -94,13 +94,20 @@ def choose_window(problems: Sequence[Problem], bits: int, more: int = 0) -> Wind
         window.append(point if is_placed else whole[i])
     if window[0] == 0 and first.upper is None and first.model.family.left.euler:
         return None  # an upper edge would cost the end its sharp ceiling
-    if window == whole:
+    if window == whole or _is_idle(problems, window):
         return None
     with precision(53):
         folds = sum(_folds(rates, spot, _log(edge)) for edge in window if is_inner(edge))
         if more and folds > _STRONG_DRIFT and max(_terms(first, bits).values()) < _TERMS_PER_FOLD * folds:
             return None
     return window[0], window[1]
+
+
+def _is_idle(problems: Sequence[Problem], window: list[Exact]) -> bool:
+    """Whether a window with an open side holds every barrier and strike: it needs the same functions then."""
+    marks = [mark for p in problems for q in p.payoff for mark in (q.start, q.stop)]
+    inner = filter(is_inner, (problems[0].lower, problems[0].upper, *marks))
+    return not all(map(is_inner, window)) and all(window[0] <= mark <= window[1] for mark in inner)
 
 
 def _log(point: Exact) -> float:
