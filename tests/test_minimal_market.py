@@ -172,7 +172,7 @@ def test_edges():
         (lambda: sf.price(MODEL, sf.PerpetualPut(strike=30), 30), "claim"),
         (lambda: sf.price(MODEL, sf.AsianCall(strike=30, maturity=3), 30), "claim"),
         (lambda: sf.price(MODEL, sf.Rebate(maturity=3, upper=50), 30, method="spectral"), "method"),
-        (lambda: sf.price(sf.MinimalMarket(alpha=1, eta=1, r=-1), sf.Rebate(maturity=3, upper=50), 30), "r"),
+        (lambda: sf.price(sf.MinimalMarket(alpha=1, eta=2, r=-1), sf.Rebate("inf", upper=50), 30), "r"),
         (lambda: sf.hitting_mean(MODEL, 30, 50), "model"),
         (lambda: sf.MinimalMarket(alpha=0, eta=1, r=0), "alpha"),
         (lambda: sf.MinimalMarket(alpha=1, eta=-1, r=0), "eta"),

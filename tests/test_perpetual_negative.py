@@ -63,7 +63,9 @@ def test_the_lognormal_closed_form(r, q, sigma, spot, side):
         else:
             found = sf.price(model, claim, spot)
             assert found.certified and mp.almosteq(mp.mpf(found), expected[0], 1e-30, 0)
-            assert mp.mpf(found.threshold) == expected[1] or mp.almosteq(found.threshold, expected[1], 1e-30)
+            assert mp.mpf(found.threshold) == expected[1] or mp.almosteq(
+                mp.mpf(found.threshold), expected[1], 1e-30
+            )
 
 
 @pytest.mark.parametrize(

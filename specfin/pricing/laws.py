@@ -19,6 +19,7 @@ from specfin.spectral.frames.reflected import ReflectedDomain
 from specfin.spectral.green import Domain
 from specfin.spectral.inversion.contour import Inversion
 from specfin.spectral.inversion.mixture import PowerExpectation
+from specfin.spectral.inversion.rising import RisingExpectation
 from specfin.spectral.longrun import exit_transform
 from specfin.spectral.payoff import leaving
 from specfin.spectral.quantity import Quantity
@@ -133,4 +134,5 @@ def power_expectation(
         raise InputError(
             f"method {method} does not apply: this is an integral of Laplace transforms; try auto", "method"
         )
-    return Quantity.of(PowerExpectation(domain, spot, point, time, rate, rho, order), "laplace")
+    kind = PowerExpectation if rho > 0 else RisingExpectation
+    return Quantity.of(kind(domain, spot, point, time, rate, rho, order), "laplace")

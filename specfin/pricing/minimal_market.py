@@ -101,8 +101,8 @@ class MarketClaim:
         problem, model, total = self._on_clock, self.model, Quantity()
         if problem.rebates == (0, 0) or problem.is_hit or problem.time == 0:
             return total
-        if model.r < 0:
-            raise InputError(f"a rebate in this model needs r of 0 or more, not {model.r}", "r")
+        if model.r < 0 and problem.time == sp.oo:
+            raise InputError(f"a perpetual rebate in this model needs r of 0 or more, not {model.r}", "r")
         domain = Domain(BENCHMARKED, problem.lower, problem.upper)
         rate, rho = model.eta / self.clock_rate, model.r / model.eta + more
         for barrier, amount in zip((problem.lower, problem.upper), problem.rebates, strict=True):

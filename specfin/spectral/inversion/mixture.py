@@ -7,7 +7,7 @@ every time. So it gives the expectation to that relative error too.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
@@ -37,19 +37,19 @@ class Mixture:
 
     def __init__(self, rho: Exact, bits: int) -> None:
         self.rho, self.tolerance = ball(rho), arb(2) ** -bits
-        power, drop = float(rho) + 1, (bits + 1) * _LN2
+        power, drop = max(float(rho), 0) + 1, (bits + 1) * _LN2
         angles = (1.55 * 0.97**n for n in range(400))
         step, angle = max((2 * math.pi * d / (drop - power * math.log(math.cos(d))), d) for d in angles)
         self.step = arb(short(step))
-        self._log_front = self.step.log() - self.rho.lgamma()
-        self.error = 2 * arb(angle).cos() ** -(self.rho + 1) / (2 * arb.pi() * angle / self.step).expm1()
+        self._front, shift = self.step * self.rho.rgamma(), self.rho.max(0) + 1
+        self.error = 2 * arb(angle).cos() ** -shift / (2 * arb.pi() * angle / self.step).expm1()
         self._top = math.ceil(math.log(power + 1) / step)
         while True:
             tick()
             self._top += 1
             u, weight = self._atom(self._top)
-            dropped = weight * u / self.rho / -(self.step * (self.rho + 1 - u)).expm1()
-            if u > self.rho + 1 and dropped < self.tolerance:
+            dropped = abs(weight) * abs(u / self.rho).max(1) / -(self.step * (shift - u)).expm1()
+            if u > shift and dropped < self.tolerance:
                 break
         self.error += dropped
 
@@ -65,11 +65,11 @@ class Mixture:
     def below(self, u: arb, moment: int = 0) -> arb:
         """Σ weight exp(v) v^moment over the atoms v below the atom u."""
         power = self.rho + moment
-        return (self._log_front + power * u.log()).exp() / (power * self.step).expm1()
+        return self._front * u**power / (power * self.step).expm1()
 
     def _atom(self, j: int) -> tuple[arb, arb]:
         u = self.node(j)
-        return u, (self._log_front + self.rho * (j + 0.5) * self.step - u).exp()
+        return u, self._front * (self.rho * (j + 0.5) * self.step - u).exp()
 
 
 @dataclass
@@ -117,21 +117,28 @@ class PowerExpectation:
         least = self._probability * stretch**-mixture.rho
         tolerance = log2(self._probability * mixture.tolerance / time * (floor * time).exp()) * _LN2 - 4
         contour = contour or choose([Goal(self._majorant, float(self.time), tolerance)])
-        total = self._trapezoid(contour, poles, least * mixture.tolerance)
-        frequency = 2 * arb.pi() / contour.step
+        total = self._inverse(mixture, contour, poles, least)
+        return Enclosure(total / arb(1, (mixture.error + lumped).upper()), contour.count)
+
+    def _inverse(
+        self, mixture: Mixture, contour: Contour, poles: list[_Pole], least: arb, inner: Sequence[arb] = ()
+    ) -> arb:
+        """The inverse of the exit transform times the poles' fractions and Σ inner[m] / s^(m + 1)."""
+        total = self._trapezoid(contour, poles, least * mixture.tolerance, inner)
+        frequency, floor = 2 * arb.pi() / contour.step, self._majorant.plane.floor
         for index, s, weight, _ in poles:
             square = s + floor
             if square > arb(contour.left) ** 2:  # one too near a line to tell makes the error infinite
                 if square < arb(contour.right) ** 2:
                     weight = weight / (1 + (frequency * (contour.centre - square.sqrt())).exp())
                 total += weight * self._at_atom(mixture, index, self.order, least / weight)
-        return Enclosure(total / arb(1, (mixture.error + lumped).upper()), contour.count)
+        return total
 
-    def _trapezoid(self, contour: Contour, poles: list[_Pole], tolerance: arb) -> arb:
+    def _trapezoid(self, contour: Contour, poles: list[_Pole], tolerance: arb, inner: Sequence[arb]) -> arb:
         """The rule's sum for the exit transform times the poles' fractions, and its error."""
         time, floor, total = ball(self.time), self._majorant.plane.floor, arb(0)
         nodes = [acb(contour.centre, (n + 0.5) * contour.step) for n in range(contour.count)]
-        fractions = _Fractions(poles, min((k * k - floor).abs_lower() for k in nodes))
+        fractions = _Fractions(poles, min((k * k - floor).abs_lower() for k in nodes), inner)
         for n, k in enumerate(nodes):
             tick("contour", n, contour.count)
             s = k * k - floor
@@ -141,6 +148,7 @@ class PowerExpectation:
         lines = [arb(line) ** 2 - floor for line in (contour.left, contour.centre, contour.right)]
         beyond = (2 * arb(contour.left) * contour.step * contour.count).lower()
         gain = sum(p.residue / min(beyond, *((line - p.s).abs_lower() for line in lines)) for p in poles)
+        gain += sum(abs(term) / lines[0] ** (m + 1) for m, term in enumerate(inner))
         error = error_bound(_Job(self._majorant, self.time), contour) * gain * (-floor * time).exp()
         return total + arb(0, error.abs_upper())
 
@@ -177,12 +185,16 @@ class PowerExpectation:
         """The size of the expectation for rho = 0, which sets the tolerances."""
         transform = leaving(self.domain, self.point, Rational.of(1, 0), self.spot, self.order)
         inversion = Inversion([(transform, self.time)])
-        return abs(sharp(lambda: inversion()[0].ball, 4)).mid()
+        return abs(sharp(lambda: inversion()[0].ball, 4))
+
+    @cached_property
+    def _floor(self) -> arb:
+        return spectrum.floor(self.domain, float(self.time)).max(0)
 
     @cached_property
     def _majorant(self) -> Majorant:
         with precision(Plane.bits):
-            plane = Plane(spectrum.floor(self.domain, float(self.time)).max(0), float(self.time))
+            plane = Plane(self._floor, float(self.time))
             return Majorant(leaving(self.domain, self.point, Rational.of(1), self.spot, self.order), plane)
 
 
@@ -196,11 +208,11 @@ class _Pole(NamedTuple):
 
 
 class _Fractions:
-    """Σ residue / (s - pole) for |s| >= `least`. The many poles near 0 share one geometric series."""
+    """Σ residue / (s - pole) for |s| >= `least`. The many poles near 0 share one series with `inner`."""
 
-    def __init__(self, poles: list[_Pole], least: arb) -> None:
+    def __init__(self, poles: list[_Pole], least: arb, inner: Sequence[arb]) -> None:
         self.far, moments, lost = list[_Pole](), [arb(0)] * ctx.prec, arb(0)
-        tiny = (sum(pole.residue for pole in poles) * arb(2) ** -ctx.prec / len(poles)).upper()
+        tiny = (sum(pole.residue for pole in poles) * arb(2) ** -ctx.prec / max(len(poles), 1)).upper()
         for pole in poles:
             tick()
             ratio, term, n = pole.s / least, pole.residue, 0
@@ -212,6 +224,7 @@ class _Fractions:
             lost += 2 * term
         error = arb(0, lost.abs_upper())
         self.least, self.series = least, acb_poly(moments) + acb(error, error)
+        self.series += acb_poly([term / least**m for m, term in enumerate(inner)])
 
     def __call__(self, s: acb) -> acb:
         return self.series(self.least / s) / s + sum(residue / (s - pole) for _, pole, _, residue in self.far)
