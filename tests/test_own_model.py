@@ -90,3 +90,32 @@ def test_it_passes_the_catalogue():
     assert {row.verdict for row in report.rows if row.name in ("parity", "in-out", "conservation")} == {
         "holds"
     }
+
+
+def brownian(**changes):
+    """Brownian motion, with some of its statement changed."""
+    x, s = sp.symbols("x s")
+    stated = {"drift": 0, "vol": 1, "psi": sp.exp(sp.sqrt(2 * s) * x), "phi": sp.exp(-sp.sqrt(2 * s) * x)}
+    return type("Brownian", (sf.Model,), {"state": staticmethod(lambda: sf.Family(**stated | changes))})()
+
+
+@pytest.mark.parametrize("rate", [0.1, "10%", sp.Float(0.1)])
+def test_a_short_float_in_a_statement_is_exact(rate):
+    found = sf.price(brownian(discount=rate, continuum=0.0), sf.Call(strike=0, maturity=1), 0)
+    assert str(found) == str((sp.exp(-sp.Rational(1, 10)) / sp.sqrt(2 * sp.pi)).n(30))
+
+
+@pytest.mark.parametrize(
+    ("changes", "term"),
+    [({"phi": None}, "phi"), ({"left": 0}, "left"), ({"vol": 2**0.5}, "vol"), ({"drift": "-x"}, "drift")],
+)
+def test_a_slip_in_a_statement_is_named(changes, term):
+    with pytest.raises(sf.InputError) as caught:
+        sf.price(brownian(**changes), sf.Call(strike=0, maturity=1), 0)
+    assert caught.value.term == term
+
+
+@pytest.mark.parametrize("state", [lambda self: sf.Family(drift=0, vol=1), staticmethod(lambda: None)])
+def test_state_must_be_static_and_return_a_family(state):
+    with pytest.raises(sf.InputError, match="static method that returns a Family"):
+        sf.green(type("Slip", (sf.Model,), {"state": state})())

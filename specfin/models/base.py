@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Hashable
 from dataclasses import fields
 from functools import cache, lru_cache
@@ -83,7 +84,10 @@ def _family(model: Model) -> Family:
 
 @cache
 def _stated(model: type[Model], regime: tuple[Hashable, ...]) -> Family:
-    return model.state(*regime)
+    takes_self = "self" in inspect.signature(model.state).parameters
+    if takes_self or not isinstance(family := model.state(*regime), Family):
+        raise InputError(f"{model.__name__}.state must be a static method that returns a Family", "model")
+    return family
 
 
 def sign(value: sp.Expr, default: int) -> int:

@@ -10,16 +10,28 @@ from typing import Any, Literal
 import sympy as sp
 
 from specfin.numbers.errors import InputError, unknown
+from specfin.numbers.exact import exact
 from specfin.symbolic.compiler import compile_staged
 from specfin.symbolic.symbols import s, x
 
 _KINDS = ("natural", "entrance", "reflecting", "exit", "killing")
+_FORMULAS = ("drift", "vol", "psi", "phi", "killing", "discount", "bottom", "continuum")
+_DERIVED = ("scale", "coordinate", "wronskian")
+_MOST_TYPED_DIGITS = 10
 
 
-def _in_own_symbols(given: Any) -> sp.Expr:
-    """Any symbol named x or s is the engine's, whatever it assumes."""
-    expr, own = sp.sympify(given, strict=True), {"x": x, "s": s}
-    return expr.xreplace({symbol: own[symbol.name] for symbol in expr.free_symbols if symbol.name in own})
+def _as_stated(given: Any, name: str) -> sp.Expr:
+    """An exact expression, in which any symbol named x or s is the engine's, whatever it assumes."""
+    expr = given if isinstance(given, sp.Expr | float) else exact(given, name, infinite=True)
+    if (expr := sp.sympify(expr)).is_Rational:
+        return expr
+    own = {symbol: {"x": x, "s": s}.get(symbol.name, symbol) for symbol in expr.free_symbols}
+    for number in expr.atoms(sp.Float):
+        # A long float is a rounded 1/3 or √2, with which the solutions would solve another equation.
+        own[number] = exact(number, name)
+        if own[number] != exact(f"{float(number):.{_MOST_TYPED_DIGITS}g}", name):
+            raise InputError(f"{name} holds the rounded number {number}: use sympy's Rational and sqrt", name)
+    return expr.xreplace(own)
 
 
 @dataclass(frozen=True)
@@ -41,7 +53,8 @@ class End:
     def __post_init__(self) -> None:
         if self.kind not in _KINDS:
             raise unknown("kind", self.kind, _KINDS)
-        object.__setattr__(self, "limit", _in_own_symbols(self.limit))
+        for name in ("point", "limit", "inverse_scale"):
+            object.__setattr__(self, name, _as_stated(getattr(self, name), name))
 
     @property
     def absorbs(self) -> bool:
@@ -58,8 +71,7 @@ class End:
 
 def never_negative(expr: sp.Expr, left: End) -> bool:
     """Whether sympy can see that a formula is not negative anywhere right of an end."""
-    start = sp.sympify(left.point)
-    state = start + sp.Dummy(positive=True) if start.is_finite else x
+    state = left.point + sp.Dummy(positive=True) if left.point.is_finite else x
     return bool(expr.subs(x, state).is_nonnegative)
 
 
@@ -98,9 +110,14 @@ class Family:
     conditions: tuple[Any, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in ("drift", "vol", "psi", "phi", "killing", "scale", "coordinate", "wronskian"):
+        for name in ("left", "right"):
+            if not isinstance(getattr(self, name), End):
+                raise InputError(f"{name} must be an End, such as End(0, 'exit')", name)
+        if (self.psi is None) != (self.phi is None):
+            raise InputError("state both psi and phi, or neither", "psi" if self.psi is None else "phi")
+        for name in (*_FORMULAS, *_DERIVED):
             if (expr := getattr(self, name)) is not None:
-                object.__setattr__(self, name, _in_own_symbols(expr))
+                object.__setattr__(self, name, _as_stated(expr, name))
         if self.bottom is None:
             object.__setattr__(self, "bottom", self._evident_bottom())
 
@@ -119,8 +136,12 @@ class Family:
     @cached_property
     def scale_density(self) -> sp.Expr:
         if self.scale is not None:
-            return sp.sympify(self.scale)
-        return sp.exp(-sp.integrate(sp.expand(2 * sp.sympify(self.drift) / self.vol**2), x, conds="none"))
+            return self.scale
+        return sp.exp(-sp.integrate(sp.expand(2 * self.drift / self.vol**2), x, conds="none"))
+
+    @cached_property
+    def speed_density(self) -> sp.Expr:
+        return 2 / (self.vol**2 * self.scale_density)
 
     @cached_property
     def liouville_coordinate(self) -> sp.Expr:
@@ -134,12 +155,12 @@ class Family:
         slope = sp.diff(self.drift, x)
         if self.killing != 0 or slope.has(x):
             return None
-        return sp.sympify(self.drift).subs(x, 0), slope
+        return self.drift.subs(x, 0), slope
 
     @cached_property
     def parameters(self) -> tuple[sp.Symbol, ...]:
         stated = (self.drift, self.vol, self.psi, self.phi, self.killing, self.discount, self.bottom)
-        symbols = set().union(*(sp.sympify(expr).free_symbols for expr in stated if expr is not None))
+        symbols = set().union(*(expr.free_symbols for expr in stated if expr is not None))
         return tuple(sorted(symbols - {x, s}, key=str))
 
     @cached_property

@@ -36,13 +36,13 @@ def usual_spot(model: Model) -> Exact:
             return rounded(max(terms["a"], terms["sigma"] ** 2) / terms["b"])
         case "mmm":
             return rounded(terms["alpha"] / terms["eta"])
-    low, high = (sp.sympify(end.point) for end in (model.family.left, model.family.right))
+    low, high = model.family.left.point, model.family.right.point
     return next(p for p in ((low + high) / 2, low + 1, high - 1, sp.S.Zero) if p.is_finite)
 
 
 def local_vol(model: Model, point: Exact) -> float:
     """The size of the coefficient of dW at a point."""
     values = model.values()
-    vol = compile_function(sp.sympify(model.family.vol), (x, *values))
+    vol = compile_function(model.family.vol, (x, *values))
     with precision(128):
         return float(abs(acb(vol(*map(scalar, (point, *values.values()))))))

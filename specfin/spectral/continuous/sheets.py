@@ -104,7 +104,7 @@ class _SizeFrames(Frames):
     def _span(self, integral: Integral, start: Exact, stop: Exact) -> Size:
         """Cauchy-Schwarz, with the solution bounded cell by cell."""
         u, family, total = integral.solution(self), integral.domain.family, arb(0)
-        speed = compile_function(2 / (family.vol**2 * family.scale_density), (x, *family.parameters))
+        speed = compile_function(family.speed_density, (x, *family.parameters))
         for cell in _cells(start, stop):
             density = acb(speed(acb(cell.ball), *integral.domain.parameters())).abs_upper()
             total += Size.of(u(cell)).upper() ** 2 * density * 2 * cell.ball.rad()
