@@ -137,3 +137,15 @@ class Ceiling:
         edge = on.number(min(kappa, self.reach))
         near = unit / edge
         return log_size + on.log(rest + 1e-9 + share * near * on.max(near, 1)) - distance * (kappa - edge)
+
+
+class Constant(Ceiling):
+    """The ceiling of a number, times an end factor if there is one."""
+
+    degree = 0
+
+    def __init__(self, number: arb, product: EndFactor | None = None) -> None:
+        self.product, self._level = product, number.abs_upper().log()
+
+    def level(self, kappa: float, on: Arithmetic) -> Any:
+        return on.number(self._level)

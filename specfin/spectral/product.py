@@ -30,6 +30,7 @@ FAR_SHARE = 0.3
 
 # The rise of log E between k² = 1 / time and 2 / time: past the first, move towards the end until the second.
 _STEEP, _GENTLE = 12, 3
+_MOST_HALVINGS = 4096  # a nearer point would be an exact number of unwieldy length
 _SHARP_TABLE_FROM = 40
 # Where a chord may lie further below log E than this, a line gets a value of its own.
 _MOST_SAG = 8
@@ -158,6 +159,8 @@ class EndProduct(Product):
         near, far = 0, 1
         while rise(far) > _GENTLE:
             near, far = far, 2 * far
+            if far > _MOST_HALVINGS:
+                return start
         while far - near > 1:
             middle = (near + far) // 2
             near, far = (middle, far) if rise(middle) > _GENTLE else (near, middle)

@@ -6,13 +6,12 @@ The Cauchy-Schwarz inequality finds half of such a kernel's exponent; a product 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from flint import acb, arb
 
 from specfin.numbers.exact import Exact
 from specfin.numbers.loop import log2, sharp
-from specfin.spectral.ceiling import FLOATS, Arithmetic, Ceiling, Plane
+from specfin.spectral.ceiling import FLOATS, Ceiling, Constant, Plane
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.kernel import GreenKernel, Kernel
 from specfin.spectral.product import Product
@@ -33,7 +32,7 @@ def factored(plane: Plane, kernel: GreenKernel) -> list[Ceiling]:
     """The ceilings of a kernel at each of the two points, and that of the way between them."""
     domain, ((low, low_order), (high, high_order)) = kernel.domain, kernel.probes
     weight = domain.solutions.scale(high if kernel.y == low else low)
-    found: list[Ceiling] = [_Way(weight, plane.shared(_Stretch, domain, low, high))]
+    found: list[Ceiling] = [Constant(weight, plane.shared(_Stretch, domain, low, high))]
     if high != domain.upper:
         found.append(GreenKernel(domain, high, high, high_order, 0).ceiling(plane))
     if low != domain.lower:
@@ -56,18 +55,6 @@ def _is_slack(plane: Plane, kernel: GreenKernel, ceiling: Ceiling) -> bool:
     kappa = max(plane.unit, distance / (2 * plane.time))
     value = sharp(lambda: kernel.value(Frames(acb(arb(kappa) ** 2 - plane.floor))), 1)
     return ceiling.level(kappa, FLOATS) - log2(value) * math.log(2) > _MOST_SLACK
-
-
-class _Way(Ceiling):
-    """The ceiling of `weight` / E."""
-
-    degree = 0
-
-    def __init__(self, weight: arb, product: Product) -> None:
-        self.product, self._level = product, weight.abs_upper().log()
-
-    def level(self, kappa: float, on: Arithmetic) -> Any:
-        return on.number(self._level)
 
 
 class _Stretch(Product):

@@ -22,6 +22,7 @@ from specfin.spectral.inversion.ladder import trapezoid_sums
 from specfin.spectral.inversion.majorant import Majorant
 from specfin.spectral.inversion.plan import WIDEST_STRIP, Contour, Goal, choose, saddle
 from specfin.spectral.inversion.probe import lowest, steady_level
+from specfin.spectral.inversion.rescale import rescaled
 from specfin.spectral.inversion.residue import principal_part
 from specfin.spectral.inversion.vertical import Passage, passage
 from specfin.spectral.kernel import GreenKernel
@@ -91,6 +92,7 @@ class _Batches:
         self._passages = {i: way for i, (t, _) in enumerate(requests) if vertical and (way := passage(t))}
         pending = [i for i, value in enumerate(self._exact) if value is None and i not in self._passages]
         self._batches: list[list[tuple[int, Majorant, Exact]]] = []
+        self._shifts: dict[int, int] = {}
 
         def place(i: int) -> tuple[tuple[int, ...], float]:
             return tuple(sorted(map(id, requests[i][0].domains))), float(requests[i][1])
@@ -105,8 +107,9 @@ class _Batches:
                     plane = plane_for(
                         [requests[i][0] for i in batch], shortest, float(requests[batch[-1]][1])
                     )
-                    sizes = {t: Majorant(t, plane) for t in dict.fromkeys(requests[i][0] for i in batch)}
-                self._batches.append([(i, sizes[requests[i][0]], requests[i][1]) for i in batch])
+                    sizes = {t: rescaled(t, plane) for t in dict.fromkeys(requests[i][0] for i in batch)}
+                self._batches.append([(i, sizes[requests[i][0]][0], requests[i][1]) for i in batch])
+                self._shifts |= {i: sizes[requests[i][0]][1] for i in batch}
 
     def __call__(self, enough: Sequence[float] = ()) -> list[Enclosure]:
         """The inverses. An error of 2^enough[i] is allowed where it is more than the working precision's."""
@@ -115,10 +118,11 @@ class _Batches:
         for batch in self._batches:
             known: dict[Majorant, dict[Exact, tuple[arb, arb]]] = {}
             jobs = [
-                _start(majorant, time, known, enough[i] if enough else -math.inf)
+                _start(majorant, time, known, enough[i] + self._shifts[i] if enough else -math.inf)
                 for i, majorant, time in reversed(batch)
             ][::-1]
-            found.update(zip((i for i, *_ in batch), _invert(jobs), strict=True))
+            for (i, *_), inverse in zip(batch, _invert(jobs), strict=True):
+                found[i] = replace(inverse, ball=inverse.ball * arb((1, -self._shifts[i])))
         return [found[i] for i in range(len(self._exact))]
 
     @staticmethod

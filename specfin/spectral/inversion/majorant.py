@@ -8,6 +8,7 @@ from typing import Any
 
 from flint import acb, arb, ctx
 
+from specfin.numbers.context import precision
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import escalate, log2, shortfall
@@ -17,6 +18,8 @@ from specfin.spectral.transform import Term, Transform
 
 # The share of the Gaussian decay that is set against the growth of one or two end factors.
 _END_SHARE = 0.875
+# Logarithms larger than this may cancel, and so are summed on balls even to steer.
+LARGEST_LOG = 1e13
 
 
 @dataclass
@@ -25,6 +28,7 @@ class _TermSize:
     products: list[EndFactor]
     parts: dict[Arithmetic, list[tuple[Any, list[Any]]]]  # log |coefficient|, and k² at each pole
     power: int
+    is_vast: bool
 
     @property
     def degree(self) -> int:
@@ -77,6 +81,10 @@ class Majorant:
         self, size: _TermSize, kappa: float, start: float, time: Any, on: Arithmetic
     ) -> tuple[Any, Any]:
         """(level, decay) with |exp(k² time) k term| <= exp(level - decay u²) for u >= start."""
+        if size.is_vast and on is FLOATS:
+            with precision(2 * self.plane.bits):
+                level, decay = self._gaussian(size, kappa, start, arb(time), BALLS)
+            return float(level), float(decay)
         real, height = on.number(kappa), on.number(start)
         square = real * real
         parts = []
@@ -119,4 +127,5 @@ def _term_size(term: Term, plane: Plane) -> _TermSize:
         for c, poles in term.coefficient.parts
     ]
     floats = [(float(level), [float(pole) for pole in poles]) for level, poles in parts]
-    return _TermSize(ceilings, products, {BALLS: parts, FLOATS: floats}, term.power)
+    is_vast = any(ceiling.level(plane.unit, FLOATS) > LARGEST_LOG for ceiling in ceilings)
+    return _TermSize(ceilings, products, {BALLS: parts, FLOATS: floats}, term.power, is_vast)
