@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from typing import TypeVar
 
 from flint import acb, arb, ctx
 
-from specfin.numbers.context import OutOfTime, precision, tick, time_limit
+from specfin.numbers.context import OutOfTime, foresee, precision, tick, time_limit
 from specfin.numbers.errors import InputError, PrecisionError, comparing_inputs
 from specfin.numbers.exact import MAX_DIGITS, Number, exact, whole
 from specfin.numbers.result import BITS_PER_DIGIT, Result, rounds_one_way
@@ -21,6 +22,7 @@ T = TypeVar("T")
 
 MAX_BITS = 1 << 18
 GUARD_BITS = 20
+_SLOW_BITS = 4096  # past this the cost grows as the square, and one call of Arb may outlast the budget
 _ENGINE = {"specfin", "sympy", "mpmath", "flint", *sys.stdlib_module_names}
 
 
@@ -112,6 +114,7 @@ def escalate(compute: Callable[[], T], lacks: Callable[[T], float], start: int) 
     bits, stalls = start, 0
     while bits <= MAX_BITS:
         tick()
+        began = time.monotonic()
         with precision(bits):
             value = compute()
             missing = lacks(value)
@@ -119,7 +122,10 @@ def escalate(compute: Callable[[], T], lacks: Callable[[T], float], start: int) 
             return value
         # Blind, or with a loss that has kept growing: double, so that the number of rounds stays small.
         step = bits if math.isinf(missing) else math.ceil(missing) + GUARD_BITS + stalls * bits // 4
-        bits, stalls = bits + min(step, 8 * bits), stalls + 1
+        step = min(step, 8 * bits)
+        if bits > _SLOW_BITS and 2 * step > bits and bits + step <= MAX_BITS:
+            foresee((time.monotonic() - began) * (1 + step / bits) ** 2)
+        bits, stalls = bits + step, stalls + 1
     raise PrecisionError(f"{MAX_BITS:,} bits of working precision were not enough")
 
 

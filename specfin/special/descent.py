@@ -1,7 +1,7 @@
 """Kummer's functions at a large a of any argument, as integrals of exp F(v) by steepest descent.
 
-The cost does not grow with the parameters. docs/bounds/descent.md has the proof. Each function is for z > 0,
-and is not finite where its path does not serve.
+The cost does not grow with the parameters. docs/bounds/descent.md has the proof. Each function is for
+Re z > 0, and is not finite where its path does not serve.
 """
 
 from __future__ import annotations
@@ -61,7 +61,7 @@ class _Integral(ABC):
         """
 
     def value(self) -> acb:
-        if not (self.z.imag.is_zero() and self.z.real > 0):
+        if not self.z.real > 0:
             return acb("nan")
         bits, size = ctx.prec, abs(self.a) + abs(self.b) + abs(self.z) + 2
         extra = math.ceil(log2(size * size.log()))
@@ -76,7 +76,7 @@ class _Integral(ABC):
                 tick()
                 total += self.log(centre + (n + 0.5) * step).exp()
             value = (total * step + acb(arb(0, error), arb(0, error))) * self.factor()
-        return acb(value.real) if self.a.imag.is_zero() and self.b.imag.is_zero() else value
+        return acb(value.real) if all(p.imag.is_zero() for p in (self.a, self.b, self.z)) else value
 
     def _rule(self, depth: float) -> tuple[acb, acb, int, arb] | None:
         """A midpoint rule of 2 count nodes, whose error is about exp(-depth) of the integral."""
@@ -84,13 +84,14 @@ class _Integral(ABC):
         if not (centre.is_finite() and self.holds(centre)):
             return None
         peak, deviation = self.log(centre).real, self.heading(self.slopes(centre)[1])
-        if not (peak.rad() < 1 and abs(deviation) * math.sqrt(2 * depth) < _LONGEST_REACH):
+        if not (peak.is_finite() and abs(deviation) * math.sqrt(2 * depth) < _LONGEST_REACH):
             return None
+        level = (peak + 4 * peak.rad() - depth).mid()  # blurred parameters blur any method's value
         exits = [self.exit(centre, side) for side in (-1, 1)]
         for stretch in _STRETCHES if all(exits) else ():
             count = math.ceil(stretch**2 * (depth + 4) / math.pi)
             step = (deviation * (stretch * math.sqrt(2 * (depth + 4)) / count)).mid()
-            if (error := self._error(centre, step * count, count, exits, (peak - depth).mid())) is not None:
+            if (error := self._error(centre, step * count, count, exits, level)) is not None:
                 return centre, step, count, error
         return None
 
@@ -149,15 +150,15 @@ class Tricomi(_Integral):
         return (-bend).rsqrt()
 
     def exit(self, centre: acb, side: int) -> list[acb]:
-        turn, z, place = acb(0, centre.imag).exp(), self.z.real, centre.real
+        a, b, z, turn, place = self.a, self.b, self.z, acb(0, centre.imag).exp(), centre.real
         for _ in range(_MOST_STRIDES):
             place = (place + side).mid()
             r = place.exp()
             if side < 0:
-                falls = r < 1 and z * (turn.real - r * r) / r > (abs(self.a) + abs(self.b)) * r + self.b.real
+                falls = r < 1 and (z / turn).real / r - (abs(a) + abs(b) + abs(z)) * r > b.real.max(0)
             else:
                 t = 1 / (r * turn.real).expm1()
-                falls = r * ((self.a * turn).real - t * (z * (1 + t) + abs(self.b))) > 2
+                falls = r * ((a * turn).real - t * (abs(z) * (1 + t) + abs(b))) > 2
             if falls:
                 return [acb(place, centre.imag)]
         return []
@@ -190,9 +191,10 @@ class Kummer(_Integral):
 
     def exit(self, centre: acb, side: int) -> list[acb]:
         angle, place = (centre.imag + side * arb.pi()).mid(), centre.real
-        for _ in range(_MOST_STRIDES if 1.58 < side * angle < 4.71 else 0):
+        fall = -(self.z * acb(0, angle).exp()).real
+        for _ in range(_MOST_STRIDES if 1.58 < side * angle < 4.71 and fall > 0 else 0):
             place = (place + 1).mid()
             r = place.exp()
-            if self.z.real * r * angle.cos() + abs(self.a) / r + 2 < self.b.real:
+            if fall * r - abs(self.a) / r + self.b.real > 2:
                 return [acb(centre.real, angle), acb(place, angle)]
         return []

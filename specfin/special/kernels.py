@@ -12,11 +12,23 @@ from typing import Any
 from flint import acb, arb, ctx, fmpq
 
 from specfin.numbers.context import precision, tick
-from specfin.special import series
+from specfin.numbers.loop import log2
+from specfin.special import saddle, series
+from specfin.special.descent import Kummer, Tricomi
 from specfin.special.fraction import decay_rate
-from specfin.special.sizes import affordable, approximate, cancellation, fraction_depth, plan_series
+from specfin.special.sizes import (
+    affordable,
+    approximate,
+    begin_sum,
+    cancellation,
+    descent_terms,
+    fraction_depth,
+    plan_series,
+    u_terms,
+)
 
 _HALF = fmpq(1, 2)
+_LARGE = 4096
 _SMALL = 24  # a loss of bits, or a size of z, that is not worth a search for a better method
 
 
@@ -34,13 +46,23 @@ def kummer_m(a: Any, b: Any, z: Any) -> acb:
         return acb("nan")
     if (n := series.degree(b - a)) is not None:
         return z.exp() * _polynomial_m(n, bottom, -z)
-    value = acb("nan")
+    if (value := saddle.kummer_m(top, bottom, z)).is_finite():
+        return value
     if abs(w) > max(ctx.prec, abs(y - 2 * x)) and _suffices(value := z.hypgeom_1f1(top, bottom), z, a, b):
         return value
     direct, reflected = plan_series(x, y, w), plan_series(y - x, y, -w)
-    if reflected.peak + w.real < direct.peak - 3:
-        return _better(value, z.exp() * _sum(acb(b - a), bottom, -z, reflected.terms))
-    return _better(value, _sum(top, bottom, z, direct.terms)) if direct.terms else value
+    reflects = reflected.peak + w.real < direct.peak - 3
+    terms = reflected.terms if reflects else direct.terms
+    is_long = not 0 < terms < descent_terms()
+    if is_long and (found := Kummer(top, bottom, z).value()).is_finite():
+        return _better(value, found)
+    if terms:
+        found = z.exp() * _sum(acb(b - a), bottom, -z, terms) if reflects else _sum(top, bottom, z, terms)
+        value = _better(value, found)
+    # Where the terms cancel, the caller would sum them again at a much higher precision.
+    if not is_long and terms > 6 * ctx.prec and abs(x.imag) > -x.real and not _suffices(value, z, a, b):
+        return _better(value, Kummer(top, bottom, z).value())
+    return value
 
 
 def kummer_u(a: Any, b: Any, z: Any) -> acb:
@@ -57,7 +79,8 @@ def kummer_u(a: Any, b: Any, z: Any) -> acb:
     if y.real < 0.75 or (x.real - y.real < 0 and series.degree(other) is not None):
         return z ** acb(1 - b) * kummer_u(a - b + 1, 2 - b, z)  # 13.2.40
 
-    value = acb("nan")
+    if (value := saddle.kummer_u(top, bottom, z)).is_finite():
+        return value
     if abs(w) > ctx.prec / 2 and _suffices(value := z.hypgeom_u(top, bottom, asymp=True), z, a, b):
         return value
     if y.real > 500 and _suffices(found := _u_at_large_b(top, bottom, z), z, a, b):
@@ -66,10 +89,14 @@ def kummer_u(a: Any, b: Any, z: Any) -> acb:
         series.near_integer(bottom) if abs(y - round(y.real)) < 0.5**8 or bottom.contains_integer() else None
     )
     lost = cancellation(x, y, w)
-    if lost > _SMALL and w.real >= 0 and (depth := fraction_depth(x, y, w, lost, whole is not None)):
-        found = _u_by_wronskian(top, bottom, z, depth)
-        if found.is_finite():
-            return _better(value, found)
+    depth = fraction_depth(x, y, w, lost, whole is not None) if lost > _SMALL and w.real >= 0 else 0
+    if (
+        u_terms(x, w, lost, depth) > descent_terms()
+        and (found := Tricomi(top, bottom, z).value()).is_finite()
+    ):
+        return _better(value, found)
+    if depth and (found := _u_by_wronskian(top, bottom, z, depth)).is_finite():
+        return _better(value, found)
     if whole is None:
         first = acb(1 - b).gamma() * other.rgamma() * kummer_m(a, b, z)
         second = acb(b - 1).gamma() * top.rgamma() * z ** acb(1 - b) * kummer_m(a - b + 1, 2 - b, z)
@@ -138,7 +165,10 @@ def _polynomial_m(n: int, b: acb, z: acb) -> acb:
     if (pole := series.degree(b)) is not None:
         return (-1) ** n * series.polynomial_u(n, b, z) / b.rising(n) if n <= pole else acb("nan")
     terms = n + 1 if n < 1000 else min(n + 1, plan_series(-n, approximate(b), approximate(z)).terms or n + 1)
-    return z.hypgeom([-n], [b], n=terms) if affordable(terms) else acb("nan")
+    if not affordable(terms):
+        return acb("nan")
+    begin_sum(terms)
+    return z.hypgeom([-n], [b], n=terms)
 
 
 def _polynomial_u(n: int, b: acb, z: acb) -> acb:
@@ -186,8 +216,14 @@ def _first_kind(arbs_own: Any, sign: int, order: acb, z: acb) -> acb:
     if (n := series.degree(order)) is not None and n > 0:
         return sign**n * _first_kind(arbs_own, sign, acb(n), z)
     square = sign * z * z / 4
-    if not (terms := plan_series(None, approximate(order) + 1, approximate(square)).terms):
+    terms = plan_series(None, approximate(order) + 1, approximate(square)).terms
+    if sign > 0 and not 0 < terms < (descent_terms() if z.imag.is_zero() else 6 * ctx.prec):
+        found = Kummer(order + _HALF, 2 * order + 1, 2 * z).value()
+        if found.is_finite():
+            return _better(value, (z / 2) ** order * (order + 1).rgamma() * (-z).exp() * found)  # 10.39.5
+    if not terms:
         return value
+    begin_sum(terms)
     return _better(value, (z / 2) ** order * (order + 1).rgamma() * square.hypgeom([], [order + 1], n=terms))
 
 
@@ -197,6 +233,8 @@ def _suffices(value: acb, z: acb, *parameters: Any) -> bool:
     if lost <= _SMALL or not value.is_finite():
         return bool(lost <= _SMALL)
     bits = min(ctx.prec, *(acb(x).rel_one_accuracy_bits() for x in (z, *parameters)))
+    if abs(z) > _LARGE and (bits := min(bits, -log2(z.rad()))) < 6:  # no method has more bits of exp(z)
+        return True
     lost -= ctx.prec - bits
     return bool(lost <= _SMALL + bits // 8 or (2 * lost <= bits and abs(z) > 4 * bits))
 
@@ -206,6 +244,7 @@ def _sum(a: acb, b: acb, z: acb, terms: int) -> acb:
         # Short parameters send Arb to rectangular splitting, where complex balls widen at every term.
         dust = arb((1, 2 - ctx.prec))
         a *= 1 + arb(dust, dust)
+    begin_sum(terms)
     return z.hypgeom([a], [b], n=terms)
 
 

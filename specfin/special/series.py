@@ -91,6 +91,7 @@ def _head(c: acb, n: int, z: acb) -> acb:
     """The terms of M(c, 1 - n, z) that come before its pole."""
     total = acb(1)
     for k in range(n - 1, 0, -1):
+        tick()
         total = 1 + total * (c + (k - 1)) * z / (k * (k - n))
     return total
 
