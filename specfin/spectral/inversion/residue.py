@@ -14,6 +14,7 @@ from specfin.numbers.loop import escalate, log2, sharp, shortfall
 from specfin.spectral.ceiling import Plane
 from specfin.spectral.green import Frames
 from specfin.spectral.inversion.majorant import Majorant
+from specfin.spectral.transform import Transform
 
 
 def _beside(plane: Plane, pole: Exact, offset: Exact, bits: int) -> Frames:
@@ -26,14 +27,16 @@ def principal_part(majorant: Majorant, pole: Exact, tolerance: float) -> tuple[a
 
     a + b time is good to the working precision, or to 2^tolerance. See docs/bounds/contour.md.
     """
-    transform, plane, bits = majorant.transform, majorant.plane, ctx.prec
+    plane, bits = majorant.plane, ctx.prec
+    # The other terms are analytic there, and may be far larger.
+    transform = Transform(term for term in majorant.transform.terms if pole in term.coefficient.poles)
     double = any(poles.count(pole) > 1 for term in transform.terms for _, poles in term.coefficient.parts)
     with precision(plane.bits):
         # Irrational poles may cancel to any depth, and the circle must hold only one of them.
         gaps = [sharp(partial(ball, pole - other), 8) for other in transform.term_poles if other != pole]
         room = sharp(lambda: ball(pole) + plane.floor - arb(plane.edge) ** 2, 8)
         radius = min(gap.abs_lower() for gap in (*gaps, room, arb(plane.unit) ** 2)) / 4
-        ceiling = majorant.circle(pole, radius).abs_upper()
+        ceiling = Majorant(transform, plane).circle(pole, radius).abs_upper()
 
     def compute() -> tuple[arb, arb]:
         # The error falls as the offset squared, and rounding grows as its inverse, or worse.
