@@ -12,7 +12,7 @@ from flint import arb, ctx
 
 from specfin.numbers.exact import ball
 from specfin.numbers.loop import GUARD_BITS, Enclosure, log2
-from specfin.pricing.jensen import as_forward
+from specfin.pricing.asian_far import far_out
 from specfin.pricing.problem import Problem, shared_domains, shared_transforms
 from specfin.pricing.window import window_errors, windowed_transform
 from specfin.pricing.window_plan import choose_window, is_worthwhile
@@ -45,7 +45,7 @@ def solver(problems: Sequence[Problem]) -> Callable[[], list[Enclosure]]:
         return Inversion([(transform(p), p.time) for p in picked])
 
     def compute() -> list[Enclosure]:
-        found = {i: forward for i, problem in enumerate(problems) if (forward := as_forward(problem))}
+        found = {i: value for i, problem in enumerate(problems) if (value := far_out(problem))}
         for group in costly.values():
             found.update(zip(group, _in_window([problems[i] for i in group]), strict=False))
         rest = tuple(i for i in range(len(problems)) if i not in found)

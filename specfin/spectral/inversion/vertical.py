@@ -7,7 +7,9 @@ bends round the spectrum. See docs/bounds/contour.md.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import mul
 
 import sympy as sp
@@ -83,7 +85,7 @@ class Passage:
         for n in range(8 * ctx.prec):
             tick("contour", n, max(ctx.prec, n + 1))
             node = acb(centre, (n + 0.5) * step)
-            value, bits = _term(transform, node, time, allowed, bits)
+            value, bits = node_value(partial(_term, transform, node, time), allowed, bits)
             total += value.real * step / arb.pi()
             if log2(value) < allowed and n % 4 == 0:
                 with precision(Plane.bits):
@@ -183,15 +185,19 @@ def is_swept(domain: Domain) -> bool:
     return domain.left.euler and domain.left.admits_start and domain.upper is None
 
 
-def _term(transform: Transform, s: acb, time: Exact, allowed: float, start: int) -> tuple[acb, int]:
-    """exp(s time) F(s) to within 2^allowed, and a guess at the precision for the next node."""
+def node_value(term: Callable[[], acb], allowed: float, start: int) -> tuple[acb, int]:
+    """A node's term to within 2^allowed, from `start` bits, and a guess at the precision for the next."""
 
     def compute() -> tuple[acb, int, float]:
-        value = (s * ball(time)).exp() * transform.value(Frames(s))
+        value = term()
         return value, ctx.prec, min(log2(value.rad()) - allowed, 4 * start)
 
     value, bits, lacking = escalate(compute, lambda found: found[2], start)
-    return value, max(_LEAST_BITS, math.ceil(bits + max(lacking, -bits)) + 8)
+    return value, max(_LEAST_BITS, math.ceil(bits + max(lacking, -bits)) + 12)
+
+
+def _term(transform: Transform, s: acb, time: Exact) -> acb:
+    return (s * ball(time)).exp() * transform.value(Frames(s))
 
 
 def _strip(heights: dict[float, float]) -> tuple[float, tuple[float, float], float]:

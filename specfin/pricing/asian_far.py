@@ -1,0 +1,65 @@
+"""Asian options struck so low that the average hardly ever ends below. See docs/bounds/asian.md."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import sympy as sp
+from flint import arb, ctx
+
+from specfin.models.wong import Wong
+from specfin.numbers.exact import ball
+from specfin.numbers.loop import Enclosure, log2
+from specfin.pricing.asian_tail import Put, Tail
+from specfin.pricing.problem import Problem, shared_domains
+
+_LN2 = math.log(2)
+_UNLIKELY = 2.0**-30  # a put that pays more often loses few digits on a contour
+_TAIL_SHARE = 0.75  # of a put's leading zeros, that the tail integral must account for without cancelling
+_OVERSIZE = 16  # about how far the logarithm of that integral's ceiling is above the put's
+
+
+def far_out(problem: Problem) -> Enclosure | None:
+    """price / multiplier, for a call that is as good as a forward or a put that is almost worthless."""
+    if not isinstance(problem.model, Wong) or problem.vanilla != problem or len(problem.payoff) != 1:
+        return None
+    (piece,) = problem.payoff
+    if piece.curve != 0 or (piece.start > 0) == (piece.stop < sp.oo):
+        return None
+    strike = piece.start if piece.start > 0 else piece.stop
+    put = Put(problem.model.nu, problem.spot, strike, problem.time)
+    if not (chance := _chance_below(*map(ball, put))) < _UNLIKELY:
+        return None
+    jump = piece.constant + piece.slope * strike
+    if piece.start > 0:
+        return _forward(problem, chance * abs(ball(piece.constant)).max(abs(ball(jump))))
+    found = _tail(put, chance) if jump == 0 else None
+    return found and replace(found, ball=found.ball * ball(-piece.slope))
+
+
+def _forward(problem: Problem, error: arb) -> Enclosure | None:
+    everywhere = replace(problem, payoff=(replace(problem.payoff[0], start=sp.S.Zero),))
+    value = ball(everywhere.transform(shared_domains()).elementary(problem.time))
+    return Enclosure(value + arb(0, error)) if log2(error) < log2(value) - ctx.prec + 8 else None
+
+
+def _tail(put: Put, chance: arb) -> Enclosure | None:
+    tail = Tail(put)
+    zeros, own_zeros = -log2(chance) * _LN2, float(ball(put.strike).log() - tail.size)
+    if not own_zeros + _OVERSIZE > _TAIL_SHARE * zeros:
+        return None
+    return tail(max(zeros - own_zeros, 0) + _OVERSIZE + (ctx.prec - 6) * _LN2)
+
+
+def _chance_below(nu: arb, start: arb, level: arb, time: arb) -> arb:
+    """A ceiling for P(X < level): an arithmetic mean is above the geometric one, which is lognormal."""
+
+    def chance(weight: arb, span: arb) -> arb:
+        mass = weight + span
+        mean = mass.log() + nu * span * (weight + mass) / mass
+        variance = 4 * span * (weight * mass + span * span / 3) / (mass * mass)
+        return (((mean - level.log()) / (2 * variance).sqrt()).erfc() / 2).abs_upper()
+
+    # A very low level is best ruled out by the first part of the time alone.
+    return min(chance(start, time), chance(arb(0), time.min(7 * level)))

@@ -1,0 +1,162 @@
+"""An Asian put far out of the money, from Linetsky's (2001) integral (10) on a line off the spectrum.
+
+The resolvent is larger than such a price by as many digits as the price is small. Without a part that is entire
+in s, and so has no inverse, it is a product of two U's, whose integral hardly cancels. See docs/bounds/asian.md.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+from flint import acb, arb, ctx
+
+from specfin.numbers.context import precision, tick
+from specfin.numbers.exact import Exact, ball
+from specfin.numbers.loop import Enclosure, log2
+from specfin.special.hyperbola import log_ceiling, steepest_tilt
+from specfin.special.kernels import kummer_u
+from specfin.spectral.inversion.vertical import node_value
+
+_LN2 = math.log(2)
+_BOUND_BITS = 64
+# A ceiling's logarithm rises at about this rate in Im m, and may rise by `_SLACK` across a cell.
+_SLOPE, _SLACK = 6, 10
+# The centre's and the right edge's distance from the left edge, in widths of the Gaussian.
+_CENTRE, _RIGHT = 0.35, 1.3
+
+
+class Put(NamedTuple):
+    """(strike - X)+ at `time`, for Wong's diffusion from `start`."""
+
+    nu: Exact
+    start: Exact
+    strike: Exact
+    time: Exact
+
+    @property
+    def factors(self) -> list[tuple[int, arb]]:
+        """(n, z) for each factor z^a U(a + n, b, z) of the integrand."""
+        return [(n, 1 / ball(2 * point)) for n, point in ((2, self.strike), (0, self.start)) if point != 0]
+
+    def integrand(self, m: acb) -> acb:
+        """g(m), where the put is exp(`log_front`) (1/2πi) ∫ g dm, and s = 2m² - nu²/2."""
+        nu = ball(self.nu)
+        a, b = m + nu / 2, 1 + 2 * m
+        value = m * (2 * m * m * ball(self.time)).exp() * a.cos_pi() * a.gamma() * (b - a).rgamma()
+        return math.prod((z**a * kummer_u(a + n, b, acb(z)) for n, z in self.factors), start=value)
+
+    def log_front(self) -> arb:
+        nu, z = ball(self.nu), 1 / ball(2 * self.strike)
+        return -(nu + 1) * z.log() - z - nu * nu * ball(self.time) / 2
+
+
+class _Line:
+    """Ceilings for log |g| on m = `real` + i v, v >= 0."""
+
+    def __init__(self, put: Put, real: float) -> None:
+        self.put, self.real, self.nu, self.time = put, real, ball(put.nu), ball(put.time)
+        self.peak = self._saddle()
+        a = self.real + self.nu / 2
+        self._level, self._fall = 2 * self.time * real * real - (a * (a + 1)).log(), arb(0)
+        for (n, z), tilt in zip(put.factors, self._tilts(self.peak), strict=True):
+            self._level += a * z.log() + log_ceiling(a + n, 1 - self.nu - 2 * n, z, tilt)
+            self._fall += arb.pi() / 2 + tilt
+
+    def ceiling(self, low: float, high: float) -> arb:
+        """For low <= v <= high. Each factor is monotonic."""
+        m = acb(self.real, high)
+        rising = abs(m) * (arb.pi() * high).cosh() * abs((1 + m - self.nu / 2).rgamma())
+        if self.put.start != 0:
+            rising *= abs((m + self.nu / 2).rgamma())
+        return (self._level + rising.abs_upper().log() - (self._fall + 2 * self.time * low) * low).upper()
+
+    def cells(self, level: float) -> Iterator[tuple[float, float, arb]]:
+        """Intervals of v with their ceilings, which are sharp above `level`.
+
+        The last is one point, below the level, past which the ceiling falls at a rate of at least 1.
+        """
+        low, height = 0.0, arb(level)
+        while not (low > 1 and 4 * self.time * low > 13 and height < level):
+            tick()
+            high = low + (_SLACK + max(level - float(height), 0) / 2) / _SLOPE
+            height = self.ceiling(low, high)
+            yield low, high, height
+            low = high
+        yield low, low, self.ceiling(low, low)
+
+    @property
+    def size(self) -> float:
+        return float(self.ceiling(self.peak, self.peak))
+
+    def integral(self) -> arb:
+        """A ceiling for (1/π) ∫ |g| dv."""
+        parts = (height.exp() * (arb(high) - low + 1) for low, high, height in self.cells(self.size))
+        return sum(parts, arb(0)) / arb.pi()
+
+    def nodes(self, step: float, tolerance: float) -> tuple[list[int], arb]:
+        """Each n whose node v = (n + 1/2) step may matter, and a ceiling for (step/π) Σ |g| over the others."""
+        kept, rest = set[int](), arb(0)
+        for low, high, height in self.cells(tolerance):
+            share = height.exp() * (arb(high) - low + 1 + step) / arb.pi()
+            if low == high or share.log() < tolerance:
+                rest += share
+            else:
+                kept.update(range(max(0, math.floor(low / step - 0.501) + 1), math.ceil(high / step - 0.499)))
+        return sorted(kept), rest
+
+    def _tilts(self, v: float) -> list[float]:
+        nu = float(self.nu)
+        return [
+            steepest_tilt(complex(self.real + nu / 2 + n, v), 1 - nu - 2 * n, float(z))
+            for n, z in self.put.factors
+        ]
+
+    def _saddle(self) -> float:
+        """About the v at which |g| is largest."""
+        nu, time = float(self.nu), float(self.time)
+        low, high = 0.0, 2 / time
+        for _ in range(30):
+            m = complex(self.real, v := (low + high) / 2)
+            rise = math.pi + cmath.phase(1 + m - nu / 2) + (cmath.phase(m + nu / 2) if self.put.start else 0)
+            fall = 4 * time * v + sum(math.pi / 2 + tilt for tilt in self._tilts(v))
+            low, high = (v, high) if rise > fall else (low, v)
+        return high
+
+
+class Tail:
+    """The integral for one put. `size` is about the logarithm of a ceiling for the put."""
+
+    def __init__(self, put: Put) -> None:
+        self.put, self._spare = put, math.ceil(max(0, *(log2(z) for _, z in put.factors)))
+        with precision(_BOUND_BITS + self._spare):
+            self._left = _Line(put, max(1.25 - float(put.nu) / 2, 0.25))
+            self.size = self._left.size + put.log_front()
+
+    def __call__(self, depth: float) -> Enclosure:
+        """The put, to within about exp(`size` - `depth`)."""
+        left, width = self._left, math.sqrt(depth / (2 * float(self.put.time)))
+        with precision(_BOUND_BITS + self._spare):
+            tolerance = left.size - depth
+            centre, right = (_Line(self.put, left.real + share * width) for share in (_CENTRE, _RIGHT))
+            edges = [(abs(arb(e.real) - centre.real), e.integral()) for e in (left, right)]
+            step = min(
+                2 * math.pi * float(gap) / max(log2(size) * _LN2 - tolerance, 1) for gap, size in edges
+            )
+            error = sum(size / (2 * arb.pi() * gap / step).expm1() for gap, size in edges)
+            places, rest = centre.nodes(step, tolerance)
+            bits = max(64, math.ceil((centre.size - tolerance) / _LN2)) + 32
+        total, work = arb(0, (error + rest).abs_upper()), bits
+        with precision(bits):
+            for done, n in enumerate(places):
+                tick("contour", done, len(places))
+                value, work = node_value(partial(self._term, centre.real, n, step), tolerance / _LN2 - 8, work)
+                total += value.real
+        with precision(bits + self._spare):
+            return Enclosure(total * self.put.log_front().exp(), len(places))
+
+    def _term(self, real: float, n: int, step: float) -> acb:
+        return self.put.integrand(acb(real, arb(step) * (n + 0.5))) * step / arb.pi()
