@@ -247,3 +247,24 @@ def test_a_payoff_whose_integral_converges_only_as_a_power():
     found = sf.price(sf.GBM(r="0.05", q="0.02", sigma="0.4"), claim, 1, 10)
     truth = mp.quad(lambda y: mp.exp(-mp.exp(y)) * mp.npdf(y, -0.15, 0.48**0.5), [-9, -3, 0, 2, 6])
     assert agrees(found, truth * mp.exp(-0.15))
+
+
+def _brownian_on_a_sphere():
+    root = sp.sqrt(2 * s - 1)
+    psi, phi = (sp.sinh(root * y) / (root * sp.sin(x)) for y in (x, sp.pi - x))
+    ends = {"left": sf.End(0, "entrance"), "right": sf.End(sp.pi, "entrance")}
+    return stating(drift=sp.cot(x), psi=psi, phi=phi, scale=sp.sin(x) ** -2, **ends)
+
+
+@pytest.mark.parametrize(
+    ("model", "payoff"),
+    [(sf.CEV(r="0.05", q="0.1", beta="-1/2", delta="0.6"), "x^2"), (_brownian_on_a_sphere(), "1")],
+)
+def test_a_knock_in_keeps_the_poles_of_an_elementary_vanilla(model, payoff):
+    """They are eigenvalues of the whole state space, and lie right of the spectrum between the barriers."""
+    barriers = {"lower": "1/2", "upper": "8/5"}
+    vanilla, knock_out, knock_in = (
+        sf.price(model, sf.European(payoff=payoff, maturity=3, **terms), 1, 12, "laplace")
+        for terms in ({}, barriers, barriers | {"knock": "in"})
+    )
+    assert agrees(knock_in, mp.mpf(vanilla) - mp.mpf(knock_out))

@@ -43,7 +43,8 @@ class Transform:
 
     def after(self, kernel: Kernel) -> Transform:
         """This transform times a kernel: the same claim, begun at a hitting time."""
-        return Transform((replace(term, kernels=(kernel, *term.kernels)) for term in self.terms), self.poles)
+        poles = self.poles if self.domains else None  # with no kernel left, no spectrum covers its poles
+        return Transform((replace(term, kernels=(kernel, *term.kernels)) for term in self.terms), poles)
 
     def time_derivative(self) -> Transform:
         """s F(s), which at positive times is the transform of the derivative."""
