@@ -1,6 +1,6 @@
 """A guess at an inverse's size, from the transform's own saddle point. It sets a tolerance, and is no bound.
 
-Under a strong drift a ceiling can be too high by thousands of digits. The transform itself is not: for a price
+Under a strong drift a ceiling can be too high by thousands of digits. The transform is not: for a price
 of one sign, the least value of exp(s time) F(s) along the real axis is not far above the price.
 """
 
@@ -63,7 +63,7 @@ def _under_tangents(falling: Probe, rising: Probe, time: float) -> tuple[float, 
 
 
 def steady_level(transform: Transform, time: float) -> float:
-    """The λ at which exp(-λ time) is as large as the last pole's share: infinite if that share is not plain."""
+    """The λ at which exp(-λ time) is as large as the last pole's share: infinite if it does not stand out."""
     if not transform.poles:
         return math.inf
     pole, tilt = max(transform.poles), 2.0**-_TILT_BITS / time

@@ -1,6 +1,6 @@
 """A source kernel's ceiling where a drift piles the speed measure up far from the spot.
 
-The payoff's norm is then astronomically large, but most of it lies far away. See docs/bounds/sources.md, Lemma 1.
+The payoff's norm is then huge, but most of it lies far away. See docs/bounds/sources.md, Lemma 1.
 """
 
 from __future__ import annotations
