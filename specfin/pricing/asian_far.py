@@ -15,8 +15,10 @@ from specfin.pricing.asian_tail import Put, Tail
 from specfin.pricing.problem import Problem, shared_domains
 
 _LN2 = math.log(2)
+_LEAST_STRIKE = 1e-100  # floats plan the tail integral
 _UNLIKELY = 2.0**-30  # a put that pays more often loses few digits on a contour
 _TAIL_SHARE = 0.75  # of a put's leading zeros, that the tail integral must account for without cancelling
+_FEW_ZEROS = 90  # in natural logarithms: a contour that cancels no more is quicker than a costly tail
 _OVERSIZE = 16  # about how far the logarithm of that integral's ceiling is above the put's
 
 
@@ -34,7 +36,7 @@ def far_out(problem: Problem) -> Enclosure | None:
     jump = piece.constant + piece.slope * strike
     if piece.start > 0:
         return _forward(problem, chance * abs(ball(piece.constant)).max(abs(ball(jump))))
-    found = _tail(put, chance) if jump == 0 else None
+    found = _tail(put, chance) if jump == 0 and strike > _LEAST_STRIKE else None
     return found and replace(found, ball=found.ball * ball(-piece.slope))
 
 
@@ -47,7 +49,7 @@ def _forward(problem: Problem, error: arb) -> Enclosure | None:
 def _tail(put: Put, chance: arb) -> Enclosure | None:
     tail = Tail(put)
     zeros, own_zeros = -log2(chance) * _LN2, float(ball(put.strike).log() - tail.size)
-    if not own_zeros + _OVERSIZE > _TAIL_SHARE * zeros:
+    if not own_zeros + _OVERSIZE > _TAIL_SHARE * zeros or (tail.is_costly and zeros < _FEW_ZEROS):
         return None
     return tail(max(zeros - own_zeros, 0) + _OVERSIZE + (ctx.prec - 6) * _LN2)
 

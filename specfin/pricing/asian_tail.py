@@ -23,6 +23,7 @@ from specfin.spectral.inversion.vertical import node_value
 
 _LN2 = math.log(2)
 _BOUND_BITS = 64
+_SHORT_Z = 100
 # A ceiling's logarithm rises at about this rate in Im m, and may rise by `_SLACK` across a cell.
 _SLOPE, _SLACK = 6, 10
 # The centre's and the right edge's distance from the left edge, in widths of the Gaussian.
@@ -135,6 +136,11 @@ class Tail:
         with precision(_BOUND_BITS + self._spare):
             self._left = _Line(put, max(1.25 - float(put.nu) / 2, 0.25))
             self.size = self._left.size + put.log_front()
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether a U is near its turning point at the peak, where only a long series gives it."""
+        return any(_SHORT_Z < z < 2.5 * self._left.peak for _, z in self.put.factors)
 
     def __call__(self, depth: float) -> Enclosure:
         """The put, to within about exp(`size` - `depth`)."""

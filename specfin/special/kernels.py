@@ -13,9 +13,10 @@ from flint import acb, arb, ctx, fmpq
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.loop import log2
-from specfin.special import saddle, series
+from specfin.special import series
 from specfin.special.descent import Kummer, Tricomi
 from specfin.special.fraction import decay_rate
+from specfin.special.ray import m_on_ray
 from specfin.special.sizes import (
     affordable,
     approximate,
@@ -46,7 +47,7 @@ def kummer_m(a: Any, b: Any, z: Any) -> acb:
         return acb("nan")
     if (n := series.degree(b - a)) is not None:
         return z.exp() * _polynomial_m(n, bottom, -z)
-    if (value := saddle.kummer_m(top, bottom, z)).is_finite():
+    if (value := m_on_ray(top, bottom, z)).is_finite():
         return value
     if abs(w) > max(ctx.prec, abs(y - 2 * x)) and _suffices(value := z.hypgeom_1f1(top, bottom), z, a, b):
         return value
@@ -79,8 +80,7 @@ def kummer_u(a: Any, b: Any, z: Any) -> acb:
     if y.real < 0.75 or (x.real - y.real < 0 and series.degree(other) is not None):
         return z ** acb(1 - b) * kummer_u(a - b + 1, 2 - b, z)  # 13.2.40
 
-    if (value := saddle.kummer_u(top, bottom, z)).is_finite():
-        return value
+    value = acb("nan")
     if abs(w) > ctx.prec / 2 and _suffices(value := z.hypgeom_u(top, bottom, asymp=True), z, a, b):
         return value
     if y.real > 500 and _suffices(found := _u_at_large_b(top, bottom, z), z, a, b):
