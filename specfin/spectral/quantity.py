@@ -6,13 +6,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import sympy as sp
-from flint import acb, arb
+from flint import acb, arb, ctx
 
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import Enclosure, refine
+from specfin.numbers.loop import Enclosure, log2, refine
 from specfin.numbers.result import Result
 
 Compute = Callable[[], Enclosure | arb | acb]
+
+
+def _ceiling(coefficient: Exact, compute: Compute) -> arb:
+    """A part may state a `ceiling`, which stands in for it where it cannot change the sum's last digit."""
+    ceiling = getattr(compute, "ceiling", None)
+    return arb.pos_inf() if ceiling is None else (ball(coefficient) * ceiling).abs_upper()
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,11 @@ class Quantity:
 
     def __call__(self) -> Enclosure:
         total, terms, certified = ball(self.exact), 0, True
-        for coefficient, compute in self.parts:
+        bounded = [(_ceiling(*part) if len(self.parts) > 1 else arb.pos_inf(), *part) for part in self.parts]
+        for ceiling, coefficient, compute in sorted(bounded, key=lambda part: -log2(part[0])):
+            if ceiling < total.abs_lower() * arb(2) ** -ctx.prec:
+                total += arb(0, ceiling)
+                continue
             found = compute()
             part = found if isinstance(found, Enclosure) else Enclosure(found)
             total += ball(coefficient) * part.ball

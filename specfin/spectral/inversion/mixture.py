@@ -90,6 +90,21 @@ class PowerExpectation:
             mixture = Mixture(self.rho, bits)
             return self.perpetual(mixture) if self.time == sp.oo else self.truncated(mixture)
 
+    @cached_property
+    def ceiling(self) -> arb | None:
+        """The largest weight times Chernoff's bound, at the rate that is best for a Brownian motion."""
+        if self.order or self.time == sp.oo or self.domain.own_end(self.point):
+            return None
+        barriers = (self.point, None) if self.point < self.spot else (None, self.point)
+        alone = Domain(self.domain.model, *barriers)
+        with precision(Plane.bits):
+            time, way = ball(self.time), alone.solutions.distance(*sorted((self.spot, self.point)))
+            c = ((1 + way * way / (4 * time)) / time).mid()
+            chance = (
+                sharp(lambda: exit_value(alone, self.spot, self.point, Frames(acb(c))), 2) * (c * time).exp()
+            )
+            return (chance * ((1 + ball(self.rate) * time) ** -ball(self.rho)).max(1)).abs_upper()
+
     def perpetual(self, mixture: Mixture) -> Enclosure:
         total, terms = arb(0), 0
         at_zero = [self._at_atom(mixture, None, order, total) for order in (0, self.order)]

@@ -21,7 +21,7 @@ from specfin.numbers.loop import log2
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.sources.moment import exponential_terms
 from specfin.spectral.sources.products import factor, products
-from specfin.spectral.sources.span import NORM_BITS
+from specfin.spectral.sources.span import NORM_BITS, Sharpener
 from specfin.symbolic.symbols import x
 
 _SLOWEST = 0.6  # the largest |eta|, by which the coefficients fall
@@ -64,7 +64,11 @@ class Factorial:
             return bool(_Mean(Factorial(model, curve, sp.S.One)).eta < _SLOWEST)
 
     def value(self, frames: Frames) -> tuple[acb, acb] | None:
-        return self.particular(frames.s)
+        def size(found: Frames) -> arb:
+            pair = found[_Sum(self)]
+            return arb(0) if pair is None else abs(pair[0]) + abs(pair[1]) * ball(self.point)
+
+        return self._sharpener(frames, size, ctx.prec)[_Sum(self)]
 
     def particular(self, s: acb, bits: int | None = None) -> tuple[acb, acb] | None:
         """The sum stops where its tail is below 2^-bits of the largest term. None if that is too far on."""
@@ -80,7 +84,7 @@ class Factorial:
 
         weight, value, slope, largest = 1 / (a * mean.gamma), acb(0), acb(0), arb(0)
         n, check = 0, 4
-        while n < _MOST_TERMS_PER_BIT * ctx.prec and weight.is_finite():
+        while n < _MOST_TERMS_PER_BIT * (ctx.prec + mean.growth) and weight.is_finite():
             for level, rise in mean.coefficients(n, check):
                 term, n = weight * level, n + 1
                 value, slope, weight = value + term, slope + weight * rise, weight * n / (a + n)
@@ -98,6 +102,20 @@ class Factorial:
     @cached_property
     def _known(self) -> list[_Mean]:
         return []
+
+    @cached_property
+    def _sharpener(self) -> Sharpener:
+        return Sharpener()
+
+
+@dataclass(frozen=True)
+class _Sum:
+    """A series at the frames' own precision. Far from the origin its terms cancel."""
+
+    series: Factorial
+
+    def value(self, frames: Frames) -> tuple[acb, acb] | None:
+        return self.series.particular(frames.s)
 
 
 class _Mean:
@@ -119,35 +137,54 @@ class _Mean:
             for c, power, rate in exponential_terms(series.curve) or ()
         ]
 
-    def _at(self, y: Any, majorant: bool = False) -> tuple[Any, Any]:
-        """With `majorant`, every coefficient in y is at least the modulus of the true one."""
-        size, value, slope = abs if majorant else (lambda number: number), 0, 0
+    def _at(self, y: Any) -> tuple[Any, Any]:
+        """The series at y = `arb_series([0, 1])`. At a number, majorants of it: docs/bounds/sources.md."""
+        is_series, value, slope = isinstance(y, arb_series), 0, 0
         for c, power, rate, eta in self._terms:
-            g, rest = (1 - abs(eta) * y, 1 + y) if majorant else (1 + eta * y, 1 - y)
-            pull, spread, carry = size(eta * (1 + eta) / self.h) * y / g, self.h * y / g, rest / (g * g)
-            front = size(c) * ((pull - rate) * self.x - self.b * g.log()).exp()
-            moment = rise = 0
+            pull = eta * (1 + eta) / self.h
+            if is_series:
+                g, rest, fall, front = 1 + eta * y, 1 - y, -rate, self._front(eta, pull * self.x) * c
+            else:
+                g, rest, fall, pull = 1 - abs(eta) * y, 1 + y, abs(rate), abs(pull)
+                front = (pull * self.x * y / g - self.b * g.log()).exp() * abs(c)
+            front *= (-rate * self.x).exp()
             for k in range(power + 1):
-                part = math.comb(power, k) * (self.b + k).rising(power - k)
-                for number in [spread] * (power - k) + [carry] * k:
-                    part = number * part
-                moment, rise = moment + part * self.x**k, rise + part * k * self.x ** max(k - 1, 0)
-            value, slope = value + front * moment, slope + front * (rise + (pull + size(-rate)) * moment)
+                part = front * (math.comb(power, k) * (self.b + k).rising(power - k))
+                for top, bottom in [(self.h * y, g)] * (power - k) + [(rest, g), (1, g)] * k:
+                    part = part * top / bottom
+                level = part * self.x**k
+                value += level
+                slope += level * y / g * pull + level * fall + part * (k * self.x ** max(k - 1, 0))
         return value, slope
+
+    def _front(self, eta: arb, pull: arb) -> arb_series:
+        """g^-b exp(pull y / g) for g = 1 + eta y, by Laguerre's recurrence."""
+        terms, square = [arb(0), arb(1)], eta * eta
+        for n in range(ctx.cap - 1):
+            shape = self.b + n
+            terms.append(
+                ((pull - eta * (shape + n)) * terms[-1] - square * (shape - 1) * terms[-2]) / (n + 1)
+            )
+        return arb_series(terms[1:])
 
     @cached_property
     def circle(self) -> tuple[arb, arb, arb]:
         """The radius that calls for the fewest terms, and ceilings for the two functions there."""
         radii = [(share / self.eta.max(1e-9)).lower() for share in _SHARES]
-        circles = [(radius, *self._at(radius, majorant=True)) for radius in radii if radius > 1.2]
-        least = log2(self._at(arb(0), majorant=True)[0]) - self.bits
+        circles = [(radius, *self._at(radius)) for radius in radii if radius > 1.2]
+        least = log2(self._at(arb(0))[0]) - self.bits
         return min(circles, key=lambda circle: (log2(circle[1]) - least) / log2(circle[0]))
+
+    @cached_property
+    def growth(self) -> float:
+        """About the bits by which the coefficients rise before they fall."""
+        return max(0, log2(self._at(arb(1))[0]) - log2(self._at(arb(0))[0]))
 
     def coefficients(self, start: int, stop: int) -> list[tuple[arb, arb]]:
         if len(self._rows) < stop:
             length = max(2 * stop, 48)
-            growth = log2(self._at(arb(1), majorant=True)[0] / self._at(arb(0), majorant=True)[0])
-            with precision(self.bits + math.ceil(min(growth, self.bits)), cap=length):
+            # The recurrence's balls widen by up to 1 + √2 at each term.
+            with precision(self.bits + 32 + 4 * length // 3, cap=length):
                 self._measure()
                 found = [
                     [*part.coeffs(), *[arb(0)] * length][:length] for part in self._at(arb_series([0, 1]))

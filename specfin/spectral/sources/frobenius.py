@@ -15,6 +15,7 @@ from specfin.models.base import Model
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
+from specfin.numbers.loop import log2
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.sources.products import factor, products
 from specfin.spectral.sources.span import NORM_BITS
@@ -24,6 +25,7 @@ from specfin.symbolic.symbols import x
 _POSITIVE = sp.Dummy("x", positive=True)
 _NEAREST = sp.S.Half**200
 _LONGEST_LAG = 32
+_FOOTHILLS, _STEEP_BITS = 16, 128
 
 Powers = dict[Exact, sp.Expr]  # the coefficient of each power of x, in a family's symbols
 
@@ -104,6 +106,20 @@ def _largest(smooth: sp.Expr, radius: Exact) -> arb:
     side = arb(0, ball(radius).abs_upper())
     value = acb(compile_function(smooth, (x,), True)(acb(side, side)))
     return value.abs_upper() if value.is_finite() else arb.pos_inf()
+
+
+def foothill(domain: Domain, point: Exact, most: float = _STEEP_BITS) -> Exact:
+    """`point`, or one nearer to 0 if the way up to it climbs `most` bits against the drift.
+
+    The series' terms grow by the e-folds of that climb, and its flux cancels by as many.
+    """
+    points = [point * sp.Rational(2, 3) ** n for n in range(_FOOTHILLS)]
+    with precision(NORM_BITS):
+        heights = [log2(domain.evaluate(domain.family.scale_density, y)) for y in points]
+    climbs = [height - min(heights[n:]) for n, height in enumerate(heights)]
+    if climbs[0] <= most:
+        return point
+    return next(y for y, climb in zip(points, climbs, strict=True) if climb <= _STEEP_BITS)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from specfin.models.base import Model
 from specfin.models.family import Family
 from specfin.numbers.exact import Exact, scalar
 from specfin.spectral.green import Frames
-from specfin.spectral.sources.frobenius import Series
+from specfin.spectral.sources.frobenius import Series, foothill
 from specfin.spectral.sources.tail import Tail
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import s, x
@@ -65,6 +65,8 @@ class Moment(Tail):
         return bool(family.moment and exponential_terms(curve) and Series.applies(model, curve))
 
     def value(self, frames: Frames) -> acb:
+        if self._is_steep:
+            return super().value(frames)
         return self.whole(frames.s) - self.flux(frames, self.inner, *frames[self.series])
 
     def whole(self, node: acb) -> acb:
@@ -74,6 +76,10 @@ class Moment(Tail):
         for c, power, rate in exponential_terms(self.curve) or ():
             total += _compiled(family, power, rate != 0)(node, scalar(rate), *parameters) * scalar(c)
         return total
+
+    @cached_property
+    def _is_steep(self) -> bool:
+        return bool(foothill(self.domain, self.inner) != self.inner)
 
     @cached_property
     def series(self) -> Series:

@@ -11,17 +11,18 @@ from specfin.models.base import Model
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.loop import shortfall
 from specfin.spectral.green import Frames
-from specfin.spectral.sources.frobenius import Series
+from specfin.spectral.sources.frobenius import Series, foothill
 from specfin.spectral.sources.span import Integral, Span
-from specfin.spectral.sources.tail import square_norm_beyond
+from specfin.spectral.sources.tail import Fading, square_norm_beyond
 from specfin.symbolic.symbols import x
 
 _MOST_HALVINGS = 200
 _TERMS_PER_BIT = 1.5  # a longer series costs more than Taylor steps
 _CANCELLED_BITS = 24
+_DEAREST_CLIMB = 640  # bits: up to here one long series is quicker than a short one and steps
 
 
-class Stretch(Span):
+class Stretch(Fading):
     """A span as the difference of the series' fluxes at its ends, until that is once slow or cancels."""
 
     @staticmethod
@@ -49,13 +50,14 @@ class Stretch(Span):
 
 
 class Origin(Integral):
-    """The flux of a Frobenius series, after a span if the series does not converge quickly at `inner`."""
+    """The flux of a Frobenius series, after a span if the series is slow at `inner`, or cancels."""
 
     applies = staticmethod(Series.applies)
 
     @cached_property
     def series(self) -> Series:
-        return Series.towards(self.domain.model, self.curve, self.inner)
+        reach = foothill(self.domain, self.inner, _DEAREST_CLIMB)
+        return Series.towards(self.domain.model, self.curve, reach)
 
     def value(self, frames: Frames) -> acb:
         def near(found: Frames) -> acb:

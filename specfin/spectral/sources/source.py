@@ -19,8 +19,8 @@ from specfin.spectral.sources.affine import Factorial
 from specfin.spectral.sources.moment import Moment
 from specfin.spectral.sources.origin import Origin, Stretch
 from specfin.spectral.sources.piled import by_stretches
-from specfin.spectral.sources.span import Integral, Span
-from specfin.spectral.sources.tail import Tail, square_integrable
+from specfin.spectral.sources.span import Integral
+from specfin.spectral.sources.tail import Fading, Tail, square_integrable
 
 
 def reaches(domain: Domain, curve: sp.Expr, end: Exact) -> bool:
@@ -106,6 +106,6 @@ class SourceKernel:
 
     def _kind(self, outer: Exact) -> type[Integral]:
         if not self.domain.own_end(outer):
-            return Stretch if Stretch.applies(self.domain.model, self.curve) else Span
+            return Stretch if Stretch.applies(self.domain.model, self.curve) else Fading
         kind = Origin if outer == 0 else Moment if outer == sp.oo else None
         return kind if kind and kind.applies(self.domain.model, self.curve) else Tail

@@ -17,6 +17,7 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import escalate, log2, sharp, shortfall
+from specfin.spectral.frames.batch import current_batch
 from specfin.spectral.frames.stepped import equation_of
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.taylor import Taylor
@@ -52,22 +53,23 @@ class Sharpener:
 
 
 class _Ration:
-    """The bits to spend at an s.
+    """The bits to spend on an integral, along a contour or else at one s.
 
     Where a special function makes a caller double the precision, the solutions end up with many more bits
-    than it first asked for. It gets those only if it asks again.
+    than it first asked for. It gets more of those only if it asks again at the same s.
     """
 
     def __init__(self) -> None:
+        self._occasion: object = None
         self._node, self._bits, self._spent_at = 0j, 0, math.inf
 
     def __call__(self, s: acb, kept: int) -> int:
-        if (node := complex(s)) != self._node or not self._bits:
-            self._node, self._bits, self._spent_at = node, ctx.prec, math.inf
-        if ctx.prec > self._spent_at:
-            self._bits += ctx.prec - int(self._spent_at)
-        if kept >= self._bits:
-            self._spent_at = ctx.prec
+        node, batch = complex(s), current_batch()
+        if (batch or node) != self._occasion or kept + 2 * _SPARE_BITS > ctx.prec:
+            self._occasion, self._bits = batch or node, ctx.prec
+        elif node == self._node and ctx.prec > self._spent_at:
+            self._bits += min(ctx.prec - int(self._spent_at), self._bits // 2 + 2 * _SPARE_BITS)
+        self._node, self._spent_at = node, ctx.prec if kept >= self._bits else math.inf
         return min(kept, self._bits)
 
 

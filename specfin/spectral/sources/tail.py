@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -17,14 +18,17 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2
+from specfin.spectral.ceiling import Plane
+from specfin.spectral.frames.batch import current_batch
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.sources.span import NORM_BITS, Integral, Span
 from specfin.symbolic.growth import Outskirts, Unbounded, remote
 from specfin.symbolic.symbols import x
 
-_FIRST_RUNG, _MOST_RUNGS = -8, 300
+_NEAR_RUNG, _MOST_RUNGS = -8, 300
 _LEAP = 1.45  # the most by which a rung lengthens the way
-_ROUGH_BITS = 48  # below this precision a value only steers, and keeps an edge of its own
+_ROUGH_BITS = 40  # enough for a value that only steers
+_FADED = 1.5  # e-folds for each bit: twice what a tail needs
 
 
 def square_norm_beyond(model: Model, curve: sp.Expr, edge: Exact, end: Exact) -> arb:
@@ -54,8 +58,8 @@ def rung(domain: Domain, inner: Exact, end: Exact, n: float) -> Exact:
             return end + rational(ball(inner - end) * arb(2) ** -halvings)
     with precision(NORM_BITS):
         vol = domain.evaluate(domain.family.vol, inner).abs_upper()
-        stride = (vol if vol > 0 else arb(1)) * arb(2) ** (n / 2 - 5)
-        bits = 8 + max(0, int(log2(ball(inner) / stride + 1)))
+        stride = (vol if vol > 0 else arb(1)) * arb(2) ** (n / 2 - 5 + (max(n, 0) / 48) ** 4)
+        bits = 8 + max(0, int(log2(abs(ball(inner)) / stride + 1)))
     with precision(bits + 2):
         return rational(ball(inner) + (stride if end > 0 else -stride))
 
@@ -64,24 +68,27 @@ class Tail(Integral):
     """docs/bounds/sources.md, Lemma 3. The edge moves out until what lies beyond it cannot matter."""
 
     def value(self, frames: Frames) -> acb:
-        bits = self.accuracy(frames)
-        if bits <= 0:
+        if (bits := self.accuracy(frames)) <= 0:
             return acb("nan")
-        u, (last, spans) = self.solution(frames), self._paths[ctx.prec < _ROUGH_BITS]
-        wanted = (abs(u(self.inner)) + abs(u(self.inner, 1)) * self._stride) * self._mass * arb(2) ** -bits
+        # A value that only steers is far from the contour, and must not push the nodes' edge out.
+        is_single = current_batch() is None
+        is_rough = is_single and ctx.prec <= Plane.bits
+        u, (last, spans) = self.solution(frames), self._paths.get((is_single, is_rough), (self._first, []))
+        size = (abs(u(self.inner)) + abs(u(self.inner, 1)) * self._stride) * self._mass
+        wanted = (size * arb(2) ** -(min(bits, _ROUGH_BITS) if is_rough else bits)).mid()
         for n in self._climb(last):
             span, beyond, potential = self._rung(n)
             if not beyond.is_finite():
                 continue
             sharp = self.sharpened(frames, span.outer, bits)
-            square = self._square_beyond(sharp, span.outer, potential)
+            square = arb(0) if span.outer == self.outer else self._square_beyond(sharp, span.outer, potential)
             if square is None:
                 return acb("nan")
             error = (square * beyond).abs_upper().sqrt().upper()
-            if error <= wanted.mid():
-                if not spans or n > last:
+            if error <= wanted or span.outer == self.outer:
+                if not spans or span.outer != spans[-1].outer:
                     spans.append(replace(span, inner=spans[-1].outer) if spans else span)
-                    self._paths[ctx.prec < _ROUGH_BITS] = n, spans
+                self._paths[is_single, is_rough] = n, spans
                 return spans[-1].across(sharp, spans, bits) + acb(arb(0, error), arb(0, error))
         raise PrecisionError("the payoff's integral against the solution converges too slowly")
 
@@ -102,21 +109,36 @@ class Tail(Integral):
         raise PrecisionError("the payoff's norm converges too slowly")
 
     @cached_property
-    def _paths(self) -> list[tuple[float, list[Span]]]:
-        """The last rung reached and the spans that lead there, for fine values and for rough ones."""
-        return [(_FIRST_RUNG if self.outer.is_finite else 0, []) for _ in range(2)]
+    def _paths(self) -> dict[tuple[bool, bool], tuple[float, list[Span]]]:
+        """The last rung reached and the spans that lead there, for each kind of value."""
+        return {}
+
+    @cached_property
+    def _end(self) -> Exact:
+        """The end of the state space on the side of `outer`."""
+        family = self.domain.model.family
+        return sp.sympify((family.right if self.side > 0 else family.left).point)
+
+    @cached_property
+    def _first(self) -> float:
+        """A rung so near that the drift has few e-folds up to it."""
+        n = _NEAR_RUNG if self._end.is_finite else 0
+        with precision(NORM_BITS):
+            tilt = self.domain.evaluate(_tilt(self.domain.family), self.inner)
+            folds = log2(tilt * ball(self._edge(n) - self.inner))
+        return n - 2 * math.ceil(max(0, folds - 3))
+
+    def _edge(self, n: float) -> Exact:
+        edge = rung(self.domain, self.inner, self._end, n)
+        return min(edge, self.outer) if self.side > 0 else max(edge, self.outer)
 
     def _climb(self, n: float) -> Iterator[float]:
         """Rungs from n on, with more between them where the Liouville distance would leap."""
-
-        def way(rise: float) -> arb:
-            return self._way(rung(self.domain, self.inner, self.outer, n + rise))
-
         while n < _MOST_RUNGS:
             tick()
             yield n
-            rise, most = 2.0, _LEAP * way(0) + 0.25
-            while rise > 1 / 16 and way(rise) > most:
+            rise, most = 2.0, _LEAP * self._way(self._edge(n)) + 4 * self._way(self._edge(self._first))
+            while rise > 1 / 16 and self._way(self._edge(n + rise)) > most:
                 rise /= 2
             n += rise
 
@@ -127,7 +149,7 @@ class Tail(Integral):
     @cached_property
     def _stride(self) -> arb:
         with precision(NORM_BITS):
-            return abs(ball(self._rung(0)[0].outer - self.inner))
+            return abs(ball(self._edge(self._first) - self.inner))
 
     @cached_property
     def _rungs(self) -> dict[float, tuple[Span, arb, arb]]:
@@ -136,7 +158,7 @@ class Tail(Integral):
     @cached_property
     def _mass(self) -> arb:
         """About ∫ |curve| dm over the first rung. It sets the scale of the error, and is part of no bound."""
-        span = self._rung(0)[0]
+        span = self._rung(self._first)[0]
         with precision(NORM_BITS):
             density = self.domain.evaluate(_speed_density(self.domain.family), self.inner)
             return (span.square_norm * density * self._stride).sqrt().mid() / 256
@@ -144,17 +166,22 @@ class Tail(Integral):
     def _rung(self, n: float) -> tuple[Span, arb, arb]:
         """The span to an edge; and beyond it, the payoff's square norm and the least Liouville potential."""
         if n not in self._rungs:
-            model, edge = self.domain.model, rung(self.domain, self.inner, self.outer, n)
-            with precision(NORM_BITS):
-                potential = arb.neg_inf()
-                with suppress(Unbounded):
-                    if self.outer.is_infinite:
-                        far = Outskirts(edge, self.outer, model.values())
-                        far.span(model.family.vol / x)  # the lemma needs vol = O(x)
-                        potential = far.least(_potential(model.family))
-            beyond = square_norm_beyond(model, self.curve, edge, self.outer)
-            self._rungs[n] = Span(self.domain, self.curve, self.inner, edge), beyond, potential
+            model, edge, potential = self.domain.model, self._edge(n), arb.neg_inf()
+            if self.domain.own_end(self.outer):
+                beyond = square_norm_beyond(model, self.curve, edge, self.outer)
+            else:
+                beyond = arb(0) if edge == self.outer else replace(self._whole, inner=edge).square_norm
+            with precision(NORM_BITS), suppress(Unbounded):
+                if self.outer.is_infinite:
+                    far = Outskirts(edge, self.outer, model.values())
+                    far.span(model.family.vol / x)  # the lemma needs vol = O(x)
+                    potential = far.least(_potential(model.family))
+            self._rungs[n] = replace(self._whole, outer=edge), beyond, potential
         return self._rungs[n]
+
+    @property
+    def _whole(self) -> Span:
+        return Span(self.domain, self.curve, self.inner, self.outer)
 
     def _square_beyond(self, frames: Frames, edge: Exact, potential: arb) -> arb | None:
         """An upper bound of ∫ |u|² dm beyond an edge, or None if u there calls for more precision."""
@@ -168,6 +195,29 @@ class Tail(Integral):
         if potential + s.real > 0:
             bound = min(bound, (flow.real / (potential + s.real)).abs_upper())
         return bound
+
+
+class Fading(Span):
+    """A span that is taken as a tail where the integrand dies away long before its outer end."""
+
+    def value(self, frames: Frames) -> acb:
+        if self.domain.family.psi is None or frames.s.imag.contains(0) or self.taylor.ready(frames.s):
+            return super().value(frames)
+        distance, climb = self._decay
+        fades = distance * frames.s.sqrt().real + climb > _FADED * ctx.prec
+        return self._tail.value(frames) if fades else super().value(frames)
+
+    @cached_property
+    def _decay(self) -> tuple[arb, arb]:
+        """The Liouville distance, and the e-folds by which the drift holds the process back at least."""
+        with precision(NORM_BITS):
+            solutions = self.domain.solutions
+            climb = log2(solutions.scale(self.outer) / solutions.scale(self.inner)) * math.log(2)
+            return solutions.distance(*sorted((self.inner, self.outer))), arb(climb / 2)
+
+    @cached_property
+    def _tail(self) -> Tail:
+        return Tail(self.domain, self.curve, self.inner, self.outer)
 
 
 @lru_cache(maxsize=64)
