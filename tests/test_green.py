@@ -198,7 +198,7 @@ def test_a_custom_model():
     assert (
         sf.green(sf.Diffusion(drift=0, vol="sqrt(2)", rate="x^2")).potential == sp.Symbol("x", real=True) ** 2
     )
-    with pytest.raises(sf.InputError, match="needs lower"):
+    with pytest.raises(sf.InputError, match="needs both lower and upper"):
         _ = sf.green(CUSTOM).psi
 
 

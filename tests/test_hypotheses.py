@@ -16,6 +16,7 @@ from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import s, x
 
 K = sp.sqrt(2 * s)
+MARKET = sf.MinimalMarket(alpha=1, eta="0.05", r="0.04")
 
 
 def stating(**fields):
@@ -175,7 +176,7 @@ def test_a_payoff_that_outlasts_the_spectrum_has_no_limit_of_zero(model, payoff,
     [
         (sf.CEV(r="0.05", beta="1/4", sigma="0.2", at=1), "x^2"),  # its density falls as x^(-5/2)
         (sf.CIR(kappa=1, theta="0.05", sigma="0.2"), "x^-5"),  # and this one rises as x^(3/2)
-        (sf.MinimalMarket(alpha=1, eta="0.05", r="0.04"), "1 / x"),
+        (MARKET, "1 / x"),
     ],
 )
 def test_a_price_that_is_always_infinite_has_no_limit_of_zero(model, payoff):
@@ -268,3 +269,44 @@ def test_a_knock_in_keeps_the_poles_of_an_elementary_vanilla(model, payoff):
         for terms in ({}, barriers, barriers | {"knock": "in"})
     )
     assert agrees(knock_in, mp.mpf(vanilla) - mp.mpf(knock_out))
+
+
+@pytest.mark.parametrize(
+    ("model", "claim", "delta"),
+    [
+        (sf.Wong(nu=-1), sf.Rebate(maturity="inf", lower="1/2", upper=2), 0),
+        (sf.SquaredBessel(dimension=3), sf.Bond(maturity="inf", lower="1/2", upper=2, knock="in"), 0),
+        (MARKET, sf.Call(strike=1, maturity="inf", lower="1/2", upper=2, knock="in"), 1),
+    ],
+)
+def test_one_of_two_barriers_is_hit_for_sure(model, claim, delta):
+    found = sf.greeks(model, claim, 1)
+    assert [found.price.ball, found.delta.ball, found.gamma.ball, found.theta.ball] == [1, delta, 0, 0]
+
+
+def test_the_index_never_falls_to_a_barrier_at_zero():
+    for claim, terms in ((sf.Rebate, {"upper": 2}), (sf.CappedCall, {"upper": 2, "strike": 1})):
+        with_it, without = (sf.price(MARKET, claim(maturity=3, lower=b, **terms), 1, 8) for b in (0, None))
+        assert with_it == without
+    for claim in (sf.Rebate(maturity=3, lower=0), sf.Bond(maturity=3, lower=0, knock="in")):
+        assert sf.price(MARKET, claim, 1).ball == 0 == sf.greeks(MARKET, claim, 1).delta.ball
+
+
+STRICT, STUCK = sf.Diffusion(drift=0, vol="x^2"), sf.Diffusion(drift=0, vol="1 - x")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: sf.price(STRICT, sf.Forward(strike=0, maturity=1), 1, method="laplace"),  # 0.68, not 1
+        lambda: sf.greeks(STRICT, sf.Forward(strike=0, maturity=1), 1, method="spectral"),
+        lambda: sf.price(STRICT, sf.Forward(0, 1, lower="1/2", upper=2, knock="in"), 1, method="laplace"),
+        lambda: sf.price(STUCK, sf.Rebate(maturity="inf", upper=2), 0),  # it never passes 1
+        lambda: sf.survival_probability(STUCK, 0, "inf", upper=2),
+        lambda: sf.green_function(STUCK, 0, "1/2", 0, lower=-1),
+        lambda: sf.transition_density(sf.Diffusion("1 - 2*x", "sqrt(x - x^2)"), "1/2", "1/2", "inf"),
+    ],
+)
+def test_nothing_is_assumed_of_a_diffusion_beyond_its_barriers(call):
+    with pytest.raises(sf.InputError, match="two barriers"):
+        call()

@@ -168,7 +168,6 @@ def test_edges():
         (lambda: sf.price(MODEL, sf.Bond(maturity=1), 30), "time"),
         (lambda: sf.price(MODEL, sf.Bond(maturity=3), 0), "spot"),
         (lambda: sf.price(MODEL, sf.Rebate(maturity=3, lower=-1), 30), "lower"),
-        (lambda: sf.price(MODEL, sf.Rebate(maturity=3, lower=0), 30), "lower"),
         (lambda: sf.price(MODEL, sf.PerpetualPut(strike=30), 30), "claim"),
         (lambda: sf.price(MODEL, sf.AsianCall(strike=30, maturity=3), 30), "claim"),
         (lambda: sf.price(MODEL, sf.Rebate(maturity=3, upper=50), 30, method="spectral"), "method"),

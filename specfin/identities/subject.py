@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import sympy as sp
 from flint import acb, arb, ctx
 
-from specfin.models.base import Model
+from specfin.models.base import Model, require_solutions
 from specfin.models.family import Family
 from specfin.models.mmm import DISCOUNTED_INDEX, MinimalMarket
 from specfin.models.usual import local_vol, rounded, usual_spot
@@ -23,7 +23,6 @@ from specfin.pricing.claims import Claim
 from specfin.pricing.eigen import killed
 from specfin.pricing.price import reduce, solve
 from specfin.spectral import spectrum
-from specfin.spectral.formulas.pair import require_solutions
 from specfin.spectral.green import Domain
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import s, x

@@ -8,7 +8,7 @@ from dataclasses import replace
 import sympy as sp
 from flint import acb
 
-from specfin.models.base import Model
+from specfin.models.base import Model, require_solutions
 from specfin.models.undiscounted import undiscounted
 from specfin.numbers.errors import InputError, unknown
 from specfin.numbers.exact import Exact, Number, exact, exact_complex, scalar
@@ -233,6 +233,7 @@ def _domain(start: Start, lower: Number, upper: Number, reflect: str | None, dis
     model = start.model
     if not discounted:
         model = undiscounted(model, between_barriers=lower is not None and upper is not None)
+    require_solutions(model, lower, upper)
     if reflect is None:
         return Domain(model, lower, upper)
     if not isinstance(reflect, str) or reflect not in _REFLECTIONS:

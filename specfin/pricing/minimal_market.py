@@ -61,7 +61,11 @@ class MarketClaim:
         stated = replace(claim, **moved).problem(model, spot * unit / model.savings(model.time))
         if not isinstance(stated, Problem) or stated.model is not model:
             raise claim.lacking(model, "it is not a payoff of the index at a date or at a barrier")
-        task = MarketClaim(model, replace(stated, spot=spot, **barriers))
+        stated = replace(stated, spot=spot, **barriers)
+        if stated.lower == 0:  # the index never gets there, unlike the process that stands in for it
+            is_void = stated.knock_in and stated.upper is None
+            stated = replace(stated.vanilla, factor=sp.S.Zero) if is_void else replace(stated, lower=None)
+        task = MarketClaim(model, stated)
         replace(task._on_clock, payoff=(), time=sp.S.One).simplified()  # it checks the barriers
         return task
 

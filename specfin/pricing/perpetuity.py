@@ -61,6 +61,8 @@ class Perpetuity:
 def _knocked_in(problem: Problem, rate: Exact, order: int) -> Quantity:
     """The chance of each barrier, discounted, times the vanilla's limit there."""
     domain = Domain(problem.model, problem.lower, problem.upper)
+    if _leaves_for_sure(domain) and rate >= 0:
+        return _knocked_out(problem.vanilla, rate, order)
     total = Quantity()
     for barrier in (problem.lower, problem.upper):
         if barrier is not None and (onward := _knocked_out(replace(problem.vanilla, spot=barrier), rate, 0)):
@@ -71,6 +73,8 @@ def _knocked_in(problem: Problem, rate: Exact, order: int) -> Quantity:
 
 def _knocked_out(problem: Problem, rate: Exact, order: int) -> Quantity:
     domain, spot = Domain(problem.model, problem.lower, problem.upper), problem.spot
+    if _leaves_for_sure(domain) and rate == 0 and problem.rebates[0] == problem.rebates[1]:
+        return Quantity(problem.rebates[0] * (1 - order))
     total = Quantity()
     for barrier, amount in zip((problem.lower, problem.upper), problem.rebates, strict=True):
         if barrier is not None and amount != 0:
@@ -84,6 +88,11 @@ def _knocked_out(problem: Problem, rate: Exact, order: int) -> Quantity:
         if not (end.absorbs or _fades_at(problem, domain, end, rate)):
             raise _unknown(f"what is paid near {end.point} may not die away")
     return total
+
+
+def _leaves_for_sure(domain: Domain) -> bool:
+    """Whether the chances of two barriers add up to exactly 1, as two balls could never show."""
+    return None not in (domain.lower, domain.upper) and domain.family.killing == 0
 
 
 def _fades_at(problem: Problem, domain: Domain, end: End, rate: Exact) -> bool:

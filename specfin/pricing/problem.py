@@ -9,7 +9,7 @@ from typing import Protocol
 
 import sympy as sp
 
-from specfin.models.base import Model
+from specfin.models.base import Model, require_solutions
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact
 from specfin.numbers.result import Result
@@ -117,6 +117,8 @@ class Problem:
         absorbed = self.absorbed if reaches_end else sp.S.Zero
         if not (payoff or absorbed != 0 or any(amount != 0 for amount in self.rebates)):
             return sp.S.Zero
+        widest = self.vanilla if self.knock_in else self
+        require_solutions(self.model, widest.lower, widest.upper)
         problem = replace(self, payoff=payoff, absorbed=absorbed)
         # The way to absorption at the left end leads through a lower barrier.
         certain = self.knock_in and self.lower is not None and not payoff and not family.right.absorbs

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from specfin.models.base import Model
+from specfin.models.base import Model, require_solutions
 from specfin.models.family import End, Family
 from specfin.numbers.errors import InputError, shorten, unknown
 from specfin.numbers.exact import Number, exact, whole
@@ -17,7 +17,7 @@ from specfin.spectral.discrete.eigenvalues import MOST_EIGENVALUES, eigenvalues_
 from specfin.spectral.discrete.potential import normal_form
 from specfin.spectral.formulas import cut, display, poles
 from specfin.spectral.formulas.implicit import Eigenvalue, Real, described, entire, substituted, too_few
-from specfin.spectral.formulas.pair import Pair, integral, inverse, pair, require_solutions
+from specfin.spectral.formulas.pair import Pair, integral, inverse, pair
 from specfin.spectral.green import Domain
 from specfin.symbolic.symbols import s, x
 

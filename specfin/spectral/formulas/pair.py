@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from specfin.models.base import Model
-from specfin.numbers.errors import InputError
+from specfin.models.base import Model, require_solutions
 from specfin.spectral.formulas.implicit import Blueprint, Solution
 from specfin.spectral.green import Domain, StatedFrame
 from specfin.symbolic.symbols import s, x
@@ -60,12 +59,6 @@ def pair(model: Model, lower: Any, upper: Any) -> Pair:
     # Between two barriers the determinant also vanishes wherever the free solutions are dependent.
     spurious = sp.S.One if lower is None or upper is None else free.as_independent(s, as_Add=False)[1]
     return Pair(psi, phi, free, frame.characteristic, spurious)
-
-
-def require_solutions(model: Model, lower: Any, upper: Any) -> None:
-    for name, barrier in (("lower", lower), ("upper", upper)):
-        if barrier is None and model.family.psi is None:
-            raise InputError(f"this model is solved between two barriers only, so it needs {name}", name)
 
 
 def _stepped_pair(model: Model, lower: Any, upper: Any) -> Pair:

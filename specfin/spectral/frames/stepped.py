@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from flint import acb, arb, ctx
 
+from specfin.models.base import require_solutions
 from specfin.numbers.context import tick, time_left
-from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball
 from specfin.spectral.taylor import Equation, Flow, Taylor
 from specfin.symbolic.symbols import x
@@ -28,13 +28,7 @@ class SteppedSolutions:
     """Frames on a domain with two barriers. The scale density is 1 at the lower one."""
 
     def __init__(self, domain: Domain) -> None:
-        for name in ("lower", "upper"):
-            if getattr(domain, name) is None:
-                raise InputError(
-                    "this model is solved between two barriers only: it needs both lower and upper, "
-                    "and has no knock-in",
-                    name,
-                )
+        require_solutions(domain.model, domain.lower, domain.upper)
         self.domain = domain
         self.taylor = Taylor(equation_of(domain), domain.lower, domain.upper)
         self._scales: dict[Exact, tuple[int, arb]] = {}
