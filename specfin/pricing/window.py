@@ -129,9 +129,9 @@ def _height(problem: Problem, piece: Piece) -> arb:
 
 @lru_cache(maxsize=64)
 def _growth(family: Family) -> tuple[sp.Expr, sp.Expr] | None:
-    """(b0, b1) if the drift is at most b0 + b1 x."""
+    """(b0, b1) if the drift is at most b0 + b1 x, and no local time at the origin adds to it."""
     drift = sp.sympify(family.drift)
-    if not drift.is_polynomial(x):
+    if not drift.is_polynomial(x) or family.left.inverse_scale != 0:
         return None
     level, rate = drift.subs(x, 0), drift.diff(x).subs(x, 0)
     excess = sp.expand(drift - level - rate * x).subs(x, sp.Dummy(positive=True))

@@ -1,0 +1,124 @@
+"""Bounds that are all there is to a ball, since their method is given too little on purpose."""
+
+from types import SimpleNamespace
+
+import mpmath as mp
+import pytest
+import sympy as sp
+from flint import acb, arb
+
+import specfin as sf
+from specfin.numbers.context import precision
+from specfin.numbers.exact import ball
+from specfin.pricing import window
+from specfin.pricing.closed_form import chi_square
+from specfin.pricing.price import reduce
+from specfin.pricing.problem import shared_domains
+from specfin.spectral.ceiling import Plane
+from specfin.spectral.green import Domain
+from specfin.spectral.inversion import ends, mixture
+from specfin.spectral.inversion.contour import Inversion
+from specfin.spectral.inversion.majorant import Majorant
+from specfin.spectral.inversion.residue import principal_part
+from specfin.spectral.longrun import mean_exit_time
+from specfin.spectral.payoff import leaving
+from specfin.spectral.rational import Rational
+from specfin.symbolic.symbols import s, x
+
+CEV = sf.CEV(r="0.1", beta=-1, sigma="0.25", at=100)
+
+
+@pytest.mark.parametrize(("centre", "point"), [(3, 1), (40, 30), (3, 9), (30, 50)])
+def test_a_chi_square_series_that_stops_early(centre, point, monkeypatch):
+    """With one degree of freedom the law is a folded normal."""
+    series = chi_square._lower_series if point < centre else chi_square._upper_series
+    monkeypatch.setattr(chi_square, "ctx", SimpleNamespace(prec=2))
+    with precision(200):
+        found, u, v = series(arb(0.5), arb(centre), arb(point)), arb(centre).sqrt(), arb(point).sqrt()
+        above = ((v - u).erfc() + (v + u).erfc()) / 2
+        truth = 1 - above if point < centre else above
+        assert found.contains(truth) and truth - found.mid() > found.rad() / 100
+
+
+@pytest.mark.parametrize(("shape", "point"), [(0.25, 0.5), (2, 3), (30, 45)])
+@pytest.mark.parametrize(("blur", "slip"), [(0.01, 0), (0, 0.01)])
+def test_a_gamma_tail_holds_every_argument_of_its_balls(shape, point, blur, slip):
+    with precision(100):
+        found = chi_square._gamma_tail(arb(shape, blur), arb(point, slip))
+        for side in (-1, 1):
+            assert found.contains(arb(point + side * slip).gamma_upper(shape + side * blur, regularized=1))
+        assert found.rel_accuracy_bits() > 1
+
+
+@pytest.mark.parametrize("rate", ["0.1", "-0.1"])
+def test_chernoffs_bound_in_place_of_an_end(rate):
+    model = sf.CEV(r=rate, beta=-1, sigma="0.25", at=100)
+    chance = sf.price(model, sf.Bankruptcy(1), 100, method="closed-form").ball * ball(sp.exp(model.r))
+    transform = leaving(Domain(model), sp.S.Zero, Rational.of(50, 0), sp.Integer(100))
+    assert 1 < ends.chernoff(transform, sp.S.One, -1000) / (50 * chance) < 100
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_residue_from_far_off_its_pole(order):
+    """The transform of Brownian motion's time to go 1 is exp(-sqrt(2s))."""
+    domain, pole = Domain(sf.GBM(r="1/2", sigma=1), sp.S.One), sp.Integer(2)
+    transform = leaving(domain, sp.S.One, Rational.of(1, *[pole] * order), sp.E)
+    with precision(Plane.bits):
+        majorant = Majorant(transform, Plane(arb(0), 1.0))
+    with precision(4):
+        found = principal_part(majorant, pole, 0)
+    with precision(100):
+        truth = (arb(-2).exp(), 0) if order == 1 else (-arb(-2).exp() / 2, arb(-2).exp())
+        assert all(part.contains(exact) for part, exact in zip(found, truth, strict=True))
+        assert found[0].rad() < 1e-3 and found[0].mid() != truth[0]
+
+
+def test_a_short_series_of_near_poles(monkeypatch):
+    monkeypatch.setattr(mixture, "ctx", SimpleNamespace(prec=6))
+    with precision(200):
+        poles = [mixture._Pole(j, arb(2) ** -j / 17, arb(1), arb(1)) for j in range(4)]
+        found, truth = mixture._Fractions(poles, arb(1), ())(acb(1)), sum(1 / (1 - pole.s) for pole in poles)
+        assert found.contains(acb(truth)) and truth - found.real.mid() > found.real.rad() / 4
+
+
+def test_a_value_between_two_sides_that_lie_far_apart():
+    """A squared Bessel process less its dimension times the time is a martingale."""
+    with precision(8):
+        mean = mean_exit_time(Domain(sf.SquaredBessel(dimension=2), None, sp.Integer(4)), sp.S.One).ball()
+    assert mean.contains(1.5) and 1e-3 < mean.rad() < 0.1
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        sf.European(payoff="exp(-x / 100) * (x < 200)", maturity="1/4"),
+        sf.European(payoff="max(x - 120, 0) + (x < 75)", maturity="1/4"),
+        sf.Forward(strike=0, maturity="1/4", lower=90, upper=110, knock="in"),
+        sf.Bond(maturity="1/4", lower=60, upper=110, knock="in"),
+        sf.Bond(maturity="1/4", upper=125, knock="in"),
+        sf.CappedCall(strike=100, maturity="1/4", lower=80, upper=130),
+    ],
+    ids=repr,
+)
+def test_a_narrow_window_round_curves_and_barriers_on_or_past_its_edges(claim):
+    truth = sf.price(CEV, claim, 100, digits=10, method="laplace").ball
+    with precision(50):
+        problem, domains, edges = reduce(CEV, claim, sp.Integer(100)), shared_domains(), sp.Tuple(72, 125)
+        (inside,) = Inversion([(window.windowed_transform(problem, edges.args, domains), problem.time)])()
+        (error,) = window.window_errors([problem], edges.args, domains, 8)
+        lost = abs(truth / ball(problem.multiplier) - inside.ball)
+        assert 1e-3 < lost < error
+
+
+def test_a_stake_is_not_claimed_where_a_reflection_pushes_the_state_up():
+    """From near 0, the mean of reflected Brownian motion is far above the start plus the drift."""
+
+    class Reflected(sf.Model):
+        @staticmethod
+        def state():
+            root, origin = sp.sqrt(2 * s), sf.End(0, "reflecting", inverse_scale=1)
+            return sf.Family(drift=0, vol=1, psi=sp.cosh(root * x), phi=sp.exp(-root * x), left=origin)
+
+    forward, start = sf.Forward(strike=0, maturity=1), sp.Rational(1, 100)
+    assert mp.mpf(sf.price(Reflected(), forward, start, 5)) > 0.79
+    assert not window.is_provable(reduce(Reflected(), forward, start))
