@@ -62,13 +62,13 @@ class _Integral(ABC):
 
     def value(self) -> acb:
         if not self.z.real > 0:
-            return acb("nan")
+            return acb("nan", "nan")
         bits, size = ctx.prec, abs(self.a) + abs(self.b) + abs(self.z) + 2
         extra = math.ceil(log2(size * size.log()))
         with precision(_COARSE_BITS + extra):
             rule = self._rule(bits * math.log(2))
         if rule is None:
-            return acb("nan")
+            return acb("nan", "nan")
         centre, step, count, error = rule
         with precision(bits + extra + _GUARD_BITS):
             total = acb(0)

@@ -25,7 +25,7 @@ def ceilings(plane: Plane, kernel: Kernel) -> list[Ceiling]:
     direct = kernel.ceiling(plane)
     if type(kernel) is not GreenKernel or direct.product or not _is_slack(plane, kernel, direct):
         return [direct]
-    return factored(plane, kernel)
+    return min([direct], factored(plane, kernel), key=lambda found: _height(plane, found, direct))
 
 
 def factored(plane: Plane, kernel: GreenKernel) -> list[Ceiling]:
@@ -40,6 +40,20 @@ def factored(plane: Plane, kernel: GreenKernel) -> list[Ceiling]:
     return found
 
 
+def _height(plane: Plane, found: list[Ceiling], direct: Ceiling) -> float:
+    """About the least value of a bound on the inverse. A product is the worse one where the way is slow."""
+
+    def line(kappa: float) -> float:
+        growth = (c.product.growth(kappa, 0, 0.4 * plane.time, FLOATS) for c in found if c.product)
+        return kappa**2 * plane.time + sum(c.level(kappa, FLOATS) for c in found) + sum(growth)
+
+    return min(line(_least_at(plane, direct) * 2 ** (j / 2)) for j in range(-2, 10))
+
+
+def _least_at(plane: Plane, direct: Ceiling) -> float:
+    return max(plane.unit, float(direct.distance) / (2 * plane.time))
+
+
 def _below(plane: Plane, domain: Domain, point: Exact) -> Domain:
     return domain if point == domain.upper else Domain(domain.model, domain.lower, point)
 
@@ -48,11 +62,10 @@ def _is_slack(plane: Plane, kernel: GreenKernel, ceiling: Ceiling) -> bool:
     """Whether the ceiling is far too high, both at the reference point and where it is least."""
     if type(kernel.domain) is not Domain or kernel.domain.family.psi is None or not ceiling.centre > 0:
         return False
-    distance = float(ceiling.distance)
-    slack = (log2(ceiling.norms) - log2(ceiling.centre)) * math.log(2) - distance * plane.unit
+    slack = (log2(ceiling.norms) - log2(ceiling.centre)) * math.log(2) - float(ceiling.distance) * plane.unit
     if slack < _MOST_SLACK:
         return False
-    kappa = max(plane.unit, distance / (2 * plane.time))
+    kappa = _least_at(plane, ceiling)
     value = sharp(lambda: kernel.value(Frames(acb(arb(kappa) ** 2 - plane.floor))), 1)
     return ceiling.level(kappa, FLOATS) - log2(value) * math.log(2) > _MOST_SLACK
 
