@@ -37,6 +37,12 @@ def test_products_bound_a_sum_that_falls_and_rises_again(a, radius, first):
     assert truth < bound * 1.000001 and bound.is_finite()
 
 
+def test_products_see_past_a_far_pole():
+    with precision(100):
+        line = factor(acb(-1730.4, 1e-20))
+        assert products(lambda t: 1 / (13 * line(t).abs_lower()), 20, arb(100)) < 10
+
+
 @pytest.mark.parametrize("model", [CIR, REFLECTED])
 @pytest.mark.parametrize("curve", [x - R(1, 20), 2 - sp.exp(-x / 2), x**3 * sp.exp(-9 * x)])
 @pytest.mark.parametrize("node", [acb(2, 3), acb(-9, 0.125), acb(-3.3)])

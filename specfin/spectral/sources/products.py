@@ -10,7 +10,7 @@ from specfin.numbers.context import precision, tick
 
 _BITS = 53
 _MOST_BLOCKS = 400
-_SLACK = 1.2  # by which the ratio may vary in a block
+_SLACK = 1.5  # by which the ratio may vary in a block
 
 
 def factor(a: acb) -> Callable[[arb], acb]:
@@ -34,7 +34,10 @@ def products(ratio: Callable[[arb], arb], first: int, most: arb) -> arb:
             if (bound := ratio(near.union(0))) < 0.9:
                 return total + size / (1 - bound)
             length, here = 1 + j // 2, ratio(near)
-            while not (bound := ratio(near.union(arb(1) / (j + length - 1)))) < _SLACK * here and length > 1:
+            while True:
+                far = arb(1) / (j + length - 1)
+                if (bound := ratio(near.union(far))) < _SLACK * here.min(ratio(far)) or length == 1:
+                    break
                 length //= 2
             total += size * length * bound.max(1) ** (length - 1)
             size, j = size * bound**length, j + length
