@@ -36,7 +36,7 @@ def rows() -> Iterator[Row]:
     yield Row(
         f"{COUNT:,} eigenvalues of Wong's diffusion, {DIGITS} digits, index proved",
         taken,
-        "50 times stock",
+        "100 times stock",
         "stock",
         sampled * COUNT / len(SAMPLE),
         f"stock is timed on {len(SAMPLE)} zeros, from guesses good to 3 decimals",

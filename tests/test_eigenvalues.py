@@ -13,8 +13,10 @@ from hypothesis import strategies as st
 import specfin as sf
 from specfin.numbers.context import precision, time_limit
 from specfin.numbers.exact import ball, exact, rational
+from specfin.numbers.loop import log2
 from specfin.spectral import spectrum
 from specfin.spectral.discrete import eigenvalues as search
+from specfin.spectral.discrete import roots
 from specfin.spectral.discrete.potential import Potential, normal_form
 from specfin.spectral.discrete.sturm import count_below
 from specfin.spectral.frames.reflected import ReflectedDomain
@@ -308,3 +310,22 @@ def test_bad_input_names_its_term(arguments, term):
     with pytest.raises(sf.InputError) as error:
         sf.eigenvalues(*arguments)
     assert error.value.term == term
+
+
+@pytest.mark.parametrize(("model", "upper"), [(sf.Wong(nu=3), 1), (cev(-2), 120)], ids=["mirrored", "entire"])
+def test_a_chord_proves_no_zero_that_the_curvature_moves_away(model, upper):
+    """The samples are exact but far apart, so the bound on the curvature alone decides."""
+    truth, following = (value.ball for value in sf.eigenvalues(model, 2, upper=upper, digits=60))
+    secant, proved = roots.Secant(Domain(model, None, sp.Integer(upper))), []
+    with precision(200):
+        gap = following - truth
+        scale = log2(gap)
+        secant.enclose(truth.mid(), scale - 20, truth - gap / 2, truth + gap / 2, scale - 30)
+        levels = [(truth + gap / 2**n).mid() for n in (44, 34)]
+        near, far = (roots._Sample(v, secant.function.value(v, secant._mirrored).real, 0) for v in levels)
+        zero = (near.level - near.value * (near.level - far.level) / (near.value - far.value)).mid()
+        for radius in range(int(scale) - 90, int(scale) - 9):
+            if secant._chord_proves(near, far, zero, radius, scale):
+                proved.append(radius)
+                assert arb(zero, arb((1, radius))).contains(truth)
+        assert scale - 90 < log2(zero - truth) < proved[0] < log2(zero - truth) + 30

@@ -3,21 +3,29 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import sympy as sp
 from flint import acb, arb, ctx
 
-from specfin.numbers.balls import imaginary
+from specfin.models.family import Family
 from specfin.numbers.context import precision
-from specfin.numbers.exact import ball, rational
+from specfin.numbers.exact import ball, rational, scalar
 from specfin.numbers.loop import escalate, log2, shortfall
+from specfin.spectral.continuous.sheets import K, in_k
 from specfin.spectral.discrete.sturm import count_below, inner_point
-from specfin.spectral.green import Domain, StatedFrame
+from specfin.spectral.green import Domain
+from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.functions import KummerU
+from specfin.symbolic.symbols import x
 
 _MARGIN = 6  # bits by which a sample is better than the step that it feeds
 _ONE_MESH_BITS = 400  # up to here, fewer bits save less than the Taylor steps built for them cost
+_DISC = 9  # bits by which the disc of Lemma 3a is smaller than the gap between eigenvalues
+_MOST_SLACK = 40  # bits by which that lemma may overstate the curvature, and still be of use
+_LEVEL = sp.Dummy("level")
 
 
 class Characteristic:
@@ -42,16 +50,16 @@ class Characteristic:
         """Whether the cheaper form of Lemma 4 serves above `low`."""
         return self._mirror_from is not None and bool(low > self._mirror_from)
 
-    def value(self, level: arb, mirrored: bool) -> acb:
+    def value(self, level: arb | acb, mirrored: bool) -> acb:
+        """If `mirrored`, only the real part counts."""
+        if mirrored:
+            wave = _wave(self.domain.family, self._side, self.is_normalised)
+            return wave(acb(level), scalar(self.barriers[0]), *self.domain.parameters())
         frame = self.domain.solutions.at(acb(-level))
         if len(self.barriers) != 1:
             return frame.wronskian
-        own, other = (frame.left, frame.right)[:: self._side]
-        norm = own(self._end) if self.is_normalised else 1
-        if mirrored and isinstance(frame, StatedFrame):
-            other = frame.phi if self._side > 0 else frame.psi
-            return acb(imaginary((frame.stated_wronskian / norm).conjugate() * other(self.barriers[0])))
-        return own(self.barriers[0]) / norm
+        own = frame.left if self._side > 0 else frame.right
+        return own(self.barriers[0]) / (own(self._end) if self.is_normalised else 1)
 
     def rising(self, level: arb) -> arb:
         """A function that rises between its poles, and vanishes at eigenvalues only. No factor changes it."""
@@ -63,6 +71,15 @@ class Characteristic:
             ).real
         own = frame.left if self._side > 0 else frame.right
         return (own(self.barriers[0]) / own(self.barriers[0], 1)).real * self._side
+
+
+@lru_cache(maxsize=64)
+def _wave(family: Family, side: int, is_normalised: bool) -> Callable[..., acb]:
+    """The far solution over i times the Wronskian, continued across the cut. It is analytic where finite."""
+    other, end = (family.phi, family.left) if side > 0 else (family.psi, family.right)
+    ratio = other * (end.limit if is_normalised else 1) / (sp.I * family.outputs[-1])
+    continued = in_k(family, ratio).subs(K, sp.I * sp.sqrt(_LEVEL - family.continuum))
+    return compile_function(continued, (_LEVEL, x, *family.parameters), frozenset([_LEVEL]))
 
 
 class _Sample(NamedTuple):
@@ -77,6 +94,10 @@ class Secant:
     def __init__(self, domain: Domain) -> None:
         self.function = Characteristic(domain)
         self._loss = 16.0
+        self._slack = 16.0
+        # How many zeros are to do without Lemma 3a. Between two barriers a complex level costs too much.
+        self._rest = 0 if self.function.is_normalised and len(self.function.barriers) == 1 else math.inf
+        self._next_rest = 1
 
     def enclose(self, guess: arb, error: float, low: arb, high: arb, radius: float) -> arb | None:
         """A ball between `low` and `high` that holds an eigenvalue, or None if the search strays."""
@@ -85,6 +106,8 @@ class Secant:
             self._mirrored, self._phase = self.function.mirrors(low), None
             scale = log2(high - low)
             radius = math.floor(min(radius, scale - 16))
+            # For a rough zero, no two samples lie near enough to it to make up for the slack.
+            interpolates, self._rest = self._rest <= 0 and radius + self._slack + 8 < scale, self._rest - 1
             error, self._finest = max(error, radius), radius - _MARGIN
 
             def sample(level: arb, distance: float, slope: float | None) -> _Sample:
@@ -94,7 +117,8 @@ class Secant:
                 return _Sample(level, self._value(level, distance, noise, slope), noise)
 
             # The further the second point may lie, the fewer bits it needs.
-            offset = math.floor(min(max(error + 2, radius + scale - error - 24), scale - 4))
+            furthest = scale + radius - error - max(self._slack, _DISC) - 10
+            offset = math.floor(min(max(error + 2, furthest), scale - 4))
             far = sample((guess + arb((11, offset - 3))).mid(), offset, None)
             near = sample(guess, error, log2(far.value) - offset)
             for _ in range(12 + 2 * math.ceil(math.log2(scale - radius))):
@@ -104,15 +128,36 @@ class Secant:
                     return None
                 steps = log2(level - near.level), log2(level - far.level)
                 error = max(sum(steps) - scale + 2, near.noise, far.noise + steps[0] - steps[1])
-                if error > radius - 2:
+                bound = sum(max(step, radius) for step in steps) - scale + self._slack
+                if error > radius - 2 or (interpolates and bound > radius):
                     far, near = near, sample(level, error, log2(slope))
                     continue
+                if interpolates and self._chord_proves(near, far, level, radius, scale):
+                    found = arb(level, arb((1, radius)))
+                    return found if low < found < high else None
                 ends = [(level + arb((side, radius))).mid() for side in (-1, 1)]
                 found, sides = self._check(ends, radius, log2(slope))
                 if found is not None:
                     return found if low < found < high else None
                 far, near = near if steps[0] > radius + 4 else far, sides
         return None
+
+    def _chord_proves(self, near: _Sample, far: _Sample, level: arb, radius: int, scale: float) -> bool:
+        """Whether two samples and a ceiling on a disc show a zero within 2^`radius` of `level`. Lemma 3a."""
+        size, reach = arb((1, math.floor(scale) - _DISC)), arb((1, radius))
+        apart = [abs(level - sample.level) + reach for sample in (near, far)]
+        if not 2 * apart[0].max(apart[1]) < size:
+            return False
+        slope = (near.value - far.value) / (near.level - far.level)
+        chord = near.value + slope * (level - near.level)
+        with precision(32 * math.ceil((self._size - scale + self._loss) / 32 + 1)):
+            spread = self.function.value(acb(+arb(level, size), arb(0, size)), self._mirrored)
+            curvature = 4 * spread.rad() / (size * size) if spread.is_finite() else arb.pos_inf()
+        if (slack := log2(curvature / slope) + scale + 2) < _MOST_SLACK:
+            self._slack, self._next_rest = max(slack, 0), 1
+        else:
+            self._rest, self._next_rest = self._next_rest, 2 * self._next_rest
+        return bool(abs(chord) + curvature * apart[0] * apart[1] < abs(slope) * reach)
 
     def _check(self, ends: list[arb], radius: int, slope: float) -> tuple[arb | None, _Sample]:
         """The ball between two levels if a zero is proved to lie there, and else a sample to go on from."""
@@ -148,6 +193,7 @@ class Secant:
         def lacks(value: acb) -> float:
             if not value.is_finite():
                 return math.inf
+            value = acb(value.real) if self._mirrored else value
             missing = shortfall(value, max(distance - noise, 4))
             if slope is not None:
                 missing = min(missing, log2(value.rad()) - slope - noise)
@@ -158,7 +204,7 @@ class Secant:
             return missing
 
         value = escalate(lambda: self.function.value(level, self._mirrored), lacks, self._start(noise))
-        if self.function.is_normalised or value.imag.is_zero():
+        if self.function.is_normalised or self._mirrored or value.imag.is_zero():
             return value.real
         self._phase = self._phase or value.mid().sgn().mid()
         return (value / self._phase).real
