@@ -27,6 +27,7 @@ from specfin.symbolic.symbols import x
 _SLOWEST = 0.6  # the largest |eta|, by which the coefficients fall
 _SHARES = (0.85, 0.6, 0.35, 0.15, 0.05, 0.01, 0.001)  # of the radius of convergence, for Cauchy's estimate
 _MOST_TERMS_PER_BIT = 6
+_MOST_GROWTH = 1200  # bits
 _HIGHEST_POWER = 12
 
 
@@ -84,7 +85,7 @@ class Factorial:
 
         weight, value, slope, largest = 1 / (a * mean.gamma), acb(0), acb(0), arb(0)
         n, check, longest = 0, 4, _MOST_TERMS_PER_BIT * (ctx.prec + mean.growth)
-        while n < longest and weight.is_finite():
+        while n < longest and mean.growth < _MOST_GROWTH and weight.is_finite():
             for level, rise in mean.coefficients(n, check):
                 term, n = weight * level, n + 1
                 value, slope, weight = value + term, slope + weight * rise, weight * n / (a + n)
@@ -96,7 +97,7 @@ class Factorial:
                 if (tail := products(ratio, n + 1, 64 * room)).is_finite():
                     error = acb(arb(0, 1), arb(0, 1)) * (size * tail).abs_upper()
                     return value + error * most, slope + error * steepest
-                if room > 2**32 and abs(a) > longest:  # the terms rise again near n = |a|
+                if room > 2**32 and abs(a) > ctx.prec:  # the terms rise again near n = |a|
                     break
                 check = 2 * n
         return None

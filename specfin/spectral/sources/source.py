@@ -62,6 +62,7 @@ class SourceKernel:
                 for order, sign, kernel in terms:
                     total += frames[series][order] * (sign if kernel is None else sign * frames[kernel])
             return total
+        self._brackets.clear()  # a series that was once too long is likely to be so again
         frame, total = frames[self.domain], acb(0)
         match self.integrals:
             case [Origin() as below, Moment() as above] if below.series == above.series:
