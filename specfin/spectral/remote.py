@@ -47,7 +47,12 @@ def _height(plane: Plane, found: list[Ceiling], direct: Ceiling) -> float:
         growth = (c.product.growth(kappa, 0, 0.4 * plane.time, FLOATS) for c in found if c.product)
         return kappa**2 * plane.time + sum(c.level(kappa, FLOATS) for c in found) + sum(growth)
 
-    return min(line(_least_at(plane, direct) * 2 ** (j / 2)) for j in range(-2, 10))
+    least = math.inf
+    for j in range(-2, 10):  # a far line costs a long series, so stop at the first rise
+        if (height := line(_least_at(plane, direct) * 2 ** (j / 2))) > least:
+            break
+        least = height
+    return least
 
 
 def _least_at(plane: Plane, direct: Ceiling) -> float:
