@@ -8,12 +8,16 @@ from flint import acb, acb_mat, arb, arb_poly, fmpq
 
 import specfin as sf
 from specfin.numbers.context import precision
+from specfin.numbers.many import Many
 from specfin.special.pochhammer import KummerLine
 from specfin.spectral.inversion import ladder
+from specfin.spectral.inversion.nodes import Rule
 from specfin.spectral.taylor import Equation
+from specfin.spectral.taylor import mesh as mesh_module
+from specfin.spectral.taylor.crossing import Crossing
 from specfin.spectral.taylor.equation import Disc
 from specfin.spectral.taylor.mesh import Mesh
-from specfin.spectral.taylor.samples import Powers
+from specfin.spectral.taylor.samples import ManyPowers, Powers, Sample
 from specfin.spectral.taylor.series import Local, Series
 from specfin.spectral.taylor.superposition import Bundle, Superposition
 
@@ -61,16 +65,16 @@ def test_sums_that_a_ladder_leaves_too_wide_are_made_node_by_node(monkeypatch):
     assert together[3].ball.overlaps(sf.price(CEV, sf.Call(STRIKES[3], 1), 100, 15, "closed-form").ball)
 
 
-@pytest.mark.parametrize("bits", [-5, 10, 60])
+@pytest.mark.parametrize("bits", [5, 15, 60])
 def test_a_superposition_with_too_few_bits_holds_the_truth(bits):
     """For u'' = s u the solution from (1, 0) is cosh(x √s)."""
-    nodes, weights = [acb(3, 4), acb(-20, 9), acb(-30, 1)], [acb(1, 2), acb(-3, 1), acb(0, 5)]
+    nodes, weights = [acb(3, 4), acb(-20, 9), acb(-50, 1)], [acb(1, 2), acb(-3, 1), acb(0, 5)]
     mesh = Mesh(Equation(sp.S(0), sp.sqrt(2)), sp.S(0), sp.S(1), Disc(arb(0), arb(32)), 100)
     with precision(100):
         mesh.bits = bits
         assert mesh.steps[0].series and len(mesh.steps) == 1
         mesh.bits = 100
-        total = Superposition(Bundle(mesh, nodes, sp.S(0)), [(weight, acb(0)) for weight in weights])
+        total = Superposition(Bundle(mesh, Many(nodes), sp.S(0)), Many(weights), 0 * Many(weights))
         value, slope = (total(sp.Rational(7, 8), order) for order in (0, 1))
     with precision(300):
         pairs = [(weight, s.sqrt()) for weight, s in zip(weights, nodes, strict=True)]
@@ -82,11 +86,58 @@ def test_a_superposition_with_too_few_bits_holds_the_truth(bits):
 def test_a_step_holds_the_truth_outside_its_disc(z):
     with precision(300):
         series = Series(Local(arb_poly([1]), arb_poly(), arb_poly(), arb_poly([25])), 120)
-        table = series.at(arb(1), arb(1))
-        found = Powers(z).evaluate(acb_mat(table), series.growth)[0, 0]
-        truth = (5 * z.sqrt()).cosh()
-        assert found.contains(truth) and found.rad() < 1
-        assert abs(found.mid() - truth) > table[0, 0]  # the bound for the disc would not do
+        sample, truth = Sample(series, arb(1), arb(1)), (5 * z.sqrt()).cosh()
+        alone, (_, among) = sample.row(0, Powers(z))[0], sample.row(0, ManyPowers(Many([acb(0), z])))[0]
+        for found in (alone, among):
+            assert found.contains(truth) and found.rad() < 1
+            assert abs(found.mid() - truth) > sample.rows[0][0].error  # the bound for the disc would not do
+
+
+@pytest.mark.parametrize(("bits", "terms"), [(120, None), (0, None), (120, 12), (120, 30)])
+@pytest.mark.parametrize(("drift", "end"), [(0, 1), (6, 1), (6, -1)])
+def test_a_crossing_with_too_few_bits_or_terms_holds_the_truth(bits, terms, drift, end):
+    """u'' + drift u' = 25 z u is solved by a matrix exponential."""
+    nodes = [acb(0.3, 0.1), acb(-0.7, 0.7), acb(1), acb(-2, 2), acb(3.9), acb(0, 5)]
+    with precision(300):
+        series = Series(Local(arb_poly([1]), arb_poly([drift]), arb_poly(), arb_poly([25])), bits, terms)
+        crossing = Crossing(*(Sample(series, arb(t), arb(3)) for t in (-end, end)), reach=4)
+        *within, beyond = zip(nodes, *crossing.at(ManyPowers(Many(nodes))), strict=True)
+        for z, value, slope in within:
+            truth = (acb_mat([[0, 1], [25 * z, -drift]]) * (2 * end)).exp()
+            assert value.contains(truth[0, 1] / 3) and slope.contains(truth[1, 1])
+            assert terms or not bits or value.rad() < 2.0**-10
+    assert not beyond[1].is_finite()
+
+
+RUNS = {
+    "two steps": (CEV, sf.Call(100, "1/12", 90, 120)),
+    "a strike apart": (CEV, sf.Put(104, 1, 90, 120)),
+    "many steps": (CEV, sf.Call(100, "1/52", 70, 140)),
+    "rebate": (CEV, sf.Rebate("1/4", 90, 120)),
+    "irrational": (sf.CEV(r="0.1", beta="-0.7", sigma=sp.pi / 10, at=100), sf.Call(100 + sp.pi, 1, 80, 130)),
+    "custom": (sf.Diffusion(drift="(100 - x) / 4", vol="20 + sin(x / 10)"), sf.Bond(1, 80, 130)),
+}
+
+
+def count_lone_nodes(monkeypatch):
+    lone, alone = [], Rule._alone
+    monkeypatch.setattr(Rule, "_alone", lambda *arguments: lone.append(1) or alone(*arguments))
+    return lone
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_nodes_in_runs_give_the_series_price(name, monkeypatch):
+    (model, claim), lone = RUNS[name], count_lone_nodes(monkeypatch)
+    found = sf.price(model, claim, 100, 20, "laplace")
+    assert len(lone) <= 2
+    assert found.ball.overlaps(sf.price(model, claim, 100, 20, "spectral").ball)
+
+
+def test_nodes_that_a_run_leaves_too_wide_go_alone(monkeypatch):
+    (model, claim), lone = RUNS["two steps"], count_lone_nodes(monkeypatch)
+    monkeypatch.setattr(mesh_module, "_LENIENCE", 60)
+    found = sf.price(model, claim, 100, 30, "laplace")
+    assert lone and found.ball.overlaps(sf.price(model, claim, 100, 30, "spectral").ball)
 
 
 @pytest.mark.parametrize("c", [fmpq(7, 5), fmpq(-9, 2), fmpq(30)])

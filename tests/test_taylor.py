@@ -2,7 +2,7 @@
 
 import pytest
 import sympy as sp
-from flint import acb, acb_mat, arb, arb_poly
+from flint import acb, acb_mat, acb_poly, arb, arb_poly, fmpq_poly, fmpz
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -12,8 +12,8 @@ from specfin.numbers.exact import ball
 from specfin.spectral.taylor import Equation, Taylor, vectors
 from specfin.spectral.taylor import mesh as mesh_module
 from specfin.spectral.taylor.equation import Disc, Form
-from specfin.spectral.taylor.samples import Powers
-from specfin.spectral.taylor.series import UNIT, Local, Series
+from specfin.spectral.taylor.samples import Powers, Sample
+from specfin.spectral.taylor.series import UNIT, Local, Series, amplification
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import s, x
 
@@ -199,7 +199,8 @@ def constant_step(b, c, d, f=None):
 def step_holds_the_truth(series, b, c, d, f, z, t):
     """u'' + b u' + c u = z d u - f is solved by a matrix exponential. Gives the error over its bound."""
     with precision(400):
-        found = Powers(z).evaluate(acb_mat(series.at(t, arb(1)))).entries()
+        sample = Sample(series, t, arb(1))
+        found = sample.row(0, Powers(z)) + sample.row(1, Powers(z))
         truth = (acb_mat([[0, 1, 0], [z * d - c, -b, -f], [0, 0, 0]]) * t).exp().entries()[:6]
         assert all(entry.overlaps(true) for entry, true in zip(found, truth, strict=True))
         return max(
@@ -228,10 +229,34 @@ def test_the_truncation_bound_is_not_idle():
     assert step_holds_the_truth(series, 0, 0, 1, 1, acb(1), arb(1)) > 1e-4
 
 
-@pytest.mark.parametrize("bits", [-25, -15, 0])
+@pytest.mark.parametrize("bits", [-15, -5, 0])
 def test_too_few_bits_still_hold_the_truth(bits):
     series = Series(constant_step(1, 2, 7, 3), bits)
     assert step_holds_the_truth(series, 1, 2, 7, 3, acb(1), arb(0.7)) > 1e-9
+
+
+@pytest.mark.parametrize("longest", [0, 10**6])
+@pytest.mark.parametrize("bits", [8, 20, 100])
+@pytest.mark.parametrize("t", [-1, 0.7])
+def test_exact_weights_hold_the_truth(bits, longest, t, monkeypatch):
+    monkeypatch.setattr(vectors, "_LONGEST_DIVIDED", longest)
+    exact = tuple(fmpq_poly([n]) / 7 for n in (7, 3, -20, 150))
+    with precision(400):
+        local = Local(*map(arb_poly, exact), exact=exact)
+        sample, z = Sample(Series(local, bits), arb(t), arb(1)), acb(0.6, 0.7)
+        truth = (acb_mat([[0, 7], [150 * z + 20, -3]]) * (arb(t) / 7)).exp().entries()
+        found = sample.row(0, Powers(z)) + sample.row(1, Powers(z))
+    assert all(entry.contains(true) for entry, true in zip(found, truth, strict=True))
+    assert found[0].rad() < 2.0 ** (2 - bits)
+
+
+@pytest.mark.parametrize("rate", [1, 4, 12, 60])
+@pytest.mark.parametrize("terms", [3, 40, 400])
+def test_the_amplification_of_roundings_is_above_its_integral(rate, terms):
+    weights = acb_poly([(j + 1) * (j + 2) for j in range(terms)])
+    with precision(64):
+        integral = acb.integral(lambda t, _: (rate * (1 - t)).exp() * weights(t), 0, 1).real
+        assert integral < amplification(arb(rate), terms) < 100 * integral
 
 
 @pytest.mark.parametrize("blurred", range(4))
@@ -247,8 +272,8 @@ def test_blurred_coefficients_hold_every_equation_that_they_allow(blurred):
 
 def test_a_blurred_point_holds_every_point_that_it_allows():
     with precision(200):
-        table = Series(constant_step(0, 0, 4), 100).at(arb(0.5, 2.0**-40), arb(1))
-        assert Powers(arb(1)).evaluate(table)[0, 0].overlaps((1 + arb(2) ** -39).cosh())
+        sample = Sample(Series(constant_step(0, 0, 4), 100), arb(0.5, 2.0**-40), arb(1))
+        assert sample.row(0, Powers(arb(1)))[0].overlaps((1 + arb(2) ** -39).cosh())
 
 
 @pytest.mark.parametrize("bits", [1, 6, 20])
@@ -270,3 +295,12 @@ def test_packed_vectors_notice_overflow():
             expected = [sign * (2**16 - 1) * (i == slot) for i in range(3)] + [-5]
             assert slots.unpack(slots.rounded(fits)) == expected
             assert slots.rounded(slots.single(sign * 2**33, slot)) is None
+
+
+def test_packed_vectors_divide_to_within_two_units():
+    slots, divisor = vectors.Packed(40, 2, 30), 10**9 + 7
+    entries = [(2**40 - 9) * divisor, -(2**40 - 9) * divisor + 1, 0, divisor // 2, -divisor - 1]
+    packed = sum(slots.single(fmpz(entry), slot) for slot, entry in enumerate(entries))
+    quotients = slots.unpack(slots.divided(packed, divisor))
+    assert all(abs(q * divisor - entry) < 2 * divisor for q, entry in zip(quotients, entries, strict=True))
+    assert slots.divided(packed + slots.single(fmpz(divisor) << 41, 2), divisor) is None

@@ -57,7 +57,7 @@ class QuickestSolutions(SteppedSolutions):
         if self._shape is None:
             return False
         least_steps, folds, length, reach = self._shape
-        root = math.sqrt(float(batch.largest if (batch := current_batch()) else s.abs_upper()))
+        root = math.sqrt(batch.largest if (batch := current_batch()) else float(s.abs_upper()))
         steps = least_steps + (folds + root * length) / (2 * largest_rate(ctx.prec, dense=False))
         # Under a strong drift the special functions turn to asymptotic series, which are short.
         terms = min(max(root * reach - 3 * folds, 0) / 100, _MOST_STEPS)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -10,11 +11,14 @@ from flint import acb, arb, ctx
 from specfin.models.base import require_solutions
 from specfin.numbers.context import tick, time_left
 from specfin.numbers.exact import Exact, ball
+from specfin.numbers.many import Many
 from specfin.spectral.taylor import Equation, Flow, Taylor
 from specfin.symbolic.symbols import x
 
 if TYPE_CHECKING:
     from specfin.spectral.green import Domain, Frame
+
+_MOST_AT_ONCE = 20_000  # steps times nodes: each has some tens of balls in memory
 
 
 def equation_of(domain: Domain, source: sp.Expr | None = None) -> Equation:
@@ -35,6 +39,16 @@ class SteppedSolutions:
 
     def at(self, s: acb) -> Frame:
         return SteppedFrame(self, self.taylor.at(s))
+
+    def along(self, nodes: Many) -> Frame | None:
+        """One frame with `Many` values for a run of a contour's nodes, if the first is taken by steps."""
+        first = self.at(nodes.items[0])
+        if (
+            not isinstance(first, SteppedFrame)
+            or len(first.flow.mesh.steps) * len(nodes.items) > _MOST_AT_ONCE
+        ):
+            return None
+        return _ManyFrames(self, Flow(first.flow.mesh, nodes))
 
     def scale(self, point: Exact) -> arb:
         known = self._scales.get(point)
@@ -70,26 +84,38 @@ class SteppedFrame:
     """
 
     def __init__(self, solutions: SteppedSolutions, flow: Flow) -> None:
-        self._solutions, self._flow = solutions, flow
-        self._left: dict[Exact, tuple[acb, acb]] = {}
-        self._right: dict[Exact, tuple[acb, acb]] = {}
+        self._solutions, self.flow = solutions, flow
+        self._known: dict[tuple[bool, Exact, int], acb] = {}
 
     def left(self, point: Exact, order: int = 0) -> acb:
-        pair = self._left.get(point)
-        if pair is None:
-            pair = self._left[point] = self._from(self._solutions.taylor.lower, point, 1)
-        return pair[order]
+        return self._from(True, point, order)
 
     def right(self, point: Exact, order: int = 0) -> acb:
-        pair = self._right.get(point)
-        if pair is None:
-            pair = self._right[point] = self._from(self._solutions.taylor.upper, point, -1)
-        return pair[order]
+        return self._from(False, point, order)
 
-    @property
+    @cached_property
     def wronskian(self) -> acb:
         return self.left(self._solutions.taylor.upper)
 
-    def _from(self, barrier: Exact, point: Exact, sign: int) -> tuple[acb, acb]:
-        matrix, slope = self._flow.transfer(barrier, point), sign * self._solutions.scale(barrier)
-        return matrix[0, 1] * slope, matrix[1, 1] * slope
+    def _from(self, upwards: bool, point: Exact, order: int) -> acb:
+        value = self._known.get(key := (upwards, point, order))
+        if value is None:
+            solutions, flow = self._solutions, self.flow
+            slope = (
+                solutions.scale(solutions.taylor.lower)
+                if upwards
+                else -solutions.scale(solutions.taylor.upper)
+            )
+            value = self._known[key] = (
+                flow.vanishing(upwards, flow.mesh.place(point, not upwards), order) * slope
+            )
+        return value
+
+
+class _ManyFrames(SteppedFrame):
+    @cached_property
+    def wronskian(self) -> acb:
+        """From where the last step begins: `right` has crossed that step anyway."""
+        point = self.flow.mesh.steps[-1].left
+        cross = self.left(point, 1) * self.right(point) - self.left(point) * self.right(point, 1)
+        return cross * (1 / self._solutions.scale(point))

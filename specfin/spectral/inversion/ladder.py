@@ -17,14 +17,14 @@ from flint import arb, ctx
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2
+from specfin.numbers.many import Many
 from specfin.spectral.frames.stepped import equation_of
 from specfin.spectral.green import Domain
 from specfin.spectral.inversion.nodes import Rule
 from specfin.spectral.inversion.plan import Contour, Goal
 from specfin.spectral.kernel import GreenKernel, Kernel
 from specfin.spectral.rational import Poles, Rational
-from specfin.spectral.taylor.equation import Disc
-from specfin.spectral.taylor.mesh import Mesh, TooManySteps
+from specfin.spectral.taylor.mesh import Mesh, TooManySteps, first_disc
 from specfin.spectral.taylor.superposition import Bundle, Superposition
 from specfin.spectral.transform import Term, Transform
 
@@ -107,13 +107,20 @@ def _ladders(transforms: list[Transform], fewest: int, rule: Rule) -> dict[Kerne
             side = _Side(kernel.domain, kernel.x, kernel.x_order, bool(kernel.x < kernel.y))
             sides.setdefault(side, []).append(kernel)
     ladders: dict[Kernel, _Ladder] = {}
-    disc = Disc.about(arb(0), log2(rule.batch.largest))
+    disc = first_disc(rule.demands, rule.bits)
     for side, kernels in sides.items():
         if len(points := {kernel.y for kernel in kernels}) >= fewest:
             low, high, equation = min(points), max(points), equation_of(side.domain)
             try:
                 mesh = Mesh(
-                    equation, low, high, disc, rule.bits, steepest=_STEEPEST, most_steps=len(points) // 2
+                    equation,
+                    low,
+                    high,
+                    disc,
+                    rule.bits,
+                    demands=rule.demands,
+                    steepest=_STEEPEST,
+                    most_steps=len(points) // 2,
                 )
             except TooManySteps:
                 continue
@@ -158,13 +165,13 @@ class _Sums:
         return self.rule.sum(self._values[transform], time)
 
     def _make_bundle(self, ladder: _Ladder) -> Bundle:
-        return Bundle(ladder.mesh, [k * k - self.rule.plane.floor for k in self.rule.nodes], ladder.anchor)
+        k = Many(self.rule.nodes)
+        return Bundle(ladder.mesh, k * k - self.rule.plane.floor, ladder.anchor)
 
     def _make_superposition(self, unit: _Unit, ladder: _Ladder, time: Exact) -> Superposition:
-        scale = ladder.side.domain.solutions.scale(ladder.anchor)
-        values, slopes = (self._values[transform] for transform in self._walked[unit, ladder])
-        shares = zip(self.rule.weights(time), values, slopes, strict=True)
-        return Superposition(self._bundle(ladder), [(w * scale * u, w * scale * v) for w, u, v in shares])
+        weights = Many(self.rule.weights(time)) * ladder.side.domain.solutions.scale(ladder.anchor)
+        values, slopes = (weights * Many(self._values[transform]) for transform in self._walked[unit, ladder])
+        return Superposition(self._bundle(ladder), values, slopes)
 
 
 def _to_walk(unit: _Unit, ladder: _Ladder | None) -> list[Transform]:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import sympy as sp
 from flint import acb, acb_series, arb, arb_poly, ctx, fmpq, fmpq_poly
 
 from specfin.numbers.context import precision
-from specfin.numbers.errors import InputError, shorten
+from specfin.numbers.errors import InputError, PrecisionError, shorten
 from specfin.numbers.exact import Exact, rational, scalar
 from specfin.numbers.loop import log2
 from specfin.spectral.taylor.series import UNIT, Local
@@ -19,7 +19,8 @@ from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.elementary import power
 from specfin.symbolic.symbols import x
 
-Powers = dict[fmpq, fmpq | arb]  # a sum of powers of x: the coefficient of each exponent
+# A sum of powers of x: the coefficient of each exponent. A whole exponent is an int, which hashes far faster.
+Powers = dict[int | fmpq, fmpq | arb]
 
 _MAX_DEGREE = 32
 _CAUCHY_RADII = (4, 8, 16, 64, 1024)  # in half-steps
@@ -42,6 +43,17 @@ class Equation:
         function = compile_function(expr, symbols, frozenset({x}))
         return function(at, *(scalar(value) for _, value in self.parameters))
 
+    def sums_of_powers(self, positive: bool) -> list[Powers] | None:
+        """See `_sums_of_powers`. Rational ones serve at every precision, and so are kept."""
+        sums = self._rational_sums.get(positive) or _sums_of_powers(self, positive)
+        if sums and _are_rational(sums):
+            self._rational_sums[positive] = sums
+        return sums
+
+    @cached_property
+    def _rational_sums(self) -> dict[bool, list[Powers]]:
+        return {}
+
 
 class Disc(NamedTuple):
     """The values s = centre + radius z, for |z| <= 1. Both numbers are exact and real."""
@@ -52,7 +64,9 @@ class Disc(NamedTuple):
     @staticmethod
     def about(centre: arb, log_radius: float) -> Disc:
         """A disc of radius just over 2^log_radius. A radius of few bits keeps exact weights short."""
-        exponent = math.floor(log_radius) - 3
+        if not math.isfinite(log_radius):
+            raise PrecisionError("the solutions were asked for at an s that is not finite")
+        exponent = math.floor(log_radius) - 4
         return Disc(centre, arb((math.ceil(2 ** (log_radius - exponent) + 1e-3), exponent)))
 
 
@@ -60,19 +74,19 @@ class Form:
     """An equation in the variable y = x^power that gives it the shortest recurrence.
 
     Where `polynomials` is not None, it holds a, b, c and d of a u'' + b u' + c u = s d u, in y. So does
-    `exact`, in rationals, if it is asked for and can be had with a whole power.
+    `exact`, in rationals, if the power is whole. With `long_numbers` a whole power is preferred for that.
     """
 
-    def __init__(self, equation: Equation, positive: bool, exact: bool = False) -> None:
+    def __init__(self, equation: Equation, positive: bool, long_numbers: bool = False) -> None:
         self.equation = equation
         self.power = _ONE
         self.polynomials: list[arb_poly] | None = None
         self.exact: list[fmpq_poly] | None = None
-        if (sums := _sums_of_powers(equation, positive)) is None:
+        if (sums := equation.sums_of_powers(positive)) is None:
             return
-        factors = (factor for term in sums for factor in term.values())
-        exact = exact and equation.source is None and all(isinstance(factor, fmpq) for factor in factors)
-        for p in sorted(_powers_to_try(*sums) if positive else [_ONE], key=lambda p: exact and p.q != 1):
+        exact = equation.source is None and _are_rational(sums)
+        powers = _powers_to_try(*sums) if positive else [_ONE]
+        for p in sorted(powers, key=lambda p: exact and long_numbers and p.q != 1):
             if lists := _in_variable(p, *sums):
                 self.power, self.polynomials = p, [arb_poly([arb(c) for c in terms]) for terms in lists]
                 if exact and p.q == 1:
@@ -188,26 +202,32 @@ class _NotPowers(Exception):
 def _sums_of_powers(equation: Equation, positive: bool) -> list[Powers] | None:
     """a, b, c and d of a u'' + b u' + c u = s d u, if they can be short sums of powers of x."""
 
+    parameters = dict(equation.parameters)
+
+    def constant(expr: sp.Expr) -> Any:
+        number = parameters.get(expr, expr)
+        return scalar(number) if number.is_Rational else equation.value(expr, None)
+
     def powers(expr: sp.Expr) -> Powers:
         if _is_constant(expr):
-            value = equation.value(expr, None)
+            value = constant(expr)
             if not acb(value).imag.is_zero():
                 raise _NotPowers
-            return _times({fmpq(0): _ONE}, value if isinstance(value, fmpq) else acb(value).real, 0)
+            return {} if value == 0 else {0: value if isinstance(value, fmpq) else acb(value).real}
         if expr == x:
-            return {_ONE: _ONE}
+            return {1: _ONE}
         if expr.is_Add or expr.is_Mul:
             return (_sum if expr.is_Add else _product)(*map(powers, expr.args))
         if not (expr.is_Pow and _is_constant(expr.exp)):
             raise _NotPowers
-        base, exponent = powers(expr.base), equation.value(expr.exp, None)
+        base, exponent = powers(expr.base), constant(expr.exp)
         if isinstance(exponent, fmpq) and exponent.q == 1 and 0 <= exponent <= _MAX_DEGREE:
             return _product(*[base] * int(exponent.p))
         if isinstance(exponent, fmpq) and len(base) == 1:
             ((inner, factor),) = base.items()
             if exponent.q == 1 or (positive and factor > 0):
                 raised = _ONE if factor == 1 else power(factor, exponent)
-                return {inner * exponent: raised if isinstance(raised, fmpq) else raised.real}
+                return {_key(inner * exponent): raised if isinstance(raised, fmpq) else raised.real}
         raise _NotPowers
 
     try:
@@ -224,6 +244,14 @@ def _sums_of_powers(equation: Equation, positive: bool) -> list[Powers] | None:
         return None
 
 
+def _key(exponent: int | fmpq) -> int | fmpq:
+    return int(exponent) if exponent.denominator == 1 else exponent
+
+
+def _are_rational(sums: list[Powers]) -> bool:
+    return all(isinstance(factor, fmpq) for term in sums for factor in term.values())
+
+
 def _sum(*terms: Powers) -> Powers:
     total: Powers = {}
     for term in terms:
@@ -233,8 +261,8 @@ def _sum(*terms: Powers) -> Powers:
 
 
 def _product(*factors: Powers) -> Powers:
-    total: Powers = {fmpq(0): _ONE}
-    for factor in factors:
+    total, *others = factors or [{0: _ONE}]
+    for factor in others:
         total = _sum(*(_times(total, value, exponent) for exponent, value in factor.items()))
         if len(total) > _MAX_DEGREE:
             raise _NotPowers
@@ -242,16 +270,16 @@ def _product(*factors: Powers) -> Powers:
 
 
 def _times(term: Powers, factor: arb | fmpq, exponent: fmpq | int) -> Powers:
-    return {} if factor == 0 else {e + exponent: value * factor for e, value in term.items()}
+    return {} if factor == 0 else {_key(e + exponent): value * factor for e, value in term.items()}
 
 
 def _powers_to_try(a: Powers, b: Powers, c: Powers, d: Powers) -> list[fmpq]:
     """Liouville's variable if it is a power, since solutions grow evenly in it; x; the common step."""
-    liouville = [1 + (min(d) - min(a)) / 2] if len(a) == len(d) == 1 else []
+    liouville = [1 + fmpq(min(d) - min(a)) / 2] if len(a) == len(d) == 1 else []
     exponents = [e - 2 for e in a] + [e - 1 for e in b] + [*c, *d]
     step = fmpq(0)
     for exponent in exponents:
-        step = step.gcd(exponent - exponents[0])
+        step = step.gcd(fmpq(exponent - exponents[0]))
     return [p for p in (*liouville, _ONE, step) if p != 0]
 
 
@@ -266,11 +294,12 @@ def _in_variable(p: fmpq, a: Powers, b: Powers, c: Powers, d: Powers) -> list[li
     lowest = min(exponent / p for term in changed for exponent in term)
     polynomials = []
     for term in changed:
-        coefficients = [fmpq(0)] * (_MAX_DEGREE + 1)
+        coefficients: list[Any] = []
         for exponent, factor in term.items():
             degree = exponent / p - lowest
             if degree.q != 1 or degree > _MAX_DEGREE:
                 return None
+            coefficients += [fmpq(0)] * (int(degree.p) + 1 - len(coefficients))
             coefficients[int(degree.p)] = factor
         polynomials.append(coefficients)
     return polynomials

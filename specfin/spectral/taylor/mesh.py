@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import count, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 from flint import acb, arb, ctx
@@ -15,14 +16,24 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2, sharp
+from specfin.spectral.frames.batch import Demand
+from specfin.spectral.taylor.crossing import Crossing, error_power
 from specfin.spectral.taylor.equation import Disc, Equation, Form
 from specfin.spectral.taylor.samples import Sample
-from specfin.spectral.taylor.series import EXACT_FROM, Local, Series, fixed_point_bits
+from specfin.spectral.taylor.series import Growth, Local, Series, fixed_point_bits
 
 _MAX_SPREAD = 0.6  # keeps the zeros of the leading coefficient away, and makes the recurrence contract
 _PLANNING_BITS = 40
 _MAX_PARTS = 4
+_MOST_CROSSED = 3  # steps: with more, a quicker first and last one gain too little
+_FITTED_SHARE = 0.75  # of the largest rate, for steps that serve far outside their disc
+_KNOT_BITS = 5  # short knots keep exact weights short
+_TRUSTED_SHARE = 0.75  # of what a node is said to spare: values may grow along a contour
+_RADII = 63  # that a fitted disc is chosen from
 _LENIENCE = 8  # bits: a caller asks for more than it needs
+_PRECISE_SHARE = 0.18  # of the bits: a disc tends to end at the node that spares as many
+_FAR_BITS = 32  # about what the last node of a contour needs
+_LONG_FROM = 400  # bits
 _KEPT_BYTES = 1 << 27
 _NARROWEST_BITS = 200  # a step this much shorter than its neighbourhood means a singular point
 
@@ -41,6 +52,7 @@ class Step:
         self.rate = math.inf
         self._series: Series | None = None
         self._samples: dict[Exact, Sample] = {}
+        self._crossings: dict[bool, Crossing] = {}
 
     def local(self, disc: Disc, bits: int) -> Local | None:
         return self.mesh.form.local(self.centre, self.half, disc, bits)
@@ -52,7 +64,7 @@ class Step:
                 # A large series is let go of, unless points inside the step are in demand.
                 large = series.bytes * len(self.mesh.steps) > _KEPT_BYTES
                 for place in {point, *ends} - self._samples.keys() if large else [point]:
-                    self._samples[place] = Sample(series.at(*self.coordinate(place)), series.growth)
+                    self._samples[place] = Sample(series, *self.coordinate(place))
                 if large and point in ends:
                     self._series = None
         return self._samples[point]
@@ -82,9 +94,17 @@ class Step:
     def ends(self) -> tuple[Sample, Sample]:
         return self.at(self.left), self.at(self.right)
 
+    def crossing(self, upwards: bool) -> Crossing:
+        if upwards not in self._crossings:
+            start, end = self.ends if upwards else self.ends[::-1]
+            with precision(self.mesh.working_bits):
+                self._crossings[upwards] = Crossing(start, end, self.mesh.reach)
+        return self._crossings[upwards]
+
     def _expand(self) -> Series:
         mesh = self.mesh
-        local = self.local(mesh.disc, sum(fixed_point_bits(mesh.bits, self.rate, self.rate)))
+        rate = max(self.rate, mesh.rate)
+        local = self.local(mesh.disc, sum(fixed_point_bits(mesh.bits, rate, rate)))
         if local is None:
             raise PrecisionError(f"the coefficients have no Taylor series near x = {self.left}")
         return Series(
@@ -102,8 +122,8 @@ class Place(NamedTuple):
 class Mesh:
     """Steps across [lower, upper] that give about `bits` bits for every s in a disc.
 
-    They give ever fewer bits from there out to `reach` times its radius. A half-step holds at most
-    `steepest` e-folds.
+    They give ever fewer bits outside it. With `demands`, a disc round 0 is only a first guess: it becomes the
+    least that meets them. Steps end at the `knots`, and a half-step holds at most `steepest` e-folds.
     """
 
     def __init__(
@@ -114,11 +134,12 @@ class Mesh:
         disc: Disc,
         bits: int,
         *,
-        reach: float = 1,
+        demands: Sequence[Demand] = (),
+        knots: Collection[Exact] = (),
         steepest: float = math.inf,
         most_steps: float = math.inf,
     ) -> None:
-        self.disc, self.bits, self.outer = disc, bits, Disc(disc.centre, (disc.radius * reach).upper())
+        self.disc, self.bits, self.reach = disc, bits, 1.0
         with precision(64):
             width = sharp(lambda: ball(upper - lower))
             narrowness = math.ceil(max(0, log2(ball(upper) / width), log2(ball(lower) / width)))
@@ -126,9 +147,10 @@ class Mesh:
         self.working_bits = sum(fixed_point_bits(bits, rate, rate)) + narrowness + 64
         self.steps: list[Step] = []
         with precision(self.working_bits):
-            self.form = Form(equation, positive=bool(lower > 0), exact=bits >= EXACT_FROM)
-            self.largest_rate = min(steepest, largest_rate(bits, dense=self.form.polynomials is None))
-            pending = [(lower, upper)]
+            self.form = Form(equation, positive=bool(lower > 0), long_numbers=bits >= _LONG_FROM)
+            usual = largest_rate(bits, dense=self.form.polynomials is None)
+            self.largest_rate = min(steepest, usual * _FITTED_SHARE if demands else usual)
+            pending = list(pairwise([lower, *sorted(k for k in knots if lower < k < upper), upper]))[::-1]
             while pending:
                 tick()
                 if len(self.steps) + len(pending) > most_steps:
@@ -140,28 +162,46 @@ class Mesh:
                     pending += reversed(list(pairwise(self._knots(step, parts, width))))
         self.bits += min(4 * (len(self.steps) - 1).bit_length(), 32)  # what products of steps may lose
         self._rights = [step.right for step in self.steps]
-        self.rate = max(step.rate for step in self.steps) / math.sqrt(reach)  # about, in the disc
-        self._places: dict[Exact, Place] = {}
+        self.rate = max(step.rate for step in self.steps)
+        self._places: dict[tuple[Exact, bool], Place] = {}
+        self.crosses = bool(knots) and len(self.steps) <= _MOST_CROSSED
+        if demands:
+            self._fit(demands)
+        self._degree = _degree(self.rate, self.bits)
+
+    def _fit(self, demands: Sequence[Demand]) -> None:
+        """Take the least disc outside which the errors grow no faster than the demands fall."""
+        first, largest = demands[0].size, max(demand.size for demand in demands)
+        pace = self.rate / math.sqrt(float(self.disc.radius))  # e-folds for each unit of √|s|
+
+        def suffices(radius: float) -> bool:
+            rate = max(1, pace * math.sqrt(radius))
+            far = [(size / radius, spared) for size, spared in demands if size > radius]
+            if not self.crosses:
+                degree, most = _degree(rate, self.bits), self.bits - _FAR_BITS
+                return all(
+                    _lost(degree, rate, size) <= _TRUSTED_SHARE * min(spared, most) for size, spared in far
+                )
+            # A crossing's error is exp(rate) times a step's, and its value is that of two half-steps.
+            degree = _degree(rate, fixed_point_bits(self.bits, rate, 0)[0])
+            power = error_power(Growth(degree, math.ceil(rate)), largest / radius)
+            gain = (2 * pace * math.sqrt(first) - rate) / math.log(2) + _LENIENCE
+            return all(power * math.log2(size) <= spared + gain for size, spared in far)
+
+        radii = [first * (largest / first) ** (i / _RADII) for i in range(_RADII + 1)]
+        self.disc = Disc.about(arb(0), math.log2(radii[bisect_left(radii, True, hi=_RADII, key=suffices)]))
+        radius = float(self.disc.radius)
+        self.rate, self.reach = max(1, pace * math.sqrt(radius)), max(1.0, 1.001 * largest / radius)
 
     def serves(self, s: arb | acb) -> bool:
-        """Whether all of `s` is in reach, and the bits there suffice for the working precision."""
-        distance = (s - self.disc.centre).abs_upper()
-        if distance <= self.disc.radius:
-            return ctx.prec <= self.bits
-        if not distance <= self.outer.radius:
-            return False
-        size = float(distance / self.disc.radius)
-        lost = self._degree * math.log2(size) + self.rate * (math.sqrt(size) - 1) / math.log(2)
-        return ctx.prec + max(0, lost - _LENIENCE) <= self.bits
-
-    @cached_property
-    def _degree(self) -> int:
-        """About that of the polynomials in z, whose coefficients fall as rate^2k / (2k)!."""
-        least = -self.bits * math.log(2)
-        return next(k for k in count(1) if 2 * k * math.log(self.rate) - math.lgamma(2 * k + 1) < least)
+        """Whether all of `s` is in reach, and the bits there should suffice for the working precision."""
+        size = float((s - self.disc.centre).abs_upper() / self.disc.radius)
+        return size <= self.reach and ctx.prec <= self.bits - max(
+            0, _lost(self._degree, self.rate, size) - _LENIENCE
+        )
 
     def _parts(self, step: Step) -> int:
-        local = step.local(self.outer, _PLANNING_BITS)
+        local = step.local(self.disc, _PLANNING_BITS)
         if local is None or not local.spread <= _MAX_SPREAD or not local.rate.is_finite():
             return 2
         step.rate = float(local.rate)
@@ -182,7 +222,7 @@ class Mesh:
             room = min((knot - left).abs_lower(), (right - knot).abs_lower())
             if not left < knot < right:
                 raise InputError(f"the coefficients change too fast at x = {float(left.mid()):g}")
-            with precision(12 + math.ceil(max(0, log2(knot / room)))):
+            with precision(_KNOT_BITS + math.ceil(max(0, log2(knot / room)))):
                 knots.append(rational(+knot))
         return [*knots, step.right]
 
@@ -192,13 +232,36 @@ class Mesh:
             raise InputError(f"{point} is not between {self.steps[0].left} and {self.steps[-1].right}")
         return bisect_left(self._rights, point)
 
-    def place(self, point: Exact) -> Place:
-        place = self._places.get(point)
+    def place(self, point: Exact, from_above: bool = False) -> Place:
+        """Where two steps meet, it is in the lower one unless it is reached `from_above`."""
+        place = self._places.get((point, from_above))
         if place is None:
             tick()
             index = self.index(point)
-            place = self._places[point] = Place(index, self.steps[index].at(point))
+            index += from_above and point == self._rights[index] and index + 1 < len(self.steps)
+            place = self._places[point, from_above] = Place(index, self.steps[index].at(point))
         return place
+
+
+def first_disc(demands: Sequence[Demand], bits: int) -> Disc:
+    """A guess at the disc that will meet some demands."""
+    return Disc.about(
+        arb(0), math.log2(max(size for size, spared in demands if spared <= bits * _PRECISE_SHARE))
+    )
+
+
+def _degree(rate: float, bits: int) -> int:
+    """About that of the polynomials in z, whose coefficients fall as rate^2k / (2k)!."""
+
+    def is_negligible(k: int) -> bool:
+        return math.lgamma(2 * k + 1) - 2 * k * math.log(rate) > bits * math.log(2)
+
+    return bisect_left(range(abs(bits) + 2 * math.ceil(rate)), True, key=is_negligible)
+
+
+def _lost(degree: int, rate: float, size: float) -> float:
+    """About the bits that a step loses at |z| = size: see `Growth`."""
+    return 0 if size <= 1 else degree * math.log2(size) + rate * (math.sqrt(size) - 1) / math.log(2)
 
 
 def largest_rate(bits: int, dense: bool) -> float:

@@ -16,14 +16,17 @@ from typing import Any, NamedTuple
 from flint import arb, arb_mat, arb_poly, fmpq_poly, fmpz, fmpz_mat
 
 from specfin.numbers.context import precision, tick
-from specfin.spectral.taylor.vectors import NEGLIGIBLE, Separate, layout
+from specfin.numbers.loop import log2
+from specfin.spectral.taylor.vectors import NEGLIGIBLE, layout
 
 UNIT = arb(0, 1)
 _PIECES = [arb((2 * i - 7) / 8, 1 / 8) for i in range(8)]
-_GRAIN = 8  # tables are padded to a multiple of this length, so that they can share powers of z
-_ROUNDING_BITS = 30  # what the sum of all roundings is expected to cost
-_BOUND_BITS = 30
-EXACT_FROM = 400  # bits: from here on, short exact weights and a division beat long rounded weights
+_GRAIN = 4  # tables are padded to a multiple of this length, so that they can share powers of z
+_ROUNDING_BITS = 3  # what one coefficient's roundings are expected to cost
+_WHOLE_BITS = 2
+_EXACT_BITS = 32  # exact weights pay if they are this much shorter than half a slot
+_POWER_BITS = 32  # beyond a slot's, for the powers of t
+BOUND_BITS = 30
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Local:
     @cached_property
     def rate(self) -> arb:
         """A number r >= 1 with r^2 >= r |b/a| + |c/a| + |d/a|: no solution grows faster than exp(r |t|)."""
-        with precision(_BOUND_BITS):
+        with precision(BOUND_BITS):
             rate = arb(1)
             for t in _PIECES:
                 a = self.a(t).abs_lower()
@@ -63,10 +66,26 @@ class Growth(NamedTuple):
     """Where |z| > 1, an error is at most |z|^degree exp(rate (sqrt|z| - 1)) times its bound for |z| <= 1."""
 
     degree: int
-    rate: arb
+    rate: int
 
     def at(self, size: arb) -> arb:
         return size**self.degree * (self.rate * (size.sqrt() - 1)).exp()
+
+
+class Polynomial(NamedTuple):
+    """A function that lies within `error` of `unit` Σ whole[k] z^k, for |z| <= 1."""
+
+    whole: list[fmpz]
+    unit: arb
+    error: arb
+
+
+Row = list[Polynomial]  # one for each solution
+
+
+def amplification(rate: arb, terms: int) -> arb:
+    """A bound on the integral over 0 <= t <= 1 of exp(rate (1 - t)) times Σ (j + 1)(j + 2) t^j, j < terms."""
+    return 2 * rate.exp() + (rate / 4).exp() * (terms * (terms + 3) // 2 + 96)
 
 
 def fixed_point_bits(bits: int, rate: float, steady: float) -> tuple[int, int]:
@@ -74,7 +93,9 @@ def fixed_point_bits(bits: int, rate: float, steady: float) -> tuple[int, int]:
 
     The Wronskian at z = 0, by which a matrix is inverted, may lose a factor exp(steady) to cancellation.
     """
-    return bits + math.ceil((rate + steady) / math.log(2)) + _ROUNDING_BITS, math.ceil(rate / math.log(2)) + 8
+    terms = max(bits, 32)
+    lost = log2(amplification(arb(rate), terms) * terms / rate) + steady / math.log(2) + _ROUNDING_BITS
+    return bits + math.ceil(lost), math.ceil(rate / math.log(2)) + _WHOLE_BITS
 
 
 class Series:
@@ -107,8 +128,13 @@ class Series:
         ]
         last = min(terms or math.inf, 16 * size + len(f))
         weights = sum(abs(weight) for p in (a, b, c, d, f) for weight in p) + 2 * reach + 2
-        headroom = max(weights.bit_length() - size, 2 * int(last).bit_length())
-        slots: Any = Separate(size) if denominator else layout(size, headroom)
+        # The sums at a point have at most last² / 2 times the room of a product.
+        sums = 2 * int(last + reach + 1).bit_length()
+        if denominator:
+            headroom = (weights // denominator + 1).bit_length()
+            slots: Any = layout(size, headroom, denominator.bit_length() + sums)
+        else:
+            slots = layout(size, max(weights.bit_length() - size, sums))
         self.slots = slots
 
         # The coefficient of z^k in a column stands in the slot k columns + column.
@@ -116,7 +142,7 @@ class Series:
         series = [slots.single(fmpz(1) << self.point, column) for column in (0, 1)]
         dropped, m, end = 1 << NEGLIGIBLE, 2, 2
         while m < max(end + reach, len(f) + 2):
-            if m % 8 == 0:
+            if m % 16 == 0:
                 tick()
             divisor = 1 if denominator else m * (m - 1)
             products = [
@@ -142,18 +168,19 @@ class Series:
         lengths = list(map(slots.length, self.series))
         self.bytes = sum(lengths) * size // 4
         self.degree = -(-max(lengths) // self.columns)  # in z, of the residual
+        self.length = -(-self.degree // _GRAIN) * _GRAIN
 
-        with precision(_BOUND_BITS):
+        with precision(BOUND_BITS):
             powers = self.degree + 1
-            ulp, cube = arb(2) ** -self.point, arb(m) ** 3 / 3
+            ulp, rate = arb(2) ** -self.point, local.rate
             self.largest = powers * ulp * arb(2) ** size  # no coefficient of t^m exceeds this
             rounding = powers * ulp * (dropped + 2 * reach + 2)
-            residual = cube * (rounding + mismatch * self.largest) + source_slip
-            rate = local.rate
-            self.slope_error = residual / (1 - local.spread).nonnegative_part() * rate.exp() / rate
+            error = (rounding + mismatch * self.largest) * amplification(rate, m)
+            error += source_slip * rate.exp() / rate
+            self.slope_error = error / (1 - local.spread).nonnegative_part()
         return True
 
-    def _weights(self, size: int) -> tuple[fmpz | None, list[list[fmpz]], arb, arb]:
+    def _weights(self, size: int) -> tuple[int | None, list[list[Any]], arb, arb]:
         """a - 1, b, c, d and f as integers over a denominator: None if that is 2^size, and they are rounded.
 
         Then bounds on what the rounding changes in the first four together, and in f.
@@ -162,9 +189,9 @@ class Series:
         if local.exact:
             a, *others = local.exact
             denominator = reduce(fmpz.lcm, (p.denom() for p in local.exact))
-            if denominator.bit_length() < size // 2:
-                whole = [(p * denominator).numer().coeffs() for p in (a - 1, *others)]
-                return denominator, [*whole, []], arb(0), arb(0)
+            if denominator.bit_length() < size // 2 - _EXACT_BITS:
+                whole = [list(map(int, (p * denominator).numer().coeffs())) for p in (a - 1, *others)]
+                return int(denominator), [*whole, []], arb(0), arb(0)
         with precision(size + 16):
             source = arb_poly() if local.f is None else local.f * (1 / self.source_size)
             rounded = [_integers(p, size) for p in (local.a - 1, local.b, local.c, local.d, source)]
@@ -172,9 +199,9 @@ class Series:
             leading = abs(sum(whole[0][:1])) * arb(2) ** -size  # the recurrence takes a(0) to be 1
             return None, whole, sum(slips[:4], leading), slips[4]
 
-    @property
+    @cached_property
     def growth(self) -> Growth:
-        return Growth(self.degree, self.local.rate)
+        return Growth(self.degree, int(self.local.rate.ceil().upper().unique_fmpz()))
 
     def combination(self, weights: list[arb]) -> arb_poly:
         """The polynomial in t that has `weights[k columns + column]` in place of z^k in each column."""
@@ -184,25 +211,20 @@ class Series:
 
     @cached_property
     def _unpacked(self) -> arb_mat:
-        whole = fmpz_mat(len(self.series), self.degree * self.columns)
-        for m, term in enumerate(self.series):
-            for slot, entry in enumerate(self.slots.unpack(term)):
-                if entry:
-                    whole[m, slot] = entry
-        return arb_mat(whole)
+        slots = self.length * self.columns
+        rows = map(self.slots.unpack, self.series)
+        return arb_mat(fmpz_mat([row + [0] * (slots - len(row)) for row in rows]))
 
     @cached_property
     def _sums(self) -> list[Any]:
         """The even and the odd part of the series at t = 1, then those parts' slopes."""
-        # Sum j v_j is the sum of the tails, so no product is needed.
-        even, odd = (list(accumulate(reversed(self.series[i::2]))) for i in (0, 1))
-        return [even[-1], odd[-1], 2 * (sum(even) - even[-1]), 2 * sum(odd) - odd[-1]]
+        (even, even_moment), (odd, odd_moment) = (_moments(self.series[i::2]) for i in (0, 1))
+        return [even, odd, 2 * even_moment, 2 * odd_moment + odd]
 
-    def at(self, t: arb, stretch: arb) -> arb_mat:
-        """A row for each solution, then for each slope times `stretch`, at a point of [-1, 1] within `t`.
+    def at(self, t: arb, stretch: arb) -> tuple[Row, Row]:
+        """The solutions, and their slopes times `stretch`, at a point of [-1, 1] within `t`.
 
-        They start at t = 0 from (1, 0), from (0, 1) and, with a source, from (0, 0). A row holds a bound on
-        the error for |z| <= 1, and then the coefficients of a polynomial in z.
+        They start at t = 0 from (1, 0), from (0, 1) and, with a source, from (0, 0).
         """
         series, size = self.series, self.slots.size
         if abs(t) == 1:
@@ -210,41 +232,37 @@ class Series:
             even, odd, even_slope, odd_slope = self._sums
             value, slope = even + sign * odd, odd_slope + sign * even_slope
         else:
-            one, shift = fmpz(1) << size, self.point + size
-            with precision(size + 16):
+            bits, shift, count = size + _POWER_BITS, self.point + size, len(series)
+            one = fmpz(1) << bits
+            with precision(bits + 16):
                 base = max(-one, min(one, _nearest(t * one)))
-                slip = ((t * one - base).abs_upper() + 1) / one * self.largest * len(series) ** 3
-            powers = [one]
-            for _ in series:
-                powers.append(powers[-1] * base >> size)
-            value = sum(map(mul, series, powers))
-            slope = sum(map(mul, series[1:], (m * power for m, power in enumerate(powers, 1))))
-        columns, rows = self.columns, [self.slots.unpack(value), self.slots.unpack(slope)]
-        # Coefficients far below the error join it.
-        grain = _GRAIN * columns
-        small = int(_nearest(self.slope_error / self.local.rate * arb(2) ** (shift - 3)))
-        kept = max(_significant(row, small) for row in rows)
-        length = -(-kept // grain) * _GRAIN
-        slip += sum(abs(entry) for row in rows for entry in row[length * columns :]) * arb(2) ** -shift
-        rows = [[0] * columns + (row + [0] * length * columns)[: length * columns] for row in rows]
-        whole = fmpz_mat([row[column::columns] for row in rows for column in range(columns)])
+                drift = ((t * one - base).abs_upper() + 1) * count**3
+                slip = (drift + (count << _POWER_BITS)) / one * self.largest
+            powers = list(accumulate(series[1:], lambda power, _: power * base >> bits, initial=one))
+            value = sum(map(mul, series, (power >> _POWER_BITS for power in powers)))
+            slope = sum(map(mul, series[1:], (m * p >> _POWER_BITS for m, p in enumerate(powers, 1))))
         with precision(size + 16):
-            scales = [
-                factor * k for factor in (1, stretch) for k in (arb(1), arb(1), self.source_size)[:columns]
-            ]
-            diagonal = arb_mat(2 * columns, 2 * columns)
-            for i, scale in enumerate(scales):
-                diagonal[i, i] = scale * arb(2) ** -shift
-            table = diagonal * arb_mat(whole)
-            for i, scale in enumerate(scales):
-                error = self.slope_error / self.local.rate if i < columns else self.slope_error
-                table[i, 0] = ((error + slip) * scale).abs_upper()
-        return table
+            return (
+                self._row(value, shift, self.slope_error / self.local.rate + slip, arb(1)),
+                self._row(slope, shift, self.slope_error + slip, stretch),
+            )
+
+    def _row(self, vector: Any, shift: int, error: arb, factor: arb) -> Row:
+        """`factor` times a vector in units of 2^-shift."""
+        columns, entries, unit = self.columns, self.slots.unpack(vector), arb(2) ** -shift
+        scales = (factor, factor, factor * self.source_size)[:columns]
+        return [
+            Polynomial(entries[column::columns], scale * unit, (error * scale).abs_upper())
+            for column, scale in enumerate(scales)
+        ]
 
 
-def _significant(row: list[int], small: int) -> int:
-    """How many entries there are up to the last one above `small`: one at least."""
-    return next((i + 1 for i in range(len(row) - 1, 0, -1) if abs(row[i]) > small), 1)
+def _moments(vectors: list[Any]) -> tuple[Any, Any]:
+    """Σ v_j and Σ j v_j. The second is the sum of the tails, so no product is needed."""
+    tail = moment = 0 * vectors[0]
+    for vector in reversed(vectors):
+        moment, tail = moment + tail, tail + vector
+    return tail, moment
 
 
 def _nearest(x: arb) -> fmpz:

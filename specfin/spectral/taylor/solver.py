@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
-from flint import acb, acb_mat, arb, ctx
+from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision, tick
-from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2, sharp
-from specfin.spectral.frames.batch import current_batch
+from specfin.spectral.frames.batch import Demand, current_batch
 from specfin.spectral.taylor.equation import Disc, Equation
-from specfin.spectral.taylor.mesh import Mesh, Place
-from specfin.spectral.taylor.samples import Powers, Sample
+from specfin.spectral.taylor.flow import Flow
+from specfin.spectral.taylor.mesh import Mesh, first_disc
 
 _KEPT_MESHES = 4
-_ROUNDED = 4  # a ball within this many bits of the working precision is as good as a point
 _LAVISH = 8  # a contour asks for at least so many bits more than it needs
 _BATCH_BITS = 100  # with fewer, none would be left for its far nodes
 _TINY_DISCS_FROM = 200  # bits
 _BITS_PER_TINY_DISC = 60  # a disc round 0 costs about as much as bits/60 tiny ones
-_IDENTITIES = {2: acb_mat([[1, 0], [0, 1]]), 3: acb_mat([[1, 0, 0], [0, 1, 0], [0, 0, 1]])}
 
 
 class Taylor:
@@ -47,7 +45,9 @@ class Taylor:
         """Steps for every |s| up to |largest|."""
         size = largest.abs_upper()
         about_zero = [mesh for mesh in self._meshes if mesh.disc.centre == 0]
-        return _quickest(about_zero, size) or self._build(arb(0), max(log2(size), self._free_radius))
+        return _quickest(about_zero, size) or self._build(
+            Disc.about(arb(0), max(log2(size), self._free_radius))
+        )
 
     def at(self, s: arb | acb) -> Flow:
         return self.ready(s) or Flow(
@@ -62,11 +62,13 @@ class Taylor:
     def _build_for_batch(self, s: arb | acb) -> Mesh | None:
         """Steps for all the nodes of a contour. They are precise in a small disc only, and so are short."""
         batch = current_batch()
-        if batch is None or not s.abs_upper() <= batch.precise:
+        if batch is None or not float(s.abs_upper()) <= batch.largest < math.inf:
             return None
-        radius = max(log2(batch.precise), self._free_radius)
-        with precision(max(ctx.prec - _LAVISH, _BATCH_BITS)):
-            return self._build(arb(0), radius, reach=2 ** max(0, log2(batch.largest) - radius))
+        # On the way to a point inside a step some bits cancel, but none on the way to a knot.
+        bits = ctx.prec - (_LAVISH + ctx.prec // 32 if batch.points else _LAVISH // 2)
+        with precision(max(bits, _BATCH_BITS)):
+            demands = batch.onward(float(s.abs_upper()))
+            return self._build(first_disc(demands, ctx.prec), demands, batch.points)
 
     def _build_near(self, s: arb | acb) -> Mesh | None:
         """Steps for a tiny disc round a nearly real s, as in refining a root: their polynomials are short.
@@ -81,14 +83,12 @@ class Taylor:
             return None
         with precision(ctx.prec // 4 + 4):
             centre = (+s.real).mid()
-        return self._build(centre, radius)
+        return self._build(Disc.about(centre, radius))
 
-    def _build(self, centre: arb, log_radius: float, reach: float = 1) -> Mesh:
-        if not math.isfinite(log_radius + reach):
-            raise PrecisionError("the solutions were asked for at an s that is not finite")
-        disc = Disc.about(centre, log_radius)
-        mesh = Mesh(self.equation, self.lower, self.upper, disc, ctx.prec + 8 + ctx.prec // 32, reach=reach)
-        alike = [old for old in self._meshes if (old.disc.centre == 0) == (centre == 0)]
+    def _build(self, disc: Disc, demands: Sequence[Demand] = (), knots: Collection[Exact] = ()) -> Mesh:
+        bits = ctx.prec + 8 + ctx.prec // 32
+        mesh = Mesh(self.equation, self.lower, self.upper, disc, bits, demands=demands, knots=knots)
+        alike = [old for old in self._meshes if (old.disc.centre == 0) == (disc.centre == 0)]
         self._meshes = [mesh, *(old for old in self._meshes if old not in alike[_KEPT_MESHES - 1 :])]
         return mesh
 
@@ -114,78 +114,9 @@ class Taylor:
 
 
 def _quickest(meshes: list[Mesh], s: arb | acb) -> Mesh | None:
-    serving = (mesh for mesh in meshes if mesh.serves(s))
-    return min(serving, key=_work, default=None)
+    serving = [mesh for mesh in meshes if mesh.serves(s)]
+    return min(serving, key=_work) if serving else None
 
 
 def _work(mesh: Mesh) -> int:
     return mesh.bits * len(mesh.steps)
-
-
-class Flow:
-    """The transfer matrices at one s."""
-
-    def __init__(self, mesh: Mesh, s: arb | acb) -> None:
-        self.mesh = mesh
-        if not mesh.serves(s):
-            raise PrecisionError("s is outside the disc that the steps were made for")
-        with precision(mesh.working_bits):
-            z = ((s.real if s.imag.is_zero() else s) - mesh.disc.centre) / mesh.disc.radius
-        self._powers = Powers(z, wide=s.rel_accuracy_bits() < ctx.prec - _ROUNDED)
-        # A polynomial's terms may be exp(rate sqrt|z|) times its value.
-        self.bits = ctx.prec + 16 + math.ceil(2 * mesh.rate * math.sqrt(float(self._powers.size)))
-        self._frames: dict[Sample, acb_mat] = {}
-        self._journeys: dict[tuple[Sample, int], acb_mat] = {}
-        self._blocks: dict[tuple[int, int], acb_mat] = {}
-
-    def transfer(self, start: Exact, end: Exact) -> acb_mat:
-        """The matrix that takes (u, u') at `start` to (u, u') at `end`, in either direction.
-
-        With a source f it is 3 by 3 and acts on (u, u', 1). Its last column then holds P(end) and P'(end),
-        where (s - G) P = f and P(start) = P'(start) = 0. With the speed density m = 2 / (vol^2 scale), any
-        solution u of G u = s u has int f u m from `start` to `end` = ((P u' - P' u) / scale)(end).
-        """
-        first, last = self.mesh.place(start), self.mesh.place(end)
-        if first is last:
-            return _IDENTITIES[first.sample.size]
-        with precision(self.bits):
-            return self._frame(last.sample) * self.journey(first, last.step)
-
-    def journey(self, start: Place, last: int) -> acb_mat:
-        """From a point to the centre of a step."""
-        first, sample = start
-        matrix = self._journeys.get((sample, last))
-        if matrix is None:
-            matrix = sample.inverse(self._frame(sample)) if first == last else self.journey(start, first)
-            while first != last:
-                # The longest aligned block that fits: a product of n steps is then only log n deep.
-                length = 1 << abs(last - first).bit_length() - 1
-                length = min(length, first & -first or length)
-                stop = first + length if last > first else first - length
-                matrix, first = self._block(first, stop) * matrix, stop
-            self._journeys[sample, last] = matrix
-        return matrix
-
-    def _frame(self, sample: Sample) -> acb_mat:
-        """From the centre of a step to a point of it."""
-        matrix = self._frames.get(sample)
-        if matrix is None:
-            matrix = self._frames[sample] = sample.matrix(self._powers)
-        return matrix
-
-    def _block(self, first: int, last: int) -> acb_mat:
-        """From the centre of one step to the centre of another."""
-        matrix = self._blocks.get((first, last))
-        if matrix is None:
-            if abs(last - first) == 1:
-                tick()
-                near, far = (
-                    self.mesh.steps[first].ends[last > first],
-                    self.mesh.steps[last].ends[last < first],
-                )
-                matrix = far.inverse(self._frame(far)) * self._frame(near)
-            else:
-                middle = (first + last) // 2
-                matrix = self._block(middle, last) * self._block(first, middle)
-            self._blocks[first, last] = matrix
-        return matrix

@@ -4,32 +4,30 @@ from __future__ import annotations
 
 from functools import reduce
 from operator import add
-from typing import TypeVar
 
 from flint import fmpz, fmpz_poly
 
-T = TypeVar("T")
-
 NEGLIGIBLE = 4  # a vector whose entries are all at most 2^NEGLIGIBLE may be dropped
-_LONGEST_PACKED = 700
+_LONGEST_PACKED, _LONGEST_DIVIDED = 700, 1400
+_RUN = 8  # slots that are cut out together, so that unpacking does not shift the whole for each
 
 
-def layout(size: int, headroom: int) -> Packed | Separate:
-    """The quicker layout for entries of `size` bits, whose sums of products fit 2 size + headroom bits."""
-    return Packed(size, headroom) if size <= _LONGEST_PACKED else Separate(size)
-
-
-def _total(vectors: list[T], zero: T) -> T:
-    return reduce(add, vectors) if vectors else zero
+def layout(size: int, headroom: int, divisor_bits: int = 0) -> Packed | Separate:
+    """The quicker layout for entries of `size` bits. Sums of products are at most 2^headroom times as large
+    as an entry times what they are then divided by: 2^size, or a whole number of at most `divisor_bits` bits.
+    """
+    if size > (_LONGEST_DIVIDED if divisor_bits else _LONGEST_PACKED):
+        return Separate(size)
+    return Packed(size, headroom, divisor_bits)
 
 
 class Packed:
     """Signed integers side by side in one integer: sum of v[k] 2^(k width), with |v[k]| <= 2^size."""
 
-    def __init__(self, size: int, headroom: int) -> None:
-        self.size = size
-        self.width = -(-(2 * size + headroom + 3) // 8) * 8
-        self._count, self._ones = 0, fmpz(1)
+    def __init__(self, size: int, headroom: int, divisor_bits: int = 0) -> None:
+        self.size, self._shift = size, size + divisor_bits
+        self.width = size + self._shift + headroom + 3
+        self._unit, self._covered, self._ones = fmpz(1) << self._shift, 0, fmpz(1)
         self._masks: tuple[fmpz, ...] = ()
 
     def single(self, value: fmpz, slot: int) -> fmpz:
@@ -40,47 +38,59 @@ class Packed:
 
     def combined(self, products: list[tuple[fmpz, fmpz, fmpz]], slots: int) -> fmpz:
         """The sum over (vector, p, q) of p times the vector, and q times the vector moved up by `slots`."""
-        moved = self.shifted(_total([vector * q for vector, _, q in products if q], fmpz(0)), slots)
-        return sum([vector * p for vector, p, _ in products if p], moved)
+        total = moved = None
+        for vector, p, q in products:
+            if p:
+                total = vector * p if total is None else total + vector * p
+            if q:
+                moved = vector * q if moved is None else moved + vector * q
+        return (total or fmpz(0)) + ((moved or 0) << slots * self.width)
 
     def length(self, packed: fmpz) -> int:
         return packed.bit_length() // self.width + 1
 
+    def _repeated(self, count: int) -> fmpz:
+        """1 in each of `count` slots."""
+        while (spare := self.length(self._ones) - count) < 0:
+            self._ones += self.shifted(self._ones, self.length(self._ones))
+        return self._ones >> spare * self.width
+
     def _cover(self, packed: fmpz) -> tuple[fmpz, ...]:
         """Constants that repeat in every slot that `packed` uses, and in a few more."""
-        count = self.length(packed)
-        if not count <= self._count <= count + 16:
-            self._count = count + 8
-            size, width = self.size, self.width
-            while (spare := self.length(self._ones) - self._count) < 0:
-                self._ones += self.shifted(self._ones, self.length(self._ones))
-            ones = self._ones >> spare * width
-            bias, small = ones << size, ones << NEGLIGIBLE
+        if packed.bit_length() >= self._covered:
+            count = self.length(packed) + 12
+            ones, self._covered = self._repeated(count), count * self.width
+            bias, small = ones << self.size, ones << NEGLIGIBLE
             self._masks = (
-                (bias << size) + (bias >> 1),
-                (ones << width - size) - 2 * bias,
+                (2 * bias + ones) << self._shift - 1,
+                (ones << self.width - self._shift) - 2 * bias,
                 2 * bias - ones,
                 bias,
                 small,
-                (ones << width) - 2 * small,
+                (ones << self.width) - 2 * small,
             )
         return self._masks
 
     def rounded(self, packed: fmpz) -> fmpz | None:
-        """Each slot divided by 2^size, to the nearest integer. None if a quotient does not fit."""
+        """Each slot over 2^(size + divisor_bits), to the nearest integer. None if a quotient does not fit."""
         offset, guard, keep, bias, _, _ = self._cover(packed)
-        shifted = (packed + offset) >> self.size
+        shifted = (packed + offset) >> self._shift
         return None if shifted & guard else (shifted & keep) - bias
+
+    def divided(self, packed: fmpz, divisor: int) -> fmpz | None:
+        """Each slot divided, with an error below 2. None if a quotient does not fit."""
+        return self.rounded(packed * (self._unit // divisor))
 
     def negligible(self, packed: fmpz) -> bool:
         *_, small, large = self._cover(packed)
         return not (packed + small) & large
 
-    def unpack(self, packed: fmpz) -> list[int]:
-        count, step, half = self.length(packed), self.width // 8, 1 << self.width - 1
-        bias = int.from_bytes(half.to_bytes(step, "little") * count, "little")
-        data = (int(packed) + bias).to_bytes(step * count, "little")
-        return [int.from_bytes(data[i : i + step], "little") - half for i in range(0, len(data), step)]
+    def unpack(self, packed: fmpz) -> list[fmpz]:
+        count, width = self.length(packed), self.width
+        half, mask, run = fmpz(1) << width - 1, (fmpz(1) << width) - 1, _RUN * width
+        biased, long_mask = packed + (self._repeated(count) << width - 1), (fmpz(1) << run) - 1
+        runs = [biased >> start & long_mask for start in range(0, count * width, run)]
+        return [(part >> start & mask) - half for part in runs for start in range(0, run, width)][:count]
 
 
 class Separate:
@@ -94,9 +104,8 @@ class Separate:
 
     def combined(self, products: list[tuple[fmpz_poly, fmpz, fmpz]], slots: int) -> fmpz_poly:
         gap = [0] * (slots - 1)
-        return _total(
-            [vector * (fmpz_poly([p, *gap, q]) if q else p) for vector, p, q in products], fmpz_poly()
-        )
+        terms = [vector * (fmpz_poly([p, *gap, q]) if q else p) for vector, p, q in products]
+        return reduce(add, terms) if terms else fmpz_poly()
 
     def length(self, vector: fmpz_poly) -> int:
         return vector.length()
