@@ -3,7 +3,7 @@
 import operator
 
 import pytest
-from flint import acb, acb_series, arb, fmpq, fmpz_poly
+from flint import acb, acb_poly, acb_series, arb, fmpq, fmpz_poly
 
 from specfin.numbers.context import precision
 
@@ -127,3 +127,13 @@ def test_the_fourier_transform_has_a_minus_sign_and_no_scale():
 
 def test_an_integer_polynomial_divides_term_by_term():
     assert fmpz_poly([7, -7, 1]) // 2 == fmpz_poly([3, -4])
+
+
+def test_roots_enclose_those_of_every_polynomial_in_the_balls():
+    with precision(80):
+        roots = acb_poly([arb(-2, 1e-18), 0, 1]).roots(tol=1e-14, maxprec=320)
+        with precision(200):
+            for shift in (-1e-18, 1e-18):
+                assert any(root.contains((2 + arb(shift)).sqrt()) for root in roots)
+        with pytest.raises(ValueError, match="converge"):
+            acb_poly([arb(1, 1e-18), 2, 1]).roots(tol=1e-14, maxprec=320)

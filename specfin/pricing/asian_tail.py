@@ -1,7 +1,8 @@
 """An Asian put far out of the money, from Linetsky's (2001) integral (10) on a line off the spectrum.
 
-The resolvent is larger than such a price by as many digits as the price is small. Without a part that is entire
-in s, and so has no inverse, it is a product of two U's, whose integral hardly cancels. See docs/bounds/asian.md.
+The resolvent is larger than such a price by as many digits as the price is small. Without a part that is
+entire in s, and so has no inverse, it is a product of two U's, whose integral hardly cancels.
+See docs/bounds/asian.md.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
-from flint import acb, arb, ctx
+from flint import acb, arb
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
@@ -99,7 +100,7 @@ class _Line:
         return sum(parts, arb(0)) / arb.pi()
 
     def nodes(self, step: float, tolerance: float) -> tuple[list[int], arb]:
-        """Each n whose node v = (n + 1/2) step may matter, and a ceiling for (step/π) Σ |g| over the others."""
+        """Each n whose node (n + 1/2) step may matter, and a ceiling for (step/π) Σ |g| over the rest."""
         kept, rest = set[int](), arb(0)
         for low, high, height in self.cells(tolerance):
             share = height.exp() * (arb(high) - low + 1 + step) / arb.pi()
@@ -159,7 +160,9 @@ class Tail:
         with precision(bits):
             for done, n in enumerate(places):
                 tick("contour", done, len(places))
-                value, work = node_value(partial(self._term, centre.real, n, step), tolerance / _LN2 - 8, work)
+                value, work = node_value(
+                    partial(self._term, centre.real, n, step), tolerance / _LN2 - 8, work
+                )
                 total += value.real
         with precision(bits + self._spare):
             return Enclosure(total * self.put.log_front().exp(), len(places))

@@ -36,7 +36,9 @@ def log_ceiling(real: arb, c: arb, z: arb, tilt: float) -> arb:
         """A ceiling for the integrand's logarithm, with 1 + 2t = cosine (cosh(u - vertex) + i sinh u)."""
         first, last = (low - vertex).cosh(), (high - vertex).cosh()
         least, most = first.min(last) if vertex < low or vertex > high else arb(1), first.max(last)
-        near, far = (abs(acb(1 + cosine * x, cosine * arb(u).sinh())) for x, u in ((least, low), (most, high)))
+        near, far = (
+            abs(acb(1 + cosine * x, cosine * arb(u).sinh())) for x, u in ((least, low), (most, high))
+        )
         power = (c * (near / 2).log()).max(c * (far / 2).log())
         product = (most * cosine * arb(high).sinh() / 2).log()
         return ((real - 1) * product + power + most.log() + z * (1 - cosine * least) / 2).upper()

@@ -83,6 +83,8 @@ def kummer_u(a: Any, b: Any, z: Any) -> acb:
     value = acb("nan")
     if abs(w) > ctx.prec / 2 and _suffices(value := z.hypgeom_u(top, bottom, asymp=True), z, a, b):
         return value
+    if abs(w) > 50 and min(x.real, y.real) > 500 and (found := Tricomi(top, bottom, z).value()).is_finite():
+        return _better(value, found)  # the sum below would take 4z terms
     if y.real > 500 and _suffices(found := _u_at_large_b(top, bottom, z), z, a, b):
         return found
     whole = (

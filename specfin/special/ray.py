@@ -1,7 +1,7 @@
 """Kummer's M at a large z, from Euler's integral along the ray through its saddle point.
 
-It needs about one node for each bit, also where b - a is too small for the peak to be a Gaussian, as `descent`
-wants it. See docs/bounds/asian.md.
+It needs about one node for each bit, also where b - a is too small for the peak to be a Gaussian, as
+`descent` wants it. See docs/bounds/asian.md.
 """
 
 from __future__ import annotations

@@ -50,8 +50,10 @@ def _has_bend(kernel: GreenKernel) -> bool:
 
 def _is_kink(value: Term, slope: Term, drift: sp.Expr) -> bool:
     """Whether the two coefficients stand as s to -drift."""
-    proper = all(poles for _, poles in slope.coefficient.parts)
-    return proper and not slope.coefficient.times_s() + value.coefficient * drift
+    if not all(poles for _, poles in slope.coefficient.parts):
+        return False
+    rest = slope.coefficient.times_s() + value.coefficient * drift
+    return all(poles for _, poles in rest.parts) and rest.inverse(sp.Dummy("time")) == 0
 
 
 class _Bend:

@@ -27,7 +27,9 @@ from specfin.spectral.transform import Transform
 _LN2 = math.log(2)
 # Péclet numbers past which the parabola is the longer way: from the end itself, and from inside.
 _FROM_END, _FROM_INSIDE = 2000, 300
-_MOST_LINES, _SAMPLES = 40, 16
+_MOST_LINES, _FAR_LINES, _SAMPLES = 80, 8, 16
+# The bounds give away the e-folds past the gate. Where those are many, the parabola is the better way.
+_MOST_FOLDS = 50
 _LEAST_BITS, _SPARE_BITS = 64, 24
 
 
@@ -59,8 +61,8 @@ class Passage:
             # With no pole left, the plain terms cancel against a passage that is long over.
             drop += 0 if self.transform.poles else self._lateness(span)
             enough = log2(ball(plain)) * _LN2 - drop
-            gap = math.sqrt(drop / _LN2) / (2 * spread)
-            lines = self._lines(left, time, gap, 1.5 * drop / _LN2, enough - float(rest))
+            gap = short(0.6 * math.sqrt(drop) / spread)
+            lines = self._lines(left, time, gap, drop, enough - float(rest))
             if lines is None:
                 return None
             lowest = min(lines, key=lines.__getitem__)
@@ -100,7 +102,7 @@ class Passage:
         points = [self.start + width * n for n in range(_SAMPLES + 1)]
         samples = [[float(self.domain.evaluate(f, y)) for f in (family.drift, family.vol**2)] for y in points]
         weights = [float(width) / 3 * w for w in (1, *(4, 2) * (_SAMPLES // 2 - 1), 4, 1)]  # Simpson's
-        if not all(drift > 0 for drift, _ in samples):
+        if not (all(drift > 0 for drift, _ in samples) and samples[-1][1] > 0):
             return 0
         turning = min(drift**2 / (2 * variance) for drift, variance in samples if variance)
 
@@ -121,15 +123,24 @@ class Passage:
         return (abs(sharp(ratio, 4)).abs_upper().log() + s.real * ball(time)).upper()
 
     def _lines(
-        self, left: float, time: Exact, gap: float, rise: float, low: float
+        self, left: float, time: Exact, gap: float, drop: float, low: float
     ) -> dict[float, arb] | None:
-        """`_log_chance` on lines from `left` to well past its least value, or to one below `low`."""
+        """`_log_chance` on lines either side of its least value right of `left`, or up to one below `low`."""
         lines: dict[float, arb] = {}
-        for j in range(_MOST_LINES):
-            c = short(left + j * gap) if j else left
+        c, beyond = left, float(self.domain.solutions.distance(self.gate, self.stop))
+        for _ in range(_MOST_LINES):
+            if beyond * math.sqrt(c) > _MOST_FOLDS:
+                break
             lines[c] = self._log_chance(acb(c), time)
-            if lines[c] < low - 1 or (j > 1 and lines[c] > min(lines.values()) + rise):
+            if lines[c] < low - 1 or (len(lines) > 2 and lines[c] > min(lines.values()) + 2.2 * drop):
                 return lines
+            if len(lines) > 2:
+                first, second, third = map(float, list(lines.values())[-3:])
+                bend = first - 2 * second + third
+                if bend > 0 and (ahead := (first - third) / (2 * bend)) > _FAR_LINES:  # Newton's step
+                    wider = gap * math.sqrt(0.36 * drop / bend)
+                    c, gap, lines = max(c, c + ahead * gap - 6 * wider), wider, {}
+            c += gap
         return None
 
     def _size(self, c: float, span: float) -> float:
