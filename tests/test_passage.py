@@ -360,3 +360,14 @@ def test_a_coarse_contour_still_holds_the_truth(step, count):
         coarse = task.truncated(Mixture(task.rho, ctx.prec - 20), Contour(0.25, 0.75, 1.5, step, count)).ball
         assert coarse.contains(truth) and coarse.rad() < 10
         assert abs(coarse.mid() - truth) > arb("1e-12")
+
+
+@pytest.mark.parametrize("rate", [1, 10])
+def test_two_polynomials_bracket_the_small_atoms(rate):
+    with precision(200):
+        mixture = Mixture(sp.Rational(4, 5), 40)
+        values = [1 / (1 + rate * mixture.node(j)) for j in range(-9, 20)]
+        found = mixture.mean_below(values, arb(1))
+        small = [mixture.node(j) for j in range(-10, -400, -1)]
+        truth = sum(u**mixture.rho / (1 + rate * u) for u in small) / sum(u**mixture.rho for u in small)
+        assert found.contains(truth) and 2 < found.rel_accuracy_bits() < 50

@@ -23,6 +23,11 @@ _TIE_BITS = 256
 def signs(expr: sp.Expr, start: Exact, stop: Exact) -> tuple[int, ...] | None:
     """A rational function's signs, in turn from `start` to `stop`. None for other functions."""
     low, high = sorted((start, stop))
+    constant, rest = expr.as_coeff_Add(rational=True)
+    slope, unit = rest.as_coeff_Mul(rational=True) if rest != 0 else (rest, x)
+    if unit == x and all(end.is_Number for end in (start, stop)):  # the usual case
+        ends = [slope * end + constant if slope else constant for end in (start, stop)]
+        return tuple(dict.fromkeys(1 if end == abs(end) else -1 for end in ends if end != 0))
     if not expr.is_rational_function(x):
         return None
     polynomial = sp.Poly(sp.Mul(*expr.as_numer_denom()), x)

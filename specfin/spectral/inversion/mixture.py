@@ -11,10 +11,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
+from operator import mul
 from typing import NamedTuple
 
 import sympy as sp
-from flint import acb, acb_poly, arb, ctx
+from flint import acb, acb_poly, arb, arb_mat, ctx
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
@@ -30,6 +31,7 @@ from specfin.spectral.payoff import leaving
 from specfin.spectral.rational import Rational
 
 _LN2 = math.log(2)
+_NODES = 8  # of the polynomials that stand for the small atoms; every second atom is one
 
 
 class Mixture:
@@ -66,6 +68,23 @@ class Mixture:
         """Σ weight exp(v) v^moment over the atoms v below the atom u."""
         power = self.rho + moment
         return self._front * u**power / (power * self.step).expm1()
+
+    def mean_below(self, values: list[arb], at_zero: arb) -> arb:
+        """The mean over `below` of a completely monotone function, from its values from that atom upwards."""
+        nodes = values[: 2 * _NODES : 2]
+        low, high = (sum(map(mul, rule, [*nodes, at_zero])) for rule in self._rules)
+        return arb.union(low, high)
+
+    @cached_property
+    def _rules(self) -> list[list[arb]]:
+        """The weights for the mean of the polynomial through the nodes, and of that through 0 too."""
+        points = [*((2 * i * self.step).exp() for i in range(_NODES)), arb(0)]
+        means = [self.below(arb(1), k) / self.below(arb(1)) for k in range(_NODES + 1)]
+        rules = []
+        for n in (_NODES, _NODES + 1):
+            powers = arb_mat([[t**k for t in points[:n]] for k in range(n)])
+            rules.append(powers.solve(arb_mat(n, 1, means[:n]), nonstop=True, algorithm="precond").entries())
+        return rules
 
     def _atom(self, j: int) -> tuple[arb, arb]:
         u = self.node(j)
@@ -106,16 +125,19 @@ class PowerExpectation:
             return (chance * ((1 + ball(self.rate) * time) ** -ball(self.rho)).max(1)).abs_upper()
 
     def perpetual(self, mixture: Mixture) -> Enclosure:
-        total, terms = arb(0), 0
+        total, damped = arb(0), list[arb]()
         at_zero = [self._at_atom(mixture, None, order, total) for order in (0, self.order)]
         for j, u, weight in mixture.atoms():
             value = self._at_atom(mixture, j, self.order, abs(total) / weight)
-            total, terms = total + weight * value, terms + 1
+            total, damped = total + weight * value, [value * (-u).exp(), *damped]
             if u < 1 and j % 4 == 0:
-                rest = mixture.below(u) * (-u).exp().union(1) * self._range_below(mixture, j, value, *at_zero)
+                means = [(-u).exp().union(1) * self._range_below(mixture, j, value, *at_zero)]
+                if self.order == 0 and len(damped) >= 2 * _NODES:
+                    means.append(mixture.mean_below(damped, at_zero[0]))
+                rest = mixture.below(u) * min(means, key=lambda mean: log2(mean.rad()))
                 if rest.rad() <= (mixture.tolerance * abs(total + rest)).upper():
                     break
-        return Enclosure((total + rest) / arb(1, mixture.error.upper()), terms)
+        return Enclosure((total + rest) / arb(1, mixture.error.upper()), len(damped))
 
     def truncated(self, mixture: Mixture, contour: Contour | None = None) -> Enclosure:
         """Each exponential is a pole of one transform in time, so one contour serves them all."""
