@@ -310,3 +310,25 @@ STRICT, STUCK = sf.Diffusion(drift=0, vol="x^2"), sf.Diffusion(drift=0, vol="1 -
 def test_nothing_is_assumed_of_a_diffusion_beyond_its_barriers(call):
     with pytest.raises(sf.InputError, match="two barriers"):
         call()
+
+
+def test_a_power_of_the_exit_time_of_a_diffusion():
+    """The oracle integrates against the density of leaving (-1, 1), as a sum of images."""
+    found = sf.hitting_power(sf.Diffusion(drift=0, vol=1), 0, (-1, 1), "3/2", 1, digits=12)
+
+    def density(t):
+        return 2 * sum((-1) ** n * (2 * n + 1) / t * mp.npdf(2 * n + 1, 0, mp.sqrt(t)) for n in range(6))
+
+    assert agrees(found, mp.quad(lambda t: density(t) * (1 + t) ** -1.5, [0, 0.1, 0.3, 1]))
+
+
+def test_an_unlikely_end_is_sized_at_a_low_precision():
+    model = sf.CashDividend(r=0, dividend="1/20", sigma="1/2")
+    both, upper = (sf.hitting_power(model, 1, level, "3/2", "1/12", digits=12) for level in ((0, 2), 2))
+    assert agrees(both, mp.mpf(upper))
+
+
+def test_a_logarithm_is_peeled_and_so_has_a_spectral_density():
+    claim = sf.European(payoff="log(x) * (x > 1)", maturity=1)
+    found = sf.price(sf.GBM(r=0, q="-1/2", sigma=1), claim, 1, 12, "spectral")
+    assert agrees(found, mp.npdf(0))

@@ -24,7 +24,9 @@ _OVERSIZE = 16  # about how far the logarithm of that integral's ceiling is abov
 
 def far_out(problem: Problem) -> Enclosure | None:
     """price / multiplier, for a call that is as good as a forward or a put that is almost worthless."""
-    if not isinstance(problem.model, Wong) or problem.vanilla != problem or len(problem.payoff) != 1:
+    if not (isinstance(problem.model, Wong) and type(problem.model).state is Wong.state):
+        return None
+    if problem.vanilla != problem or len(problem.payoff) != 1:
         return None
     (piece,) = problem.payoff
     if piece.curve != 0 or (piece.start > 0) == (piece.stop < sp.oo):

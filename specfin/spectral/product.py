@@ -16,7 +16,7 @@ from typing import Any
 import sympy as sp
 from flint import acb, arb
 
-from specfin.numbers.context import tick
+from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact
 from specfin.numbers.loop import escalate
 from specfin.spectral.ceiling import BALLS, FLOATS, Arithmetic, Plane, short
@@ -41,7 +41,7 @@ class Product:
 
     def __init__(self, plane: Plane) -> None:
         self.plane = plane
-        self._on_line = cache(lambda kappa: self._log(arb(kappa) ** 2))
+        self._on_line = cache(lambda kappa: self._log(_exact_square(kappa)))
         ratio = 2.0
         squares, logs = self._tabulate(ratio)
         if max(log - logs[0] - square * plane.time for square, log in zip(squares, logs, strict=True)) > 0:
@@ -165,6 +165,12 @@ class EndProduct(Product):
             middle = (near + far) // 2
             near, far = (middle, far) if rise(middle) > _GENTLE else (near, middle)
         return moved(far)
+
+
+def _exact_square(kappa: float) -> arb:
+    """A rounded one would blur log E at every precision."""
+    with precision(106):
+        return arb(kappa) ** 2
 
 
 def _log_at(plane: Plane, function: Callable[[acb], acb], square: arb) -> arb:

@@ -77,7 +77,8 @@ def peel(domain: Domain, power: sp.Expr, at: list[Exact], ends: list[Exact]) -> 
 
 def lowers(power: sp.Expr, rest: sp.Expr) -> bool:
     """Whether what `peel` leaves is a polynomial of lower degree, so that peeling comes to an end."""
-    return bool(rest.is_polynomial(x) and sp.degree(rest, x) < _exponent(power))
+    degree = _exponent(power) + (sp.S.Half if power.has(sp.log) else 0)
+    return bool(rest.is_polynomial(x) and sp.degree(rest, x) < degree)
 
 
 @lru_cache(maxsize=64)
