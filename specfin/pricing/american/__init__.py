@@ -28,6 +28,7 @@ class PerpetualCall(_Perpetual):
     """Pays S - strike whenever the holder chooses.
 
     The price's `threshold` is the level at or above which to exercise: inf if waiting is always better.
+    A negative rate can give two thresholds, and then it is the one that the price meets first.
 
     >>> import specfin as sf
     >>> found = sf.price(sf.CEV(r="0.06", q="0.05", beta=-1, sigma="0.2", at=100), PerpetualCall(100), 100, 8)
@@ -45,6 +46,7 @@ class PerpetualPut(_Perpetual):
     """Pays strike - S whenever the holder chooses.
 
     The price's `threshold` is the level at or below which to exercise: 0 for a put held to bankruptcy.
+    A negative rate can give two thresholds, and then it is the one that the price meets first.
 
     >>> import specfin as sf
     >>> found = sf.price(sf.GBM(r="0.08", sigma="0.2"), PerpetualPut(100), 100, 4)
