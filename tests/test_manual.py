@@ -16,6 +16,7 @@ ROOT = Path(__file__).parent.parent
 README, DOCS = ROOT / "README.md", ROOT / "docs"
 PAGES = [README, *sorted(DOCS.rglob("*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+FOLDERS = ("specfin", "tests", "verification", "paper_tables", "benchmarks")
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -48,6 +49,14 @@ def headings(page):
 def test_links_lead_somewhere(page):
     dead = [(to, part) for to, part in links(page) if not to.exists() or (part and part not in headings(to))]
     assert not dead
+
+
+def test_files_that_pages_and_comments_name_exist():
+    sources = [path for folder in FOLDERS for path in sorted((ROOT / folder).rglob("*.py"))]
+    files = [f"/{name(path)}" for path in (*sources, *PAGES)]
+    named = [(page, file) for page in PAGES for file in re.findall(r"`([\w/]+\.py)`", read(page))]
+    named += [(path, page) for path in sources for page in re.findall(r"docs/[\w/-]+\.md", read(path))]
+    assert not [(name(at), file) for at, file in named if not any(f.endswith(f"/{file}") for f in files)]
 
 
 def test_every_page_is_in_an_index():
