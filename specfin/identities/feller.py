@@ -31,7 +31,7 @@ def feller_class(domain: Domain, end: End) -> str:
 def _tests(domain: Domain, end: End) -> tuple[bool, bool]:
     """The end is moved to t = infinity, where each function is taken to be like a power or an exponential."""
     family, t = domain.family, sp.Dummy("t", positive=True)
-    point, inward = sp.sympify(end.point), 1 if end is domain.left else -1
+    point, inward = end.point, 1 if end is domain.left else -1
     place = point + inward / t if point.is_finite else -inward * t
     stretch = abs(place.diff(t))
 

@@ -66,7 +66,7 @@ class Subject:
             )
         given = killed(model, lower, upper)
         require_solutions(model, given.lower, given.upper)
-        start, stop = sp.sympify(given.left.point), sp.sympify(given.right.point)
+        start, stop = given.left.point, given.right.point
         is_fenced = given.lower is not None and given.upper is not None
         if spot is None and (is_fenced or not start < here < stop):
             here = _inside(model, start, stop)

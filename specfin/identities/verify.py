@@ -123,7 +123,7 @@ def _is_proved(identity: Identity, subject: Subject) -> bool:
     """Whether its residuals reduce to 0 for every value of the parameters."""
     if identity.residuals is None:
         return False
-    start = sp.sympify(subject.family.left.point)
+    start = subject.family.left.point
     state = {x: sp.Dummy("x", positive=True)} if start.is_nonnegative else {}
 
     def reduce() -> bool:

@@ -18,6 +18,8 @@ _KINDS = ("natural", "entrance", "reflecting", "exit", "killing")
 _FORMULAS = ("drift", "vol", "psi", "phi", "killing", "discount", "bottom", "continuum")
 _DERIVED = ("scale", "coordinate", "wronskian")
 _MOST_TYPED_DIGITS = 10
+# Places in `Family.outputs`. A solution's slope follows its value.
+PSI, PHI, LEFT_LIMIT, RIGHT_LIMIT, WRONSKIAN = 0, 2, 4, 5, 6
 
 
 def _as_stated(given: Any, name: str) -> sp.Expr:

@@ -72,7 +72,7 @@ def at_maturity(claim: Any, model: Model, spot: Exact, *payoff: Piece) -> Proble
     )
     if getattr(claim, "tenor", None) is not None:
         problem = SimpleRate(model, claim.tenor).barriers(problem)
-    ends = [sp.sympify(end.point) for end in (model.family.left, model.family.right) if end.absorbs]
+    ends = [end.point for end in (model.family.left, model.family.right) if end.absorbs]
     if len({problem.pays(end) for end in ends}) > 1:
         raise claim.lacking(model, "it would pay differently at the two absorbing ends")
     return replace(problem, absorbed=problem.pays(ends[0])) if ends else problem

@@ -49,7 +49,7 @@ class European(Claim):
     def problem(self, model: Model, spot: Exact) -> Problem:
         check_state(model, spot, "spot")
         problem, family = at_maturity(self, model, spot), model.family
-        ends = low, high = sp.sympify(family.left.point), sp.sympify(family.right.point)
+        ends = low, high = family.left.point, family.right.point
         if not problem.knock_in:
             low = low if problem.lower is None else max(low, problem.lower)
             high = high if problem.upper is None else min(high, problem.upper)

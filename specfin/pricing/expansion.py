@@ -199,7 +199,7 @@ def _cut_off(problem: Problem, level: Exact) -> tuple[Problem, list[Problem]]:
         problem = replace(problem, payoff=payoff)
     cut = replace(problem, upper=level, rebates=(problem.rebates[0], sp.S.Zero))
     is_bounded = all(piece.curve == 0 and (piece.slope == 0 or piece.stop != sp.oo) for piece in cut.payoff)
-    if not is_bounded or family.left.point == -sp.oo or not sp.sympify(family.killing).is_zero:
+    if not is_bounded or family.left.point == -sp.oo or not family.killing.is_zero:
         raise InputError(
             "cutoff needs a bounded payoff, or a call with no barrier, and a constant rate", "cutoff"
         )

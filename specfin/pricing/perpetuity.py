@@ -97,7 +97,7 @@ def _leaves_for_sure(domain: Domain) -> bool:
 
 def _fades_at(problem: Problem, domain: Domain, end: End, rate: Exact) -> bool:
     """Whether the payoff near an end adds nothing to the limit but its settled and growing parts."""
-    point = sp.sympify(end.point)
+    point = end.point
     touching = [piece for piece in problem.payoff if point in (piece.start, piece.stop)]
     curve = sum((piece.curve for piece in touching), sp.S.Zero)
     if domain.family.affine_drift is None:
@@ -122,7 +122,7 @@ def _kept(settled: Quantity, rate: Exact) -> Quantity:
 def _settled_part(problem: Problem, domain: Domain, rate: Exact, order: int) -> Quantity:
     """The limit of the expected payoff, undiscounted and without its growing part."""
     spot, ends = problem.spot, [end for end in (domain.left, domain.right) if feller.attracts(domain, end)]
-    amounts = {sp.sympify(end.point): _paid_at(problem, domain, end) for end in ends}
+    amounts = {end.point: _paid_at(problem, domain, end) for end in ends}
     if domain.lower is None and rate_may_sink(problem.model):
         # On the edge the rate keeps coming back from near 0, and the discount wins in the end.
         amount = _paid_at(problem, domain, domain.left) * int(domain.left in ends)
@@ -143,7 +143,7 @@ def _settled_part(problem: Problem, domain: Domain, rate: Exact, order: int) -> 
         paid, otherwise = amounts[near.point], amounts[far.point]
         if not near.absorbs:
             raise _unknown("the process may drift away to either end")
-        chance = exit_transform(domain, spot, sp.sympify(near.point), sp.S.Zero, order)
+        chance = exit_transform(domain, spot, near.point, sp.S.Zero, order)
         total = chance * (paid - otherwise) + Quantity(otherwise * (1 - order))
     # What is left dies away as the bottom of the spectrum does.
     if not total and (rate < 0 or domain.family.killing != 0):
@@ -163,7 +163,7 @@ def _growing_part(problem: Problem, domain: Domain, rate: Exact, order: int) -> 
     if domain.family.killing != 0 or not slopes:
         return Quantity()
     if domain.family.affine_drift is None:
-        if any(sp.sympify(end.point).is_infinite for end, _ in slopes):
+        if any(end.point.is_infinite for end, _ in slopes):
             raise _unknown("the payoff is unbounded and the drift is not affine")
         return Quantity()
     spot = problem.spot
@@ -180,7 +180,7 @@ def _growing_part(problem: Problem, domain: Domain, rate: Exact, order: int) -> 
             if intercept > 0 or feller.integrable(domain, end, weight, 1)
         ]
     if growth > 0 or intercept != 0:
-        slopes = [(end, slope) for end, slope in slopes if sp.sympify(end.point).is_infinite]
+        slopes = [(end, slope) for end, slope in slopes if end.point.is_infinite]
     if not slopes:
         return Quantity()
     if domain.left.point == -sp.oo or slopes[0][0] is domain.left or (growth < 0 and intercept != 0):
@@ -216,13 +216,13 @@ def _limit(curve: sp.Expr, domain: Domain, end: End) -> Exact | None:
 
 def _paid_at(problem: Problem, domain: Domain, end: End) -> Exact:
     if end.absorbs:
-        return problem.absorbed if domain.own_end(sp.sympify(end.point)) else sp.S.Zero
+        return problem.absorbed if domain.own_end(end.point) else sp.S.Zero
     tail = _tail(problem, domain, end)
-    return tail.constant + (tail.slope * end.point if sp.sympify(end.point).is_finite else 0)
+    return tail.constant + (tail.slope * end.point if end.point.is_finite else 0)
 
 
 def _constant(problem: Problem, domain: Domain) -> Exact | None:
-    whole = Piece(sp.sympify(domain.left.point), sp.sympify(domain.right.point), problem.payoff[0].constant)
+    whole = Piece(domain.left.point, domain.right.point, problem.payoff[0].constant)
     return whole.constant if problem.payoff == (whole,) else None
 
 

@@ -89,7 +89,7 @@ class Problem:
     def simplified(self) -> Problem | Exact:
         """The same problem without what cannot matter, or its exact value if nothing is left to chance."""
         family = self.model.family
-        low, high = sp.sympify(family.left.point), sp.sympify(family.right.point)
+        low, high = family.left.point, family.right.point
         check_state(self.model, self.spot, "spot")
         if self.is_hit:
             below = self.lower is not None and self.spot <= self.lower
@@ -154,9 +154,7 @@ class Problem:
                 total += leaving(domain, point, Rational.of(amount, self.rate), self.spot, order)
         for barrier, end in ((self.lower, domain.left), (self.upper, domain.right)):
             if barrier is None and end.absorbs and self.absorbed != 0:
-                total += leaving(
-                    domain, sp.sympify(end.point), Rational.of(self.absorbed, 0), self.spot, order
-                )
+                total += leaving(domain, end.point, Rational.of(self.absorbed, 0), self.spot, order)
         return total
 
 

@@ -121,8 +121,7 @@ def _long_yield(model: Model) -> Exact:
     family = model.family
     ends = (family.left, -1), (family.right, 1)
     if family.psi is not None and all(
-        not end.absorbs and square_integrable(model, sp.S.One, sp.sympify(end.point), side)
-        for end, side in ends
+        not end.absorbs and square_integrable(model, sp.S.One, end.point, side) for end, side in ends
     ):
         if family.eigenvalue is not None:
             bound = model.substitute(family.bound_states) > 0

@@ -15,7 +15,7 @@ def is_symmetric(problem: Problem) -> bool:
     family, spot = problem.model.family, problem.spot
     if (problem.lower is None) != (problem.upper is None) or problem.rebates[0] != problem.rebates[1]:
         return False
-    low, high = sp.sympify(family.left.point), sp.sympify(family.right.point)
+    low, high = family.left.point, family.right.point
     if problem.knock_in or problem.lower is None:
         if family.left.kind != family.right.kind:
             return False

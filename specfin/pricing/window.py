@@ -130,7 +130,7 @@ def _height(problem: Problem, piece: Piece) -> arb:
 @lru_cache(maxsize=64)
 def _growth(family: Family) -> tuple[sp.Expr, sp.Expr] | None:
     """(b0, b1) if the drift is at most b0 + b1 x, and no local time at the origin adds to it."""
-    drift = sp.sympify(family.drift)
+    drift = family.drift
     if not drift.is_polynomial(x) or family.left.inverse_scale != 0:
         return None
     level, rate = drift.subs(x, 0), drift.diff(x).subs(x, 0)
@@ -141,5 +141,5 @@ def _growth(family: Family) -> tuple[sp.Expr, sp.Expr] | None:
 @lru_cache(maxsize=64)
 def _is_nonnegative(family: Family) -> bool:
     """Whether the state and the killing rate are never negative."""
-    killing = sp.sympify(family.killing).subs(x, sp.Dummy(positive=True))
+    killing = family.killing.subs(x, sp.Dummy(positive=True))
     return family.left.point == 0 and bool(killing.is_nonnegative)

@@ -98,7 +98,7 @@ class EulerCeiling(Ceiling):
 def _log_kernel(plane: Plane, domain: Domain, point: Exact, k: arb | float) -> arb:
     def compute() -> acb:
         frame = domain.solutions.at(acb(arb(k) ** 2 - plane.floor))
-        return frame.left(sp.sympify(domain.left.point)) * frame.right(point) / frame.wronskian
+        return frame.left(domain.left.point) * frame.right(point) / frame.wronskian
 
     return abs(escalate(compute, lambda value: shortfall(value, 6), 56)).abs_upper().log()
 

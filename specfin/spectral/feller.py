@@ -25,12 +25,12 @@ def returns_quickly(domain: Domain, end: End) -> bool:
     """Whether the process comes back from near an end in a finite mean time: the speed measure is finite."""
     if attracts(domain, end):
         return False
-    return end.admits_start or integrable(domain, end, sp.sympify(domain.family.vol) ** -2, -1)
+    return end.admits_start or integrable(domain, end, domain.family.vol**-2, -1)
 
 
 def integrable(domain: Domain, end: End, factor: sp.Expr, power: int) -> bool:
     """Whether a positive `factor`, times a `power` of the scale density, is integrable near `end`."""
-    family, point = domain.family, sp.sympify(end.point)
+    family, point = domain.family, end.point
     inward = 1 if end is domain.left else -1
     # The end is at t = infinity, where the integrand is like t^growth.
     place = point + inward / _t if point.is_finite else -inward * _t

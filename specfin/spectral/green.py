@@ -15,7 +15,7 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from specfin.models.base import Model
-from specfin.models.family import End
+from specfin.models.family import LEFT_LIMIT, PHI, PSI, RIGHT_LIMIT, WRONSKIAN, End
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, scalar
 from specfin.numbers.loop import sharp, shortfall
@@ -74,7 +74,7 @@ class Domain:
     @cached_property
     def anchor(self) -> Exact:
         """A point at which the model's formulas are finite."""
-        low, high = sp.sympify(self.left.point), sp.sympify(self.right.point)
+        low, high = self.left.point, self.right.point
         candidates = self.lower, self.upper, (low + high) / 2, low + 1, high - 1, sp.S.Zero
         return next(point for point in candidates if point is not None and point.is_finite)
 
@@ -153,9 +153,6 @@ class _Program:
         return known
 
 
-_PSI, _PHI, _LEFT_LIMIT, _RIGHT_LIMIT, _WRONSKIAN = 0, 2, 4, 5, 6
-
-
 class StatedFrame:
     """psi and phi at one s, and their combinations that vanish at the barriers.
 
@@ -167,10 +164,10 @@ class StatedFrame:
         self._known: dict[Exact, dict[Any, Any]] = {}
 
     def psi(self, point: Exact, order: int = 0) -> acb:
-        return self._output(_PSI + order, point)
+        return self._output(PSI + order, point)
 
     def phi(self, point: Exact, order: int = 0) -> acb:
-        return self._output(_PHI + order, point)
+        return self._output(PHI + order, point)
 
     def left(self, point: Exact, order: int = 0) -> acb:
         return self._side(self.psi, self.phi, self.domain.lower, 1, point, order)
@@ -181,7 +178,7 @@ class StatedFrame:
     @cached_property
     def stated_wronskian(self) -> acb:
         """The Wronskian of psi and phi."""
-        return self._output(_WRONSKIAN, self.domain.anchor)
+        return self._output(WRONSKIAN, self.domain.anchor)
 
     @cached_property
     def characteristic(self) -> acb:
@@ -206,7 +203,7 @@ class StatedFrame:
     ) -> acb:
         if barrier is None:
             if point == (self.domain.left if sign > 0 else self.domain.right).point:
-                return self._output(_LEFT_LIMIT if sign > 0 else _RIGHT_LIMIT, self.domain.anchor)
+                return self._output(LEFT_LIMIT if sign > 0 else RIGHT_LIMIT, self.domain.anchor)
             return own(point, order)
         if point == barrier:
             return sign * self.stated_wronskian * self.domain.solutions.scale(point) if order else acb(0)

@@ -27,7 +27,7 @@ class Divergent(InputError):
 
 def exits(domain: Domain) -> list[Exact]:
     """The points at which the process can leave."""
-    return [sp.sympify(end.point) for end in (domain.left, domain.right) if end.absorbs]
+    return [end.point for end in (domain.left, domain.right) if end.absorbs]
 
 
 def exit_transform(domain: Domain, spot: Exact, point: Exact, s: Exact, order: int = 0) -> Quantity:

@@ -49,7 +49,7 @@ class OutOfReach(InputError):
 def resolvent(domain: Domain, payoff: Payoff, spot: Exact, order: int = 0) -> Transform:
     """The transform of E[payoff(X_t); still alive at t], or of its derivative in the spot."""
     total = Transform()
-    for piece in within(payoff, sp.sympify(domain.left.point), sp.sympify(domain.right.point)):
+    for piece in within(payoff, domain.left.point, domain.right.point):
         piece = levelled(domain, piece)
         if _has_shortcut(domain, piece):
             total += _affine_resolvent(domain, piece, spot, order)

@@ -28,7 +28,7 @@ ODD_HALF = 0.49371
 def continuum(domain: Domain) -> Exact | None:
     """Where the continuous spectrum starts, or None if the spectrum is discrete."""
     family = domain.family
-    natural = [sp.sympify(end.point) for end in (domain.left, domain.right) if end.kind == "natural"]
+    natural = [end.point for end in (domain.left, domain.right) if end.kind == "natural"]
     if family.continuum is None or not natural:
         return None
     if len(natural) == 1 and family.left.kind == family.right.kind:
@@ -109,7 +109,7 @@ def bottom_bracket(domain: Domain, enough: float = 0) -> tuple[arb, arb]:
     if high - low <= enough:
         return low, high
     potential = Potential(domain)
-    start, stop = sp.sympify(domain.left.point), sp.sympify(domain.right.point)
+    start, stop = domain.left.point, domain.right.point
     least, most = potential.span(start, stop)
     if domain.lower is not None and domain.upper is not None:
         rise = (arb.pi() / domain.solutions.distance(start, stop)) ** 2
@@ -153,7 +153,7 @@ def expected_count(domain: Domain, height: float) -> float:
     """Weyl's guess at how many points of a discrete spectrum lie within `height` of its bottom."""
     if domain.lower is None and domain.upper is None and (stated := domain.family.eigenvalue):
         return 1 + height / max(float(domain.evaluate(stated(1) - stated(0))), 1e-300)
-    ends = [sp.sympify(end.point) for end in (domain.left, domain.right)]
+    ends = [end.point for end in (domain.left, domain.right)]
     if domain.lower is None or domain.upper is None:
         potential, start = Potential(domain), inner_point(domain)
         level = domain.evaluate(domain.family.bottom) + height

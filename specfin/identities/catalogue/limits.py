@@ -33,7 +33,7 @@ _FURTHEST = 2**18  # halvings of the distance to an end
 
 def _towards(subject: Subject, end: End) -> Iterator[Exact]:
     """Points that approach an end ever faster."""
-    point = sp.sympify(end.point)
+    point = end.point
     start, halvings = subject.lower if end is subject.family.left else subject.upper, 1
     while halvings < _FURTHEST:
         yield (
@@ -70,7 +70,7 @@ def _end_values(subject: Subject) -> Iterator[Sides]:
             limit = settled(
                 solution(p, 1) / solutions.scale(p) if end.absorbs else solution(p) for p in points
             )
-            yield Sides(f"at {end.point}", limit, solution(sp.sympify(end.point)), certified=False)
+            yield Sides(f"at {end.point}", limit, solution(end.point), certified=False)
 
 
 def _tiny() -> list[Exact]:

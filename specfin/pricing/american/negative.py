@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import sympy as sp
-
 from specfin.models.base import Model
 from specfin.models.family import End
 from specfin.numbers.errors import InputError
@@ -30,7 +28,7 @@ class NegativeRate:
             return True
         if self.far.kind == "reflecting":
             raise unproved("a far end that does not reflect")
-        is_unbounded = sp.sympify(self.far.point).is_infinite
+        is_unbounded = self.far.point.is_infinite
         if is_unbounded and self.far.kind == "entrance" and margin == 0:
             return True
         if not is_unbounded or self.growth <= self.rate:

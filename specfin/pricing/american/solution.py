@@ -9,15 +9,13 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from specfin.models.base import Model
-from specfin.models.family import Family
+from specfin.models.family import LEFT_LIMIT, PHI, PSI, RIGHT_LIMIT, WRONSKIAN, Family
 from specfin.numbers.exact import Exact, ball, scalar
 from specfin.pricing.american.gain import between
 from specfin.spectral import feller
 from specfin.spectral.green import Domain
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import x
-
-_PSI, _PHI, _LEFT_LIMIT, _RIGHT_LIMIT, _WRONSKIAN = 0, 2, 4, 5, 6
 
 
 class Solution:
@@ -31,7 +29,7 @@ class Solution:
         # Without discounting the stated solutions may be degenerate, and the scale function serves instead.
         self.undiscounted = self.rate == 0 and self.family.killing == 0
         self._power = self._scale_power() if self.undiscounted else None
-        self.inside = between(sp.sympify(self.family.left.point), sp.sympify(self.family.right.point))
+        self.inside = between(self.family.left.point, self.family.right.point)
         self._bits = 0
 
     def __call__(self, point: Any) -> tuple[arb, arb]:
@@ -40,7 +38,7 @@ class Solution:
         if self._power is not None:
             base, power = acb(point).real, ball(self._power)
             return base**power, power * base ** (power - 1)
-        first = _PSI if self.side > 0 else _PHI
+        first = PSI if self.side > 0 else PHI
         value, slope = self._outputs(point, first, first + 1)
         return value, slope
 
@@ -53,7 +51,7 @@ class Solution:
 
     def at_near_end(self) -> arb:
         """The limit of u at a near end from which the process can start."""
-        return self._outputs(self.inside, _LEFT_LIMIT if self.side > 0 else _RIGHT_LIMIT)[0]
+        return self._outputs(self.inside, LEFT_LIMIT if self.side > 0 else RIGHT_LIMIT)[0]
 
     def jet_at_end(self, end: Exact) -> list[arb]:
         """u, u' and u'' at an end from which the process can start."""
@@ -74,9 +72,7 @@ class Solution:
 
         That is the limit of u at an absorbing end, and of |u'| over the scale density at any other.
         """
-        wronskian, limit = self._outputs(
-            self.inside, _WRONSKIAN, _RIGHT_LIMIT if self.side > 0 else _LEFT_LIMIT
-        )
+        wronskian, limit = self._outputs(self.inside, WRONSKIAN, RIGHT_LIMIT if self.side > 0 else LEFT_LIMIT)
         return abs(wronskian / limit)
 
     def is_constant(self) -> bool:
@@ -105,7 +101,7 @@ class Solution:
 
 def _equation(family: Family) -> sp.Tuple:
     """The whole discount rate, the drift and half the variance."""
-    return sp.Tuple(family.killing + family.discount, family.drift, sp.sympify(family.vol) ** 2 / 2)
+    return sp.Tuple(family.killing + family.discount, family.drift, family.vol**2 / 2)
 
 
 @cache

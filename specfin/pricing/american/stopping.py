@@ -74,7 +74,7 @@ class Stopping:
     def _policy(self) -> tuple[Valuation, Exact | None]:
         """How to value the option, and its threshold if that is an end of the state space."""
         family, u = self.model.family, self._u
-        near, far = sp.sympify(u.near.point), sp.sympify(u.far.point)
+        near, far = u.near.point, u.far.point
         rate = self.model.substitute(family.killing) + u.rate
         if self.strike == far:
             return self._affine(sp.S.Zero, sp.S.Zero), far
@@ -98,7 +98,7 @@ class Stopping:
         self, waiting: sp.Expr, signs: tuple[int, ...] | None
     ) -> tuple[Valuation, Exact | None]:
         """The same under a negative rate, where waiting may pay again past the exercise region."""
-        tests, far = NegativeRate(self.model, self.side), sp.sympify(self._u.far.point)
+        tests, far = NegativeRate(self.model, self.side), self._u.far.point
         if tests.is_infinite(self.strike):
             return self._infinite(), far
         if tests.stock_is_the_solution():
@@ -130,7 +130,7 @@ class Stopping:
             return gain.cev_never_pastes(self.model, self.strike, self.side)
         if self._u.far.kind not in ("killing", "reflecting"):
             return False
-        end = sp.sympify(self._u.far.point)
+        end = self._u.far.point
         with precision(_END_BITS):
             value, slope = self._u(end)
             return bool(ball(end - self.strike) * slope < value)
@@ -203,7 +203,7 @@ class Stopping:
 
     def _held(self) -> Valuation:
         """The option that is held to the far end: u times the limit there of the payoff over u."""
-        u, far = self._u, sp.sympify(self._u.far.point)
+        u, far = self._u, self._u.far.point
         if far.is_finite and u.far.kind in ("exit", "killing", "reflecting"):
             at_end = u.far_ratio if u.far.absorbs else lambda: u(far)[0]
             return lambda greeks: self._multiple(ball(abs(far - self.strike)) / at_end(), greeks)
@@ -228,7 +228,7 @@ class Stopping:
 
     def _martingale(self) -> Valuation:
         """Without a yield, x itself solves the equation."""
-        near = sp.sympify(self._u.near.point)
+        near = self._u.near.point
         if near == 0 or (near.is_finite and self._u.rate == 0):
             return self._affine(-self.side * near, sp.S(self.side))
         if self._u.rate == 0:

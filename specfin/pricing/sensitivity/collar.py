@@ -28,8 +28,8 @@ class Collar:
             limits = (
                 problem.lower,
                 problem.upper,
-                sp.sympify(family.left.point),
-                sp.sympify(family.right.point),
+                family.left.point,
+                family.right.point,
             )
             gaps = [point - self.spot for point in limits if point is not None and point.is_finite]
             widths = [sharp(partial(ball, gap), 8) for gap in gaps]  # an irrational one may cancel

@@ -42,7 +42,7 @@ class Characteristic:
         if len(self.barriers) == 1:
             self._side = 1 if domain.upper is not None else -1
             own, other = (family.psi, family.phi)[:: self._side]
-            self._end = sp.sympify((domain.left if self._side > 0 else domain.right).point)
+            self._end = (domain.left if self._side > 0 else domain.right).point
             if family.continuum is not None and own.has(KummerU) and not other.has(KummerU):
                 self._mirror_from = ball(domain.model.substitute(family.continuum)).upper()
 

@@ -52,7 +52,7 @@ def count_below(domain: Domain, level: Exact) -> int:
 
 def inner_point(domain: Domain) -> Exact:
     """A point of the domain at which no eigenfunction has a reason to vanish."""
-    low, high = sp.sympify(domain.left.point), sp.sympify(domain.right.point)
+    low, high = domain.left.point, domain.right.point
     if low.is_finite and high.is_finite:
         return between(low, high)
     return domain.anchor + _CUT / 7 * (1 if high.is_infinite else -1)
@@ -114,7 +114,7 @@ def clearing(potential: Potential, side: int, start: Exact, level: arb) -> Exact
     """
     domain = potential.domain
     end = domain.left if side > 0 else domain.right
-    place = sp.sympify(end.point)
+    place = end.point
 
     def is_forbidden(point: Exact) -> bool:
         return bool(potential.span(*(place, point)[::side])[0] >= level)

@@ -294,7 +294,7 @@ class Green:
     def _scale(self) -> sp.Expr:
         family = self._family
         if family.psi is None:
-            return sp.exp(-integral(2 * sp.sympify(family.drift) / family.vol**2, self._barriers[0]))
+            return sp.exp(-integral(2 * family.drift / family.vol**2, self._barriers[0]))
         return family.scale_density
 
     @property

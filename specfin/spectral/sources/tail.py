@@ -34,7 +34,7 @@ _FADED = 1.5  # e-folds for each bit: twice what a tail needs
 def square_norm_beyond(model: Model, curve: sp.Expr, edge: Exact, end: Exact) -> arb:
     """An upper bound of ∫ curve² dm from `edge` out to `end`, or infinity."""
     with precision(NORM_BITS):
-        density = _speed_density(model.family)
+        density = model.family.speed_density
         with suppress(Unbounded):
             return Outskirts(edge, end, model.values()).integral(curve**2 * density)
         with suppress(Unbounded):
@@ -117,7 +117,7 @@ class Tail(Integral):
     def _end(self) -> Exact:
         """The end of the state space on the side of `outer`."""
         family = self.domain.model.family
-        return sp.sympify((family.right if self.side > 0 else family.left).point)
+        return (family.right if self.side > 0 else family.left).point
 
     @cached_property
     def _first(self) -> float:
@@ -160,7 +160,7 @@ class Tail(Integral):
         """About ∫ |curve| dm over the first rung. It sets the scale of the error, and is part of no bound."""
         span = self._rung(self._first)[0]
         with precision(NORM_BITS):
-            density = self.domain.evaluate(_speed_density(self.domain.family), self.inner)
+            density = self.domain.evaluate(self.domain.family.speed_density, self.inner)
             return (span.square_norm * density * self._stride).sqrt().mid() / 256
 
     def _rung(self, n: float) -> tuple[Span, arb, arb]:
@@ -221,13 +221,8 @@ class Fading(Span):
 
 
 @lru_cache(maxsize=64)
-def _speed_density(family: Family) -> sp.Expr:
-    return 2 / (sp.sympify(family.vol) ** 2 * family.scale_density)
-
-
-@lru_cache(maxsize=64)
 def _tilt(family: Family) -> sp.Expr:
-    return family.drift / sp.sympify(family.vol) ** 2
+    return family.drift / family.vol**2
 
 
 @lru_cache(maxsize=64)
