@@ -282,6 +282,12 @@ def test_bankruptcy_within_a_day_after_a_rise():
         assert agrees(sf.evaluate(case(text)), str(in_mpmath(problem_of(text), 0, gap=3240)))
 
 
+@pytest.mark.slow
+def test_a_barrier_next_to_an_entrance_changes_nothing():
+    put = case("wong put nu=20 spot=0.01 strike=0.0024 maturity=2")
+    assert sf.evaluate(put | {"lower": "7.56e-15"}).ball.overlaps(sf.evaluate(put).ball)
+
+
 def test_a_payoff_at_an_exit_end_leaves_no_pole():
     text = "mmm put alpha=10 eta=0.09 r=0.098 time=28 spot=990 strike=720 maturity=128 upper=91.9669913738416"
     series, inverse = (sf.evaluate(case(text), method=method) for method in ("spectral", "laplace"))

@@ -48,8 +48,16 @@ def _terms(problem: Problem, bits: int) -> dict[Exact, float]:
         peak = z - b + math.hypot(z - b, 2 * math.sqrt(a * z))
         return math.inf if math.isnan(peak) else max(peak, b)
 
+    def is_asymptotic(point: Exact) -> bool:
+        """Whether a point is so near an Euler end that the series in 1 / z is short, and needs no steps."""
+        if not (domain.family.left.euler and all(p.curve.is_polynomial() for p in problem.payoff)):
+            return False
+        a, b, z = argument_sizes(domain, point, node)
+        return z > 100 * bits + (a + b) * (a + b)
+
     points = {problem.lower, problem.upper, *(end for p in problem.payoff for end in (p.start, p.stop))}
-    return {point: length(point) for point in {problem.spot, *filter(is_inner, points)}}
+    points = {point for point in points if is_inner(point) and not is_asymptotic(point)}
+    return {point: length(point) for point in {problem.spot, *points}}
 
 
 def _costly_sides(problem: Problem, bits: int) -> tuple[bool, bool]:
