@@ -146,7 +146,7 @@ class _Mean:
         for c, power, rate, eta in self._terms:
             pull = eta * (1 + eta) / self.h
             if is_series:
-                g, rest, fall, front = 1 + eta * y, 1 - y, -rate, self._front(eta, pull * self.x) * c
+                g, rest, fall, front = 1 + eta * y, 1 - y, -rate, self._front(eta) * c
             else:
                 g, rest, fall, pull = 1 - abs(eta) * y, 1 + y, abs(rate), abs(pull)
                 front = (pull * self.x * y / g - self.b * g.log()).exp() * abs(c)
@@ -160,15 +160,16 @@ class _Mean:
                 slope += level * y / g * pull + level * fall + part * (k * self.x ** max(k - 1, 0))
         return value, slope
 
-    def _front(self, eta: arb, pull: arb) -> arb_series:
-        """g^-b exp(pull y / g) for g = 1 + eta y, by Laguerre's recurrence."""
-        terms, square = [arb(0), arb(1)], eta * eta
-        for n in range(ctx.cap - 1):
-            shape = self.b + n
-            terms.append(
-                ((pull - eta * (shape + n)) * terms[-1] - square * (shape - 1) * terms[-2]) / (n + 1)
-            )
-        return arb_series(terms[1:])
+    def _front(self, eta: arb) -> arb_series:
+        """g^-b exp(x eta (1 + eta) y / (h g)) for g = 1 + eta y, by Laguerre's recurrence."""
+        with precision(_unstable_bits()):
+            terms, square, pull = [arb(0), arb(1)], eta * eta, self.x * eta * (1 + eta) / self.h
+            for n in range(ctx.cap - 1):
+                tick()
+                shape = self.b + n
+                term = (pull - eta * (shape + n)) * terms[-1] - square * (shape - 1) * terms[-2]
+                terms.append(term / (n + 1))
+        return arb_series([+term for term in terms[1:]])
 
     @cached_property
     def circle(self) -> tuple[arb, arb, arb]:
@@ -185,12 +186,15 @@ class _Mean:
 
     def coefficients(self, start: int, stop: int) -> list[tuple[arb, arb]]:
         if len(self._rows) < stop:
-            length = max(2 * stop, 48)
-            # The recurrence's balls widen by up to 1 + √2 at each term.
-            with precision(self.bits + 32 + 4 * length // 3, cap=length):
-                self._measure()
-                found = [
-                    [*part.coeffs(), *[arb(0)] * length][:length] for part in self._at(arb_series([0, 1]))
-                ]
-            self._rows = list(zip(*found, strict=True))
+            length = max(3 * stop // 2, 48)
+            with precision(self.bits + 32, cap=length):
+                with precision(_unstable_bits()):
+                    self._measure()
+                parts = self._at(arb_series([0, 1]))
+            self._rows = list(zip(*([*p.coeffs(), *[arb(0)] * length][:length] for p in parts), strict=True))
         return self._rows[start:stop]
+
+
+def _unstable_bits() -> int:
+    """The precision for Laguerre's recurrence, whose balls widen by up to 1 + √2 at each term."""
+    return ctx.prec + 4 * ctx.cap // 3

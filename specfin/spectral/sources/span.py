@@ -18,7 +18,7 @@ from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import escalate, log2, sharp, shortfall
 from specfin.spectral.frames.batch import current_batch
-from specfin.spectral.frames.stepped import equation_of
+from specfin.spectral.frames.stepped import SteppedFrame, equation_of
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.taylor import Taylor
 
@@ -100,8 +100,8 @@ class Integral:
 
     def accuracy(self, frames: Frames) -> int:
         """The bits that the solutions keep at `inner`. Those they lose are not worth Taylor steps."""
-        frame, ends = frames[self.domain], (self.domain.lower, self.domain.upper)
-        if None not in ends or self.domain.own_end(self.inner):
+        frame = frames[self.domain]
+        if isinstance(frame, SteppedFrame) or self.domain.own_end(self.inner):
             return ctx.prec
         kept = min(ctx.prec, *(u(self.inner).rel_accuracy_bits() for u in (frame.left, frame.right)))
         return self._ration(frames.s, kept)
