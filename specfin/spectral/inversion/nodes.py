@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from itertools import takewhile
 from operator import mul, sub
+from typing import cast
 
 from flint import acb, arb, ctx
 
@@ -117,7 +118,7 @@ class Rule:
             k = Many(run)
             frames = Frames(k * k - self.plane.floor)
             for domain in domains:
-                frames[domain] = domain.solutions.along(frames.s)
+                frames[domain] = cast(SteppedSolutions, domain.solutions).along(frames.s)
                 if frames[domain] is None:
                     return []
             zeros = Many([0] * len(run))  # a transform without a term is a single 0

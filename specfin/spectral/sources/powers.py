@@ -77,7 +77,7 @@ def peel(domain: Domain, power: sp.Expr, at: list[Exact], ends: list[Exact]) -> 
 
 def lowers(power: sp.Expr, rest: sp.Expr) -> bool:
     """Whether what `peel` leaves is a polynomial of lower degree, so that peeling comes to an end."""
-    degree = _exponent(power) + (sp.S.Half if power.has(sp.log) else 0)
+    degree = sp.Add(_exponent(power), sp.S.Half if power.has(sp.log) else 0)
     return bool(rest.is_polynomial(x) and sp.degree(rest, x) < degree)
 
 

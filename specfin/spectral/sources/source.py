@@ -93,7 +93,7 @@ class SourceKernel:
     @cached_property
     def _brackets(self) -> list[tuple[Factorial, list[tuple[int, int, GreenKernel | None]]]]:
         """Green's identity for a factorial series P: at each point, the signs and kernels of P and P'."""
-        domain, brackets = self.domain, []
+        domain, brackets = self.domain, list[tuple[Exact, list[tuple[int, int, GreenKernel | None]]]]()
         if not Factorial.applies(domain.model, self.curve):
             return []
         if self.start <= self.x < self.stop or self.x == self.stop == domain.right.point:
