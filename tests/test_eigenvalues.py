@@ -6,7 +6,7 @@ from itertools import pairwise
 import mpmath
 import pytest
 import sympy as sp
-from flint import arb
+from flint import acb, arb
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,6 +14,7 @@ import specfin as sf
 from specfin.numbers.context import precision, time_limit
 from specfin.numbers.exact import ball, exact, rational
 from specfin.numbers.loop import log2
+from specfin.special.pochhammer import KummerLine
 from specfin.spectral import spectrum
 from specfin.spectral.discrete import eigenvalues as search
 from specfin.spectral.discrete import roots
@@ -329,3 +330,13 @@ def test_a_chord_proves_no_zero_that_the_curvature_moves_away(model, upper):
                 proved.append(radius)
                 assert arb(zero, arb((1, radius))).contains(truth)
         assert scale - 90 < log2(zero - truth) < proved[0] < log2(zero - truth) + 30
+
+
+@pytest.mark.parametrize("a", [acb(1.5, 30), acb(6.5), acb(-3, 1)])
+def test_a_table_on_the_cut_holds_the_terms_that_it_leaves_out(a):
+    with precision(60):
+        line = KummerLine(1 - 2 * a.real, 3)
+    with precision(400):  # far above the table's, so that what it cuts off shows
+        found = line(a)
+        assert found.contains(acb(3).hypgeom_1f1(a, acb(1, 2 * a.imag)))
+        assert 20 < found.rel_accuracy_bits() < 100

@@ -14,6 +14,7 @@ from specfin.special.kernels import kummer_m
 _LARGEST_Z = 64
 _MOST_TERMS = 1500
 _TAIL_BITS = 50
+_MOST_EXCESS = 6  # of |Re a| over Re b
 
 
 class KummerLine:
@@ -21,6 +22,7 @@ class KummerLine:
 
     The series, cut short, is a real polynomial in a over a rising factorial of b. Where Re b >= |Re a|
     no factor |a + n| / |b + n| exceeds 1, so what is cut off is at most the tail of the series of exp |z|.
+    For a smaller Re b > 0 they are at most (|Re a| + n) / (Re b + n), which widens that tail.
 
     >>> KummerLine(0, 2)(acb(1)).real.str(10, radius=False)  # (e² - 1) / 2
     '3.194528049'
@@ -32,21 +34,32 @@ class KummerLine:
     def __call__(self, a: Any) -> acb:
         a = acb(a)
         b = 2 * a + self.c
-        if not b.real > abs(a.real) or self._table is None:
+        if (table := self._table_at(a, b)) is None:
             return kummer_m(a, b, self.z)
-        top, terms, tail = self._table
+        top, terms, tail = table
         return top(a) / b.rising(terms) + tail
 
     def regularised(self, a: Any) -> acb:
         """M / Γ(b). The rising factorial joins the gamma function, which is quicker at a large argument."""
         a = acb(a)
         b = 2 * a + self.c
-        if not b.real > abs(a.real) or self._table is None:
+        if (table := self._table_at(a, b)) is None:
             return kummer_m(a, b, self.z) * b.rgamma()
-        top, terms, tail = self._table
+        top, terms, tail = table
         with precision(_TAIL_BITS):
             tail *= b.rgamma()
         return top(a) * (b + terms).rgamma() + tail
+
+    def _table_at(self, a: acb, b: acb) -> tuple[arb_poly, int, acb] | None:
+        if b.real > abs(a.real):
+            return self._table
+        if not (b.real > 0.5 and abs(a.real) < b.real + _MOST_EXCESS) or self._table is None:
+            return None
+        top, terms, tail = self._table
+        if terms < 2 * _MOST_EXCESS:
+            return None
+        with precision(_TAIL_BITS):  # past the cut, each term is at most 3/4 of the one before
+            return top, terms, 2 * tail * (abs(a.real).rising(terms) / b.real.rising(terms)).max(1)
 
     @cached_property
     def _table(self) -> tuple[arb_poly, int, acb] | None:

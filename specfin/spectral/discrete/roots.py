@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 from flint import acb, arb, ctx
@@ -16,16 +16,17 @@ from specfin.numbers.exact import ball, rational, scalar
 from specfin.numbers.loop import escalate, log2, shortfall
 from specfin.spectral.continuous.sheets import K, in_k
 from specfin.spectral.discrete.sturm import count_below, inner_point
+from specfin.spectral.frames.tabulated import compile_tabulated
 from specfin.spectral.green import Domain
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.functions import KummerU
-from specfin.symbolic.symbols import x
+from specfin.symbolic.symbols import s, x
 
 _MARGIN = 6  # bits by which a sample is better than the step that it feeds
 _ONE_MESH_BITS = 400  # up to here, fewer bits save less than the Taylor steps built for them cost
 _DISC = 9  # bits by which the disc of Lemma 3a is smaller than the gap between eigenvalues
 _MOST_SLACK = 40  # bits by which that lemma may overstate the curvature, and still be of use
-_LEVEL = sp.Dummy("level")
+_TABLES_FROM = 100  # evaluations
 
 
 class Characteristic:
@@ -38,7 +39,8 @@ class Characteristic:
         self.domain, family = domain, domain.family
         self.barriers = [point for point in (domain.lower, domain.upper) if point is not None]
         self.is_normalised = bool(self.barriers) and "natural" not in (domain.left.kind, domain.right.kind)
-        self._mirror_from = None
+        self._mirror_from, self._calls = None, 0
+        self._tables: dict[int, tuple[Any, ...]] = {}
         if len(self.barriers) == 1:
             self._side = 1 if domain.upper is not None else -1
             own, other = (family.psi, family.phi)[:: self._side]
@@ -53,13 +55,25 @@ class Characteristic:
     def value(self, level: arb | acb, mirrored: bool) -> acb:
         """If `mirrored`, only the real part counts."""
         if mirrored:
-            wave = _wave(self.domain.family, self._side, self.is_normalised)
-            return wave(acb(level), scalar(self.barriers[0]), *self.domain.parameters())
+            return self._wave(level)
         frame = self.domain.solutions.at(acb(-level))
         if len(self.barriers) != 1:
             return frame.wronskian
         own = frame.left if self._side > 0 else frame.right
         return own(self.barriers[0]) / (own(self._end) if self.is_normalised else 1)
+
+    def _wave(self, level: arb | acb) -> acb:
+        """From tables once there are many real levels. On a complex ball, a finite value is analytic."""
+        strict, tabulated = _waves(self.domain.family, self._side, self.is_normalised)
+        self._calls += 1
+        if isinstance(level, acb) or self._calls < _TABLES_FROM:
+            return strict(acb(-level), scalar(self.barriers[0]), *self.domain.parameters())
+        if (bits := 64 * (ctx.prec // 64) + 80) not in self._tables:
+            with precision(bits):
+                at_point, at_node, (function,) = tabulated(*self.domain.parameters())
+                self._tables[bits] = function, at_point(scalar(self.barriers[0])), at_node
+        function, point, at_node = self._tables[bits]
+        return function(point, at_node(acb(-level)))
 
     def rising(self, level: arb) -> arb:
         """A function that rises between its poles, and vanishes at eigenvalues only. No factor changes it."""
@@ -74,12 +88,13 @@ class Characteristic:
 
 
 @lru_cache(maxsize=64)
-def _wave(family: Family, side: int, is_normalised: bool) -> Callable[..., acb]:
-    """The far solution over i times the Wronskian, continued across the cut. It is analytic where finite."""
+def _waves(family: Family, side: int, is_normalised: bool) -> tuple[Callable[..., Any], ...]:
+    """The far solution over i times the Wronskian, continued across the cut, and compiled in two ways."""
     other, end = (family.phi, family.left) if side > 0 else (family.psi, family.right)
     ratio = other * (end.limit if is_normalised else 1) / (sp.I * family.outputs[-1])
-    continued = in_k(family, ratio).subs(K, sp.I * sp.sqrt(_LEVEL - family.continuum))
-    return compile_function(continued, (_LEVEL, x, *family.parameters), frozenset([_LEVEL]))
+    continued = in_k(family, ratio).subs(K, sp.I * sp.sqrt(-s - family.continuum))
+    strict = compile_function(continued, (s, x, *family.parameters), frozenset([s]))
+    return strict, compile_tabulated([continued], family.parameters)
 
 
 class _Sample(NamedTuple):
