@@ -80,7 +80,7 @@ def test_a_steady_share_is_plain_only_where_its_pole_stands_out():
 )
 def test_a_window_under_a_drift_agrees_with_the_whole_line(case, monkeypatch):
     inside = sf.evaluate(case, method="laplace")
-    monkeypatch.setattr(laplace, "is_worthwhile", lambda *_: False)
+    monkeypatch.setattr(laplace, "worthwhile", lambda *_: [])
     whole = sf.evaluate(case, digits=12, method="laplace", budget=300)
     assert inside.certified and inside.terms < 120 and inside.ball.overlaps(whole.ball)
 

@@ -1,6 +1,7 @@
 """What nodes and claims share: ladders of strikes, Pochhammer tables, and Taylor steps outside their disc."""
 
 from fractions import Fraction
+from types import SimpleNamespace
 
 import pytest
 import sympy as sp
@@ -10,8 +11,11 @@ import specfin as sf
 from specfin.numbers.context import precision
 from specfin.numbers.many import Many
 from specfin.special.pochhammer import KummerLine
+from specfin.spectral.frames.traced import TracedFrames
+from specfin.spectral.green import Domain
 from specfin.spectral.inversion import ladder
 from specfin.spectral.inversion.nodes import Rule
+from specfin.spectral.inversion.plan import Contour
 from specfin.spectral.taylor import Equation
 from specfin.spectral.taylor import mesh as mesh_module
 from specfin.spectral.taylor.crossing import Crossing
@@ -150,3 +154,29 @@ def test_a_pochhammer_table_holds_arbs_own_series(c, z):
             found = line(a)
         with precision(1500):
             assert found.is_finite() and found.overlaps(acb(z).hypgeom_1f1(a, 2 * a + c))
+
+
+@pytest.mark.parametrize("model", [CEV, RUNS["custom"][0]])
+def test_a_frame_at_many_points_holds_the_plain_one(model):
+    domain, s = Domain(model, sp.S(80), sp.S(130)), acb(-3, 40)
+    points = [sp.Rational(n, 2) for n in range(161, 260, 7)]
+    with precision(80):
+        traced = TracedFrames(s)[domain]
+        found = [u(point, order) for point in points for u in (traced.left, traced.right) for order in (0, 1)]
+    with precision(200):
+        plain = domain.solutions.at(s)
+        truth = [u(point, order) for point in points for u in (plain.left, plain.right) for order in (0, 1)]
+    assert all(value.contains(true) for value, true in zip(found, truth, strict=True))
+    assert all(20 < value.rel_accuracy_bits() < 60 for value in found[-8:])  # the polynomials' accuracy
+
+
+@pytest.mark.parametrize("count", [1, 7, 700])
+def test_a_rules_sum_is_that_of_its_weights(count):
+    goal = SimpleNamespace(
+        majorant=SimpleNamespace(plane=None, transform=None), time=0.3, excess=lambda _: 80
+    )
+    time, values = sp.pi / 10, [acb(n % 5 - 2, n % 3) for n in range(count)]
+    with precision(120):
+        rule = Rule([goal], Contour(1, 3.25, 9, 2.0**-6 * 3, count))
+        found, plain = rule.sum(values, time), sum(rule.weights(time) * Many(values)).real
+    assert found.overlaps(plain) and found.rad() < 2.0**-105

@@ -72,6 +72,19 @@ def whole(value: Number, name: str, low: int, high: int) -> int:
     raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {shorten(value)}", name)
 
 
+def less(a: Exact, b: Exact) -> bool:
+    """a < b, without sympy's slow route for rationals and infinities.
+
+    >>> less(sp.Rational(22, 7), sp.pi), less(sp.Rational(-1, 2), sp.S.Zero), less(sp.oo, sp.oo)
+    (False, True, False)
+    """
+    if isinstance(a, sp.Rational) and isinstance(b, sp.Rational):
+        return a.p * b.q < b.p * a.q
+    if a is sp.S.Infinity or b is sp.S.NegativeInfinity:
+        return False
+    return a is sp.S.NegativeInfinity or b is sp.S.Infinity or bool(a < b)
+
+
 def scalar(number: Exact) -> fmpq | acb:
     """An exact number for Arb: a rational stays exact, any other is a ball at the working precision."""
     return fmpq(int(number.p), int(number.q)) if number.is_Rational else _constant(number, "a number")
@@ -79,7 +92,7 @@ def scalar(number: Exact) -> fmpq | acb:
 
 def ball(number: Exact) -> arb:
     """An exact real number as a ball at the working precision."""
-    return acb(scalar(number)).real
+    return arb(scalar(number)) if number.is_Rational else _constant(number, "a number").real
 
 
 def rational(point: arb) -> sp.Rational:

@@ -15,7 +15,7 @@ from specfin.numbers.loop import GUARD_BITS, Enclosure, log2
 from specfin.pricing.asian_far import far_out
 from specfin.pricing.problem import Problem, shared_domains, shared_transforms
 from specfin.pricing.window import window_errors, windowed_transform
-from specfin.pricing.window_plan import choose_window, is_worthwhile
+from specfin.pricing.window_plan import choose_window, worthwhile
 from specfin.spectral.inversion.contour import Inversion
 
 # A price below 2 to the power of minus this many working precisions is found without a window.
@@ -34,10 +34,9 @@ def cost(problem: Problem, digits: int) -> float:
 def solver(problems: Sequence[Problem]) -> Callable[[], list[Enclosure]]:
     transform, multipliers = shared_transforms(), [problem.multiplier for problem in problems]
     costly: dict[Problem, list[int]] = {}
-    for i, problem in enumerate(problems):
-        if is_worthwhile(problem, ctx.prec):
-            alike = replace(problem, payoff=(), absorbed=sp.S.Zero, rebates=(0, 0), factor=sp.S.One)
-            costly.setdefault(alike, []).append(i)
+    for i in worthwhile(problems, ctx.prec):
+        alike = replace(problems[i], payoff=(), absorbed=sp.S.Zero, rebates=(0, 0), factor=sp.S.One)
+        costly.setdefault(alike, []).append(i)
 
     @cache
     def whole(chosen: tuple[int, ...]) -> Inversion:

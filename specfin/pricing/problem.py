@@ -11,7 +11,7 @@ import sympy as sp
 
 from specfin.models.base import Model, require_solutions
 from specfin.numbers.errors import InputError
-from specfin.numbers.exact import Exact
+from specfin.numbers.exact import Exact, less
 from specfin.numbers.result import Result
 from specfin.spectral.green import Domain
 from specfin.spectral.kernel import GreenKernel
@@ -78,12 +78,12 @@ class Problem:
     @property
     def is_hit(self) -> bool:
         """Whether the spot is on or past a barrier."""
-        below = self.lower is not None and self.spot <= self.lower
-        return bool(below or (self.upper is not None and self.spot >= self.upper))
+        below = self.lower is not None and not less(self.lower, self.spot)
+        return below or (self.upper is not None and not less(self.spot, self.upper))
 
     def pays(self, point: Exact) -> Exact:
         """The payoff at a point."""
-        pieces = (piece for piece in self.payoff if piece.start <= point < piece.stop)
+        pieces = (piece for piece in self.payoff if less(point, piece.stop) and not less(point, piece.start))
         return sum((p.constant + p.slope * point + p.curve.subs(x, point) for p in pieces), sp.S.Zero)
 
     def simplified(self) -> Problem | Exact:
@@ -97,7 +97,7 @@ class Problem:
         if family.left.makes_idle(self.lower):
             return self._without_lower()
         for name, barrier in (("lower", self.lower), ("upper", self.upper)):
-            if barrier is not None and not low < barrier < high:
+            if barrier is not None and not (less(low, barrier) and less(barrier, high)):
                 raise InputError(
                     f"{name} must lie strictly between {low} and {high}; leave it out for none", name
                 )
@@ -161,11 +161,11 @@ class Problem:
 def check_state(model: Model, point: Exact, name: str) -> None:
     """Refuse a point at which the process cannot be."""
     left, right = model.family.left, model.family.right
-    if point < left.point or (point == left.point and left.kind == "natural"):
+    if less(point, left.point) or (point == left.point and left.kind == "natural"):
         raise InputError(
             f"{name} must be {'above' if left.kind == 'natural' else 'at least'} {left.point}", name
         )
-    if point > right.point or (point == right.point and right.kind == "natural"):
+    if less(right.point, point) or (point == right.point and right.kind == "natural"):
         raise InputError(
             f"{name} must be {'below' if right.kind == 'natural' else 'at most'} {right.point}", name
         )

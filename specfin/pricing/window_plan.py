@@ -30,16 +30,41 @@ _Rates = Callable[[float], tuple[float, float]]
 
 def is_worthwhile(problem: Problem, bits: int) -> bool:
     """Whether the problem's own functions are costly or a point is remote, and a window is provable."""
+    return _is_costly(problem, bits) and is_provable(problem)
+
+
+def worthwhile(problems: Sequence[Problem], bits: int) -> list[int]:
+    """The places of those that are. What is cheap stays so at later times, and between the same points."""
+    found, cheap = [], set()
+    for i, problem in sorted(enumerate(problems), key=lambda pair: float(pair[1].time)):
+        points = sorted(_points(problem), key=float)
+        if not problem.model.family.left.euler:  # near such an end, an inner point may cost the most
+            del points[1:-1]
+        outline = problem.model, problem.lower, problem.upper, problem.spot, *points
+        if outline in cheap or not _is_costly(problem, bits):
+            cheap.add(outline)
+        elif is_provable(problem):
+            found.append(i)
+    return sorted(found)
+
+
+def _is_costly(problem: Problem, bits: int) -> bool:
     family = problem.model.family
     if family.psi is None or family.left.point != 0 or problem.spot == 0 or not series_of(family):
         return False
     if is_swept(Domain(problem.model, problem.lower, problem.upper)):  # it has contours of its own
         return False
-    return any(_costly_sides(problem, bits)) and is_provable(problem)
+    return any(_costly_sides(problem, bits))
+
+
+def _points(problem: Problem) -> set[Exact]:
+    """The spot, the barriers and the strikes."""
+    points = {problem.lower, problem.upper, *(end for p in problem.payoff for end in (p.start, p.stop))}
+    return {problem.spot, *filter(is_inner, points)}
 
 
 def _terms(problem: Problem, bits: int) -> dict[Exact, float]:
-    """How long the model's series is at the spot, the barriers and the strikes."""
+    """How long the model's series is at each of the problem's points."""
     domain, node = Domain(problem.model), acb(0, bits / float(problem.time))
 
     def length(point: Exact) -> float:
@@ -55,9 +80,11 @@ def _terms(problem: Problem, bits: int) -> dict[Exact, float]:
         a, b, z = argument_sizes(domain, point, node)
         return z > 100 * bits + (a + b) * (a + b)
 
-    points = {problem.lower, problem.upper, *(end for p in problem.payoff for end in (p.start, p.stop))}
-    points = {point for point in points if is_inner(point) and not is_asymptotic(point)}
-    return {point: length(point) for point in {problem.spot, *points}}
+    return {
+        point: length(point)
+        for point in _points(problem)
+        if point == problem.spot or not is_asymptotic(point)
+    }
 
 
 def _costly_sides(problem: Problem, bits: int) -> tuple[bool, bool]:

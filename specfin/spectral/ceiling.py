@@ -14,9 +14,12 @@ from flint import acb, arb, ctx
 
 from specfin.numbers.balls import imaginary
 from specfin.numbers.exact import Exact, ball
+from specfin.spectral.frames.traced import TracedFrames
 from specfin.spectral.green import Domain, Frames
 
 T = TypeVar("T")
+
+_MISSING: Any = object()
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +36,16 @@ class Arithmetic:
         """log(exp(l1) + exp(l2) + ...)."""
         if len(logs) == 1:
             return logs[0]
-        top = self.number(max(float(value) for value in logs))
-        return top + self.log(sum(self.exp(value - top) for value in logs))
+        top = self.number(max(map(float, logs)))
+        return top + self.log(sum(map(self.exp, [value - top for value in logs])))
 
 
 FLOATS = Arithmetic(
-    float, lambda v: math.log(v) if v > 0 else -1e300, lambda v: math.exp(min(v, 700)), math.atan, max
+    float,
+    lambda v: math.log(v) if v > 0 else -1e300,
+    lambda v: math.exp(700 if v > 700 else v),
+    math.atan,
+    max,
 )
 BALLS = Arithmetic(
     arb, lambda v: arb(v).log(), lambda v: arb(v).exp(), lambda v: arb(v).atan(), lambda a, b: arb(a).max(b)
@@ -68,30 +75,32 @@ class Plane:
     def shared(self, make: Callable[..., T], *arguments: Any) -> T:
         """`make(self, *arguments)`, made once."""
         key = make, *arguments
-        if key not in self._shared:
-            self._shared[key] = make(self, *arguments)
-        return self._shared[key]
+        if (known := self._shared.get(key, _MISSING)) is _MISSING:
+            known = self._shared[key] = make(self, *arguments)
+        return known
 
     def reference(self) -> Frames:
         return self.shared(_reference, ctx.prec)
 
     def norm(self, domain: Domain, point: Exact, order: int) -> arb:
         """The L²(m) norm of z -> G(z, point), or of its derivative in `point`, at the reference point."""
-        return self.shared(_norm, domain, point, order, ctx.prec)
+        return self.shared(_norms, domain, point, ctx.prec)[order]
 
 
 def _reference(plane: Plane, bits: int) -> Frames:
-    return Frames(acb(-plane.floor, arb(plane.unit) ** 2))
+    return TracedFrames(acb(-plane.floor, arb(plane.unit) ** 2))
 
 
-def _norm(plane: Plane, domain: Domain, point: Exact, order: int, bits: int) -> arb:
+def _norms(plane: Plane, domain: Domain, point: Exact, bits: int) -> list[arb]:
     # Green's identity: the square of a solution integrates to Im(conj(u) u') / (scale Im s).
     frame = plane.reference()[domain]
-    below = imaginary(frame.left(point).conjugate() * frame.left(point, 1))
-    above = -imaginary(frame.right(point).conjugate() * frame.right(point, 1))
-    left, right = abs(frame.left(point, order)), abs(frame.right(point, order))
-    square = (right * right * below + left * left * above) / domain.solutions.scale(point)
-    return square.nonnegative_part().sqrt() / (abs(frame.wronskian) * plane.unit)
+    lefts, rights = [frame.left(point), frame.left(point, 1)], [frame.right(point), frame.right(point, 1)]
+    below, above = imaginary(lefts[0].conjugate() * lefts[1]), -imaginary(rights[0].conjugate() * rights[1])
+    scale, divisor = domain.solutions.scale(point), abs(frame.wronskian) * plane.unit
+    return [
+        ((right * right * below + left * left * above) / scale).nonnegative_part().sqrt() / divisor
+        for left, right in zip(map(abs, lefts), map(abs, rights), strict=True)
+    ]
 
 
 def short(value: float) -> float:

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import sympy as sp
-from flint import acb, arb, ctx
+from flint import acb, arb, ctx, fmpq
 
 from specfin.models.base import Model
 from specfin.models.family import LEFT_LIMIT, PHI, PSI, RIGHT_LIMIT, WRONSKIAN, End
@@ -61,7 +61,7 @@ class Domain:
             self.family = model.between(lower, upper)
         self.left = self.family.left if lower is None else End(lower, "killing")
         self.right = self.family.right if upper is None else End(upper, "killing")
-        self._values = list(model.values().values())
+        self._functions: dict[Any, Callable[..., Any]] = {}
 
     @cached_property
     def solutions(self) -> Solutions:
@@ -85,11 +85,26 @@ class Domain:
         return self.right if self.upper is None and point == self.right.point else None
 
     def parameters(self) -> list[Any]:
-        return [scalar(value) for value in self._values]
+        return [value if type(value) is fmpq else scalar(value) for value in self._values]
+
+    @cached_property
+    def _values(self) -> list[Any]:
+        """Rational parameters serve at every precision."""
+        return [scalar(value) if value.is_Rational else value for value in self.model.values().values()]
+
+    @cached_property
+    def affine_drift(self) -> tuple[Exact, Exact]:
+        """The drift's intercept and slope, or zeros if it is not affine."""
+        intercept, slope = map(self.model.substitute, self.family.affine_drift or (0, 0))
+        return intercept, slope
 
     def evaluate(self, expr: Any, point: Exact = sp.S.Zero) -> arb:
         """A real expression of the family, at a point."""
-        function = compile_function(sp.sympify(expr), (x, *self.family.parameters))
+        function = self._functions.get(expr)
+        if function is None:
+            function = self._functions[expr] = compile_function(
+                sp.sympify(expr), (x, *self.family.parameters)
+            )
         return acb(function(scalar(point), *self.parameters())).real
 
 
@@ -99,6 +114,7 @@ class StatedSolutions:
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
         self._programs: list[_Program] = []
+        self._coordinates: dict[tuple[Exact, int], arb] = {}
 
     def at(self, s: acb) -> StatedFrame:
         family, batch = self.domain.family, current_batch()
@@ -111,14 +127,19 @@ class StatedSolutions:
         return self._program(self.domain.family.program).scale(point)
 
     def distance(self, start: Exact, stop: Exact) -> arb:
-        coordinate = self.domain.family.liouville_coordinate
-
         def difference() -> arb:  # it cancels where the coordinate's origin is far away
-            return abs(self.domain.evaluate(coordinate, stop) - self.domain.evaluate(coordinate, start))
+            return abs(self._coordinate(stop) - self._coordinate(start))
 
         plain = difference()
         is_blurred = start != stop and plain.is_finite() and shortfall(plain, ctx.prec // 2) > 0
         return sharp(difference) if is_blurred else plain
+
+    def _coordinate(self, point: Exact) -> arb:
+        if (known := self._coordinates.get(key := (point, ctx.prec))) is None:
+            known = self._coordinates[key] = self.domain.evaluate(
+                self.domain.family.liouville_coordinate, point
+            )
+        return known
 
     def _program(self, compiled: Callable[..., Any]) -> _Program:
         bits = ctx.prec

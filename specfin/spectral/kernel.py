@@ -8,7 +8,7 @@ from typing import Protocol
 import sympy as sp
 from flint import acb, arb
 
-from specfin.numbers.exact import Exact
+from specfin.numbers.exact import Exact, less
 from specfin.numbers.loop import escalate, shortfall
 from specfin.spectral.ceiling import Ceiling, Plane
 from specfin.spectral.euler import EulerCeiling
@@ -48,7 +48,7 @@ class GreenKernel:
 
     def __post_init__(self) -> None:
         probes = (self.x, self.x_order), (self.y, self.y_order)
-        low, high = probes if self.x < self.y or self.y == self.domain.right.point else probes[::-1]
+        low, high = probes if less(self.x, self.y) or self.y == self.domain.right.point else probes[::-1]
         # Kernels are looked up at every node, so their hash and layout are worked out once.
         vars(self).update(
             low=low, high=high, end=self.domain.own_end(self.y), _hash=hash((self.domain, probes))
@@ -74,10 +74,9 @@ class GreenKernel:
             high = product.point, 0
 
         def measure() -> tuple[arb, arb, acb]:
-            frame = plane.reference()[self.domain]
-            factor = abs(self._weight() / frame.wronskian)
-            centre = abs(frame.left(*low) * frame.right(*high)) * factor
-            norms = plane.norm(self.domain, *low) * plane.norm(self.domain, *high) * abs(self._weight())
+            frame, weight = plane.reference()[self.domain], abs(self._weight())
+            centre = abs(frame.left(*low) * frame.right(*high) / frame.wronskian) * weight
+            norms = plane.norm(self.domain, *low) * plane.norm(self.domain, *high) * weight
             return centre, norms, frame.wronskian
 
         def lacks(found: tuple[arb, arb, acb]) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from specfin.numbers.errors import InputError, shorten
-from specfin.numbers.exact import Exact
+from specfin.numbers.exact import Exact, less
 from specfin.spectral.green import Domain
 from specfin.spectral.kernel import GreenKernel
 from specfin.spectral.rational import Rational
@@ -36,8 +36,10 @@ Payoff = tuple[Piece, ...]
 
 def within(payoff: Payoff, low: Any, high: Any) -> Payoff:
     """The part of a payoff between two points."""
-    pieces = (replace(piece, start=max(piece.start, low), stop=min(piece.stop, high)) for piece in payoff)
-    return tuple(piece for piece in pieces if piece.start < piece.stop)
+    spans = (
+        (p, low if less(p.start, low) else p.start, high if less(high, p.stop) else p.stop) for p in payoff
+    )
+    return tuple(replace(piece, start=start, stop=stop) for piece, start, stop in spans if less(start, stop))
 
 
 class OutOfReach(InputError):
@@ -82,7 +84,7 @@ def _has_shortcut(domain: Domain, piece: Piece) -> bool:
 
 def _covers(domain: Domain, start: Exact, stop: Exact, spot: Exact) -> bool:
     """A spot counts as just above itself, except at the right end: `GreenKernel` takes the same sides."""
-    return bool(start <= spot < stop or spot == stop == domain.right.point)
+    return (less(spot, stop) and not less(spot, start)) or spot == stop == domain.right.point
 
 
 def leaving(domain: Domain, point: Exact, amount: Rational, spot: Exact, order: int = 0) -> Transform:
@@ -93,9 +95,9 @@ def leaving(domain: Domain, point: Exact, amount: Rational, spot: Exact, order: 
 
 def _affine_resolvent(domain: Domain, piece: Piece, spot: Exact, order: int) -> Transform:
     """Green's identity for a particular solution P of (s - G) P = payoff: docs/bounds/kernels.md."""
-    intercept, growth = (domain.model.substitute(part) for part in domain.family.affine_drift or (0, 0))
+    intercept, growth = domain.affine_drift
     slope = Rational.of(piece.slope, growth)
-    level = Rational.of(piece.constant, 0) + Rational.of(piece.slope * intercept, 0, growth)
+    level = Rational([(piece.constant, (sp.S.Zero,)), (piece.slope * intercept, (sp.S.Zero, growth))])
 
     terms, poles = [], set[Exact]()
     if _covers(domain, piece.start, piece.stop, spot):

@@ -19,14 +19,17 @@ class Rational:
     def __init__(self, parts: Iterable[tuple[Any, Poles]] = ()) -> None:
         merged: dict[Poles, Exact] = {}
         for coefficient, poles in parts:
-            key = tuple(sorted(poles, key=sp.default_sort_key)) if len(poles) > 1 else poles
-            merged[key] = merged.get(key, sp.S.Zero) + coefficient
-        self.parts = [(coefficient, poles) for poles, coefficient in merged.items() if coefficient != 0]
+            if coefficient is not sp.S.Zero:
+                key = tuple(sorted(poles, key=sp.default_sort_key)) if len(poles) > 1 else poles
+                merged[key] = merged[key] + coefficient if key in merged else sp.sympify(coefficient)
+        self.parts = [
+            (coefficient, poles) for poles, coefficient in merged.items() if coefficient is not sp.S.Zero
+        ]
         self._bits, self._scalars = 0, list[tuple[Any, list[Any]]]()
 
     @staticmethod
     def of(coefficient: Any, *poles: Any) -> Rational:
-        return Rational([(coefficient, tuple(sp.sympify(pole) for pole in poles))])
+        return Rational([(coefficient, tuple(map(sp.sympify, poles)))])
 
     def __bool__(self) -> bool:
         return bool(self.parts)
@@ -38,6 +41,8 @@ class Rational:
         return Rational(self.parts + [(-coefficient, poles) for coefficient, poles in other.parts])
 
     def __mul__(self, factor: Any) -> Rational:
+        if (factor := sp.sympify(factor)) is sp.S.One:
+            return self
         return Rational((coefficient * factor, poles) for coefficient, poles in self.parts)
 
     @property

@@ -36,6 +36,8 @@ class Transform:
         self.poles = self.term_poles if poles is None else self.term_poles.intersection(poles)
 
     def __add__(self, other: Transform) -> Transform:
+        if not self.terms:
+            return other
         return Transform(self.terms + other.terms, self.poles | other.poles)
 
     def __mul__(self, factor: Any) -> Transform:

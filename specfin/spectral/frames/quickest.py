@@ -41,7 +41,7 @@ class QuickestSolutions(SteppedSolutions):
         if self._forced != "stated" and (flow := self.taylor.ready(s)):
             return SteppedFrame(self, flow)
         if self._forced == "stepped" or (
-            self._forced is None and self._steps_pay(s) and not self._is_stray(s)
+            self._forced is None and self.steps_pay(s) and not self._is_stray(s)
         ):
             return super().at(s)
         return _Normalised(self.stated.at(s))
@@ -52,7 +52,7 @@ class QuickestSolutions(SteppedSolutions):
     def distance(self, start: Exact, stop: Exact) -> arb:
         return self.stated.distance(start, stop)
 
-    def _steps_pay(self, s: acb) -> bool:
+    def steps_pay(self, s: acb) -> bool:
         """Steps pay for the e-folds between the barriers, special functions for those from their origin."""
         if self._shape is None:
             return False

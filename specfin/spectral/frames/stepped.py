@@ -40,6 +40,10 @@ class SteppedSolutions:
     def at(self, s: acb) -> Frame:
         return SteppedFrame(self, self.taylor.at(s))
 
+    def steps_pay(self, s: acb) -> bool:
+        """They have no rival here."""
+        return True
+
     def along(self, nodes: Many) -> Frame | None:
         """One frame with `Many` values for a run of a contour's nodes, if the first is taken by steps."""
         first = self.at(nodes.items[0])

@@ -7,15 +7,15 @@ trapezoid sum, and Taylor steps carry them all from one strike to the others. Se
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flint import arb, ctx
 
 from specfin.numbers.context import precision
-from specfin.numbers.exact import Exact, ball
+from specfin.numbers.exact import Exact, ball, less
 from specfin.numbers.loop import log2
 from specfin.numbers.many import Many
 from specfin.spectral.frames.stepped import equation_of
@@ -29,7 +29,7 @@ from specfin.spectral.taylor.superposition import Bundle, Superposition
 from specfin.spectral.transform import Term, Transform
 
 _FEWEST_RUNGS = 6
-_STEEPEST = 9  # e-folds in a half-step. Summing first loses about as many bits.
+_STEEPEST = 16  # e-folds in a half-step. Summing first loses about as many bits.
 _GUARD = 8  # in natural logarithms of the tolerance
 _OVERSHOOT = 2  # likewise: a sum whose radius is further above its tolerance is made again, node by node
 
@@ -100,11 +100,12 @@ def _ladders(transforms: list[Transform], fewest: int, rule: Rule) -> dict[Kerne
     """The ladder of each kernel that ends a term, where it has many rungs and few steps."""
     sides: dict[_Side, list[GreenKernel]] = {}
     for kernel in dict.fromkeys(k for t in transforms for term in t.terms for k in term.kernels[-1:]):
-        if type(kernel) is GreenKernel and kernel.y not in (
-            kernel.domain.left.point,
-            kernel.domain.right.point,
+        if (
+            type(kernel) is GreenKernel
+            and less(kernel.domain.left.point, kernel.y)
+            and less(kernel.y, kernel.domain.right.point)
         ):
-            side = _Side(kernel.domain, kernel.x, kernel.x_order, bool(kernel.x < kernel.y))
+            side = _Side(kernel.domain, kernel.x, kernel.x_order, less(kernel.x, kernel.y))
             sides.setdefault(side, []).append(kernel)
     ladders: dict[Kernel, _Ladder] = {}
     disc = first_disc(rule.demands, rule.bits)
@@ -133,45 +134,41 @@ class _Sums:
 
     def __init__(self, rule: Rule, ladders: dict[Kernel, _Ladder], transforms: list[Transform]) -> None:
         self.rule, self.ladders = rule, ladders
-        self._bundle, self._plain = cache(self._make_bundle), cache(self._make_plain)
-        self._superposition = cache(self._make_superposition)
-        self._walked: dict[tuple[_Unit, _Ladder | None], list[Transform]] = {}
-        for term in (term for transform in transforms for term in transform.terms):
-            for _, poles in term.coefficient.parts:
-                if (key := self._split(term, poles)) not in self._walked:
-                    self._walked[key] = _to_walk(*key)
-        self._values = rule.walk([transform for pair in self._walked.values() for transform in pair])
+        self._bundle, self._sum = cache(self._make_bundle), cache(self._make_sum)
+        self._numbers: dict[tuple[_Unit, _Ladder | None], int] = {}
+        self._parts = {t: [part for term in t.terms for part in self._split(term)] for t in transforms}
+        self._units = [(ladder, _to_walk(unit, ladder)) for unit, ladder in self._numbers]
+        self._values = rule.walk([transform for _, walked in self._units for transform in walked])
 
     def of(self, transform: Transform, time: Exact) -> arb:
         total = arb(0)
-        for term in transform.terms:
-            for coefficient, poles in term.coefficient.parts:
-                unit, ladder = self._split(term, poles)
-                if ladder is None:
-                    total += ball(coefficient) * self._plain(unit, time)
-                    continue
-                rung = term.kernels[-1]
-                assert isinstance(rung, GreenKernel)
-                solution = self._superposition(unit, ladder, time)(rung.y, rung.y_order)
-                total += ball(coefficient) * solution / rung.domain.solutions.scale(rung.y)
+        for coefficient, unit, rung in self._parts[transform]:
+            value = self._sum(unit, time)
+            if rung is not None:
+                value = value(rung.y, rung.y_order) / rung.domain.solutions.scale(rung.y)
+            total += ball(coefficient) * value
         return total
 
-    def _split(self, term: Term, poles: Poles) -> tuple[_Unit, _Ladder | None]:
+    def _split(self, term: Term) -> Iterator[tuple[Exact, int, Any]]:
+        """For each part of a term: its coefficient, the number of its unit, and its kernel on a ladder."""
         ladder = self.ladders.get(term.kernels[-1]) if term.kernels else None
-        return _Unit(poles, term.kernels[:-1] if ladder else term.kernels, term.power), ladder
+        kernels, rung = (term.kernels[:-1], term.kernels[-1]) if ladder else (term.kernels, None)
+        for coefficient, poles in term.coefficient.parts:
+            key = _Unit(poles, kernels, term.power), ladder
+            yield coefficient, self._numbers.setdefault(key, len(self._numbers)), rung
 
-    def _make_plain(self, unit: _Unit, time: Exact) -> arb:
-        (transform,) = self._walked[unit, None]
-        return self.rule.sum(self._values[transform], time)
+    def _make_sum(self, unit: int, time: Exact) -> Any:
+        """A unit's trapezoid sum: on a ladder, as a function of the rung."""
+        ladder, walked = self._units[unit]
+        if ladder is None:
+            return self.rule.sum(self._values[walked[0]], time)
+        weights = self.rule.weights(time) * ladder.side.domain.solutions.scale(ladder.anchor)
+        values, slopes = (weights * Many(self._values[transform]) for transform in walked)
+        return Superposition(self._bundle(ladder), values, slopes)
 
     def _make_bundle(self, ladder: _Ladder) -> Bundle:
         k = Many(self.rule.nodes)
         return Bundle(ladder.mesh, k * k - self.rule.plane.floor, ladder.anchor)
-
-    def _make_superposition(self, unit: _Unit, ladder: _Ladder, time: Exact) -> Superposition:
-        weights = Many(self.rule.weights(time)) * ladder.side.domain.solutions.scale(ladder.anchor)
-        values, slopes = (weights * Many(self._values[transform]) for transform in self._walked[unit, ladder])
-        return Superposition(self._bundle(ladder), values, slopes)
 
 
 def _to_walk(unit: _Unit, ladder: _Ladder | None) -> list[Transform]:

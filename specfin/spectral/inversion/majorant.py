@@ -14,7 +14,7 @@ from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import escalate, log2, shortfall
 from specfin.spectral import remote
 from specfin.spectral.ceiling import BALLS, FLOATS, Arithmetic, Ceiling, EndFactor, Plane
-from specfin.spectral.transform import Term, Transform
+from specfin.spectral.transform import Transform
 
 # The share of the Gaussian decay that is set against the growth of one or two end factors.
 _END_SHARE = 0.875
@@ -25,14 +25,35 @@ LARGEST_LOG = 1e13
 @dataclass
 class _TermSize:
     ceilings: list[Ceiling]
-    products: list[EndFactor]
-    parts: dict[Arithmetic, list[tuple[Any, list[Any]]]]  # log |coefficient|, and k² at each pole
-    power: int
-    is_vast: bool
+    parts: dict[Arithmetic, list[tuple[Any, list[int]]]]  # log |coefficient|, and the places of its poles
 
-    @property
-    def degree(self) -> int:
-        return sum(ceiling.degree for ceiling in self.ceilings) + 2 * self.power
+
+@dataclass(eq=False)
+class _Size:
+    """Terms that share one Gaussian: they have the same degree in k, and the same end factors."""
+
+    degree: int
+    products: tuple[EndFactor, ...]
+    is_vast: bool
+    terms: list[_TermSize]
+
+
+class _Gaps(dict[tuple[float, float, Arithmetic], list[Any]]):
+    """For kappa and start, the logarithm of a floor for each |s - pole| on k = kappa + i u, u >= start."""
+
+    def __init__(self, plane: Plane, poles: tuple[Exact, ...]) -> None:
+        squares = [ball(pole) + plane.floor for pole in poles]
+        self._squares = {BALLS: squares, FLOATS: list(map(float, squares))}  # k² at each pole
+
+    def __missing__(self, key: tuple[float, float, Arithmetic]) -> list[Any]:
+        kappa, start, on = key
+        real, logs = on.number(kappa), []
+        square = real * real
+        for pole in self._squares[on]:
+            # |k² - pole| is at least its imaginary part, and at least its value at u = 0 or else kappa².
+            gap = abs(square - pole) if pole > 0 else square if pole <= 0 else abs(square - abs(pole))
+            logs.append(on.log(on.max(gap, 2 * real * start)))
+        return self.setdefault(key, logs)
 
 
 class Majorant:
@@ -40,8 +61,10 @@ class Majorant:
 
     def __init__(self, transform: Transform, plane: Plane) -> None:
         self.transform, self.plane = transform, plane
-        self.sizes = [_term_size(term, plane) for term in transform.terms]
+        poles = tuple(transform.term_poles)
+        self._gaps, self.sizes = plane.shared(_Gaps, poles), _sizes(transform, poles, plane)
         self.has_end = any(size.products for size in self.sizes)
+        self._levels: dict[tuple[_Size, float, float, Arithmetic], Any] = {}
 
     def line(self, kappa: float, time: Any, on: Arithmetic) -> Any:
         """(1/π) ∫ |exp(k² time) F k| du along the whole line k = kappa + i u."""
@@ -67,10 +90,11 @@ class Majorant:
         reach = (square + radius).sqrt() + self.plane.unit
         total = arb(0)
         for size in self.sizes:
-            coefficient = sum(level.exp() / radius ** len(poles) for level, poles in size.parts[BALLS])
-            level = sum((ceiling.level(kappa, BALLS) for ceiling in size.ceilings), arb(0))
-            level += sum(product.near_axis(square, radius) for product in size.products)
-            total += coefficient * level.exp() * reach**size.degree
+            ends = sum(product.near_axis(square, radius) for product in size.products)
+            for term in size.terms:
+                coefficient = sum(level.exp() / radius ** len(poles) for level, poles in term.parts[BALLS])
+                level = sum((ceiling.level(kappa, BALLS) for ceiling in term.ceilings), arb(ends))
+                total += coefficient * level.exp() * reach**size.degree
         return total
 
     def guess(self) -> float:
@@ -78,25 +102,17 @@ class Majorant:
         return self.plane.shared(_size_at_reference, self.transform)
 
     def _gaussian(
-        self, size: _TermSize, kappa: float, start: float, time: Any, on: Arithmetic
+        self, size: _Size, kappa: float, start: float, time: Any, on: Arithmetic
     ) -> tuple[Any, Any]:
-        """(level, decay) with |exp(k² time) k term| <= exp(level - decay u²) for u >= start."""
+        """(level, decay) with |exp(k² time) k terms| <= exp(level - decay u²) for u >= start."""
         if size.is_vast and on is FLOATS:
             with precision(2 * self.plane.bits):
                 level, decay = self._gaussian(size, kappa, start, arb(time), BALLS)
             return float(level), float(decay)
         real, height = on.number(kappa), on.number(start)
-        square = real * real
-        parts = []
-        for level, poles in size.parts[on]:
-            for pole in poles:
-                # |k² - pole| is at least its imaginary part, and at least its value at u = 0 or else kappa².
-                gap = abs(square - pole) if pole > 0 else square if pole <= 0 else abs(square - abs(pole))
-                level = level - on.log(on.max(gap, 2 * real * height))
-            parts.append(level)
-        level, decay = on.log_sum(parts) + square * time, time
-        for ceiling in size.ceilings:
-            level += ceiling.level(kappa, on)
+        if (level := self._levels.get(key := (size, kappa, start, on))) is None:
+            level = self._levels[key] = self._level(size, kappa, start, on)
+        level, decay = level + real * real * time, time
         for product in size.products:
             level += product.growth(kappa, start, _END_SHARE * time / len(size.products), on)
             decay = (1 - _END_SHARE) * time
@@ -105,6 +121,17 @@ class Majorant:
         touch = on.max(height * height, power / decay)
         reach = (real + self.plane.unit) ** 2 + touch
         return level + power * (on.log(reach) - touch / reach) / 2, decay - power / (2 * reach)
+
+    def _level(self, size: _Size, kappa: float, start: float, on: Arithmetic) -> Any:
+        """The terms' coefficients times their kernels' constants, for u >= start. All times share it."""
+        gaps, logs = self._gaps[kappa, start, on], []
+        for term in size.terms:
+            kernels = sum([ceiling.level(kappa, on) for ceiling in term.ceilings])
+            for level, poles in term.parts[on]:
+                for pole in poles:
+                    level = level - gaps[pole]
+                logs.append(level + kernels)
+        return on.log_sum(logs)
 
 
 def _size_at_reference(plane: Plane, transform: Transform) -> float:
@@ -115,17 +142,21 @@ def _size_at_reference(plane: Plane, transform: Transform) -> float:
     return log2(value) * math.log(2) + 2 * math.log(plane.unit)
 
 
-def _term_size(term: Term, plane: Plane) -> _TermSize:
-    ceilings = [ceiling for kernel in term.kernels for ceiling in plane.shared(remote.ceilings, kernel)]
-    products = [ceiling.product for ceiling in ceilings if ceiling.product]
-    if len(products) > 2:
-        raise InputError("a claim that both starts and ends on the boundary is not supported", "spot")
-    # |s| = |k² - floor| is at most this times |k + unit|².
-    stretch = (1 + abs(plane.floor) / arb(plane.unit) ** 2) ** term.power
-    parts = [
-        ((ball(c) * stretch).abs_upper().log(), [ball(pole) + plane.floor for pole in poles])
-        for c, poles in term.coefficient.parts
-    ]
-    floats = [(float(level), [float(pole) for pole in poles]) for level, poles in parts]
-    is_vast = any(ceiling.level(plane.unit, FLOATS) > LARGEST_LOG for ceiling in ceilings)
-    return _TermSize(ceilings, products, {BALLS: parts, FLOATS: floats}, term.power, is_vast)
+def _sizes(transform: Transform, poles: tuple[Exact, ...], plane: Plane) -> list[_Size]:
+    groups: dict[tuple[int, tuple[EndFactor, ...], bool], list[_TermSize]] = {}
+    for term in transform.terms:
+        ceilings = [ceiling for kernel in term.kernels for ceiling in plane.shared(remote.ceilings, kernel)]
+        products = tuple(ceiling.product for ceiling in ceilings if ceiling.product)
+        if len(products) > 2:
+            raise InputError("a claim that both starts and ends on the boundary is not supported", "spot")
+        # |s| = |k² - floor| is at most this times |k + unit|².
+        stretch = (1 + abs(plane.floor) / arb(plane.unit) ** 2) ** term.power if term.power else 1
+        parts = [
+            ((ball(c) * stretch).abs_upper().log(), list(map(poles.index, own)))
+            for c, own in term.coefficient.parts
+        ]
+        size = _TermSize(ceilings, {BALLS: parts, FLOATS: [(float(level), own) for level, own in parts]})
+        degree = sum(ceiling.degree for ceiling in ceilings) + 2 * term.power
+        is_vast = any(ceiling.level(plane.unit, FLOATS) > LARGEST_LOG for ceiling in ceilings)
+        groups.setdefault((degree, products, is_vast), []).append(size)
+    return [_Size(*key, terms) for key, terms in groups.items()]

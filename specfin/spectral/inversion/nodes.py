@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import takewhile
+from itertools import accumulate, repeat, takewhile
 from operator import mul, sub
 from typing import cast
 
-from flint import acb, arb, ctx
+from flint import acb, acb_poly, arb, ctx
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
@@ -29,6 +29,7 @@ _LEAST_BITS = 40
 _DEMANDS = 24
 _LONGEST_RUN = 48
 _FEW_POINTS = 3
+_BLOCK = 8
 
 
 class Rule:
@@ -41,7 +42,6 @@ class Rule:
         self._goals: dict[Transform, list[Goal]] = {}
         for goal in goals:
             self._goals.setdefault(goal.majorant.transform, []).append(goal)
-        self._weights: dict[Exact, list[acb]] = {}
         height = max(goal.excess(contour.centre) for goal in (goals[0], goals[-1])) / _LN2
         usual = ctx.prec + ctx.prec // 6 + 16  # a ceiling may be far too high
         self.bits = math.ceil(max(_LEAST_BITS, min(height + _SPARE_BITS, usual)))
@@ -77,17 +77,29 @@ class Rule:
         chosen = dict.fromkeys(last * i // _DEMANDS for i in range(_DEMANDS + 1))
         return [Demand(1.001 * abs(complex(self.nodes[n]) ** 2 - floor), self._spared(n)) for n in chosen]
 
-    def weights(self, time: Exact) -> list[acb]:
+    def weights(self, time: Exact) -> Many:
         """(2 step / π) k exp(k² time) at each node."""
-        if time not in self._weights:
-            tick()
-            with precision(self.bits + math.ceil(log2(self.nodes[-1] ** 2 * self._longest + 2))):
-                span, factor = ball(time), 2 * self.contour.step / arb.pi()
-                self._weights[time] = [(k * k * span).exp() * k * factor for k in self.nodes]
-        return self._weights[time]
+        tick()
+        with precision(self.bits + self._guard):
+            k = Many(self.nodes)
+            return Many(map(acb.exp, k * k * ball(time))) * k * (2 * self.contour.step / arb.pi())
 
     def sum(self, values: Sequence[acb], time: Exact) -> arb:
-        return sum(map(mul, self.weights(time), values), acb(0)).real
+        """Re Σ weight · value. The weights are a real Gaussian in n, times k and the powers of one phase."""
+        tick()
+        count, step = len(self.nodes), self.contour.step
+        with precision(ctx.prec + self._guard + 2 * count.bit_length()):
+            span = ball(time)
+            ratio = (-2 * span * step * step).exp()
+            gaussian = accumulate(accumulate(repeat(ratio, count - 1), mul), mul, initial=arb(1))
+            terms = list(map(mul, map(mul, self.nodes, values), gaussian))
+            phase = acb(0, 2 * span * self.contour.centre * step).exp()
+            total = _power_sum(terms, phase) * (self.nodes[0] ** 2 * span).exp()
+            return total.real * (2 * step) / arb.pi()
+
+    @cached_property
+    def _guard(self) -> int:
+        return math.ceil(log2(self.nodes[-1] ** 2 * self._longest + 2))
 
     def _spared(self, n: int) -> float:
         """The weights fall as exp(-u² time), and so a node needs this many bits fewer than the first."""
@@ -134,6 +146,12 @@ class Rule:
             min([goal.tolerance - square.real * goal.time for goal in goals]) / _LN2 - weight
             for goals in self._goals.values()
         ]
+
+
+def _power_sum(terms: list[acb], base: acb) -> acb:
+    """Σ terms[n] base^n, by Horner's rule in blocks: each of its steps may widen a ball by half a bit."""
+    blocks = [acb_poly(terms[n : n + _BLOCK]) for n in range(0, len(terms), _BLOCK)]
+    return sum((block(base) * base ** (n * _BLOCK) for n, block in enumerate(blocks)), acb(0))
 
 
 def _lacking(values: Sequence[acb], allowed: list[float]) -> float:

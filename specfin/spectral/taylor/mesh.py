@@ -14,7 +14,7 @@ from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError, PrecisionError
-from specfin.numbers.exact import Exact, ball, rational
+from specfin.numbers.exact import Exact, ball, less, rational
 from specfin.numbers.loop import log2, sharp
 from specfin.spectral.frames.batch import Demand
 from specfin.spectral.taylor.crossing import Crossing, error_power
@@ -164,6 +164,7 @@ class Mesh:
         self._rights = [step.right for step in self.steps]
         self.rate = max(step.rate for step in self.steps)
         self._places: dict[tuple[Exact, bool], Place] = {}
+        self._located: dict[Exact, tuple[int, arb, arb]] = {}
         self.crosses = bool(knots) and len(self.steps) <= _MOST_CROSSED
         if demands:
             self._fit(demands)
@@ -228,9 +229,16 @@ class Mesh:
 
     def index(self, point: Exact) -> int:
         """The first step that holds `point`."""
-        if not self.steps[0].left <= point <= self.steps[-1].right:
+        if less(point, self.steps[0].left) or less(self.steps[-1].right, point):
             raise InputError(f"{point} is not between {self.steps[0].left} and {self.steps[-1].right}")
-        return bisect_left(self._rights, point)
+        return bisect_left(self._rights, True, key=lambda right: not less(right, point))
+
+    def locate(self, point: Exact) -> tuple[int, arb, arb]:
+        """The step that holds a point, its t there, and dt/dx."""
+        if (found := self._located.get(point)) is None:
+            index = self.index(point)
+            found = self._located[point] = index, *self.steps[index].coordinate(point)
+        return found
 
     def place(self, point: Exact, from_above: bool = False) -> Place:
         """Where two steps meet, it is in the lower one unless it is reached `from_above`."""

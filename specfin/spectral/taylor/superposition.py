@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache
-
-from flint import acb_mat, arb, arb_poly
+from flint import acb, acb_mat, acb_poly, arb, arb_poly
 
 from specfin.numbers.context import tick
 from specfin.numbers.exact import Exact
@@ -13,13 +11,14 @@ from specfin.spectral.taylor.flow import Flow, times
 from specfin.spectral.taylor.mesh import Mesh
 from specfin.spectral.taylor.samples import ManyPowers
 
+_I = acb(0, 1)
+
 
 class Bundle:
     """The flow from `start` at many s, on a mesh without a source."""
 
     def __init__(self, mesh: Mesh, nodes: Many, start: Exact) -> None:
         self.mesh, self._start, self._flow = mesh, mesh.place(start), Flow(mesh, nodes)
-        self.locate = cache(self._locate)
 
     def polynomial(self, index: int, values: Many, slopes: Many) -> tuple[arb_poly, arb_poly]:
         """In t, the value and the slope on a step of Re Σ u, for the values and slopes of u at `start`."""
@@ -33,11 +32,6 @@ class Bundle:
         total, error = series.combination(moments), (unit + other) * series.slope_error
         return total + error / series.local.rate, total.derivative() + error
 
-    def _locate(self, point: Exact) -> tuple[int, arb, arb]:
-        """The step that holds a point, its t there, and dt/dx."""
-        index = self.mesh.index(point)
-        return index, *self.mesh.steps[index].coordinate(point)
-
 
 class Superposition:
     """Re Σ u, for one solution u at each s of a bundle, from their values and slopes at its start."""
@@ -47,8 +41,29 @@ class Superposition:
         self._steps: dict[int, tuple[arb_poly, arb_poly]] = {}
 
     def __call__(self, point: Exact, order: int = 0) -> arb:
-        index, t, stretch = self._bundle.locate(point)
+        index, t, stretch = self._bundle.mesh.locate(point)
         if index not in self._steps:
             self._steps[index] = self._bundle.polynomial(index, *self._data)
         value, slope = self._steps[index]
         return slope(t) * stretch if order else value(t)
+
+
+class Trace:
+    """At one s, the solution that leaves `start` from 0 with a given slope."""
+
+    def __init__(self, mesh: Mesh, s: acb, start: Exact, slope: arb) -> None:
+        self._bundle, self._slope = Bundle(mesh, Many([s]), start), acb(slope)
+        self._steps: dict[int, list[acb_poly]] = {}
+
+    def __call__(self, point: Exact) -> tuple[acb, acb]:
+        """Its value and its slope."""
+        index, t, stretch = self._bundle.mesh.locate(point)
+        if index not in self._steps:
+            real, imaginary = (  # Im u = Re(-i u)
+                self._bundle.polynomial(index, Many([0]), Many([self._slope * turn])) for turn in (1, -_I)
+            )
+            self._steps[index] = [
+                acb_poly(a) + acb_poly(b) * _I for a, b in zip(real, imaginary, strict=True)
+            ]
+        value, slope = self._steps[index]
+        return value(t), slope(t) * stretch
