@@ -5,6 +5,7 @@ import math
 import pytest
 import sympy as sp
 from flint import acb, arb
+from mpmath import mp, mpf
 
 import specfin as sf
 from specfin.numbers.context import precision
@@ -14,6 +15,7 @@ from specfin.spectral import spectrum
 from specfin.spectral.ceiling import BALLS, Plane
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.inversion.probe import lowest, steady_level
+from specfin.spectral.inversion.residue import circle_from_axis
 from specfin.spectral.payoff import leaving
 from specfin.spectral.rational import Rational
 from specfin.spectral.sources.piled import Piled
@@ -105,3 +107,35 @@ def test_a_knock_in_under_a_drift_is_the_vanilla_less_the_knock_out():
     knocked_in, out = (sf.evaluate(vanilla | {"lower": "0.09511", "knock": knock}) for knock in ("in", "out"))
     with precision(200):
         assert (knocked_in.ball + out.ball).overlaps(sf.evaluate(vanilla, method="closed-form").ball)
+
+
+def test_a_hitting_kernel_is_largest_at_the_left_of_a_circle():
+    transform = leaving(Domain(STEADY_GBM, R(1, 2), R(2)), R(2), Rational.of(1, 0), R(1))
+    with precision(Plane.bits):
+        radius = arb(4)
+        ceiling = circle_from_axis(transform, Plane(arb(100), 1), R(0), radius)
+        points = [radius * acb(j / 8).exp_pi_i() for j in range(9)]
+        sizes = [abs(sharp(lambda s=s: transform.value(Frames(s.mid())), 8)) for s in points]
+    assert all(size < ceiling for size in sizes) and sizes[-1] > ceiling / 2
+
+
+def test_a_double_pole_where_the_solutions_are_dependent():
+    case = {"model": "wong", "nu": -1, "spot": "1.8", "claim": "capped-call", "strike": "7.4", "maturity": 2}
+    case |= {"lower": "0.45", "upper": "7.83"}
+    equation = {"model": "custom", "drift": "1", "vol": "2*x", "nu": None}
+    assert sf.evaluate(case, method="laplace").ball.overlaps(sf.evaluate(case | equation).ball)
+
+
+@pytest.mark.slow
+def test_a_cap_that_is_all_but_sure_to_be_reached_pays_its_perpetual_value():
+    case = cir(5, "0.3", "0.044", lower="0.0398", upper="0.081")
+    capped = sf.evaluate(case | {"claim": "capped-call", "strike": "0.044", "maturity": "1.1"})
+    with mp.workdps(50):
+        kappa, theta, sigma = 5, mpf("0.3"), mpf("0.02")
+        gamma, b = mp.sqrt(kappa**2 + 2 * sigma**2), 2 * kappa * theta / sigma**2
+
+        def psi(r):
+            front = mp.exp((kappa - gamma) * r / sigma**2)
+            return front * mp.hyp1f1(b * (gamma - kappa) / (2 * gamma), b, 2 * gamma * r / sigma**2)
+
+        assert abs(mpf(capped) / (mpf("0.037") * psi(mpf("0.044")) / psi(mpf("0.081"))) - 1) < 1e-29

@@ -9,6 +9,7 @@ import math
 
 from flint import acb, arb
 
+from specfin.models.base import Model
 from specfin.numbers.exact import Exact
 from specfin.numbers.loop import log2, sharp
 from specfin.spectral.ceiling import FLOATS, Ceiling, Constant, Plane
@@ -32,7 +33,7 @@ def factored(plane: Plane, kernel: GreenKernel) -> list[Ceiling]:
     """The ceilings of a kernel at each of the two points, and that of the way between them."""
     domain, ((low, low_order), (high, high_order)) = kernel.domain, kernel.probes
     weight = domain.solutions.scale(high if kernel.y == low else low)
-    found: list[Ceiling] = [Constant(weight, plane.shared(_Stretch, domain, low, high))]
+    found: list[Ceiling] = [Constant(weight, plane.shared(_Stretch, domain.model, low, high))]
     if high != domain.upper:
         found.append(GreenKernel(domain, high, high, high_order, 0).ceiling(plane))
     if low != domain.lower:
@@ -68,7 +69,8 @@ def _is_slack(plane: Plane, kernel: GreenKernel, ceiling: Ceiling) -> bool:
     if type(kernel.domain) is not Domain or kernel.domain.family.psi is None or not ceiling.centre > 0:
         return False
     slack = (log2(ceiling.norms) - log2(ceiling.centre)) * math.log(2) - float(ceiling.distance) * plane.unit
-    if slack < _MOST_SLACK:
+    # Under a floor so high the whole way is swift, and the table would be costly.
+    if slack < max(_MOST_SLACK, float(plane.floor) * plane.time / 8):
         return False
     kappa = _least_at(plane, ceiling)
     value = sharp(lambda: kernel.value(Frames(acb(arb(kappa) ** 2 - plane.floor))), 1)
@@ -78,8 +80,9 @@ def _is_slack(plane: Plane, kernel: GreenKernel, ceiling: Ceiling) -> bool:
 class _Stretch(Product):
     """E is the solution that leaves 0 at `low` with the slope of the scale function, at `high`."""
 
-    def __init__(self, plane: Plane, domain: Domain, low: Exact, high: Exact) -> None:
-        self.domain, self.low, self.high = domain, low, high
+    def __init__(self, plane: Plane, model: Model, low: Exact, high: Exact) -> None:
+        # E knows nothing of barriers, and its table runs far past where Taylor steps pay.
+        self.domain, self.low, self.high = Domain(model), low, high
         super().__init__(plane)
 
     def value(self, s: acb) -> acb:

@@ -39,7 +39,7 @@ def chernoff(ends: Transform, time: Exact, wanted: float) -> arb:
 
     A kernel that is the transform of a measure of one sign puts at most exp(c time) |K(c)| on [0, time].
     """
-    if not all(_has_one_sign(kernel) for term in ends.terms for kernel in term.kernels):
+    if not all(has_one_sign(kernel) for term in ends.terms for kernel in term.kernels):
         return arb.pos_inf()
     with precision(64):
         if not all(domain.evaluate(domain.family.bottom) > -1 / ball(time) for domain in ends.domains):
@@ -79,7 +79,8 @@ def _ends_outside(kernel: object) -> bool:
     return isinstance(kernel, GreenKernel) and kernel.domain.own_end(kernel.y) is not None
 
 
-def _has_one_sign(kernel: object) -> bool:
+def has_one_sign(kernel: object) -> bool:
+    """Whether a kernel is the Laplace transform of a measure of one sign."""
     if not isinstance(kernel, GreenKernel) or kernel.x_order:
         return False
     return kernel.y_order == 0 or kernel.y in (kernel.domain.left.point, kernel.domain.right.point)

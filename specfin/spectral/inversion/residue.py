@@ -10,16 +10,37 @@ from flint import acb, arb, ctx
 from specfin.numbers.balls import imaginary
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball, rational
-from specfin.numbers.loop import escalate, log2, sharp, shortfall
+from specfin.numbers.loop import GUARD_BITS, escalate, log2, sharp, shortfall
 from specfin.spectral.ceiling import Plane
 from specfin.spectral.green import Frames
+from specfin.spectral.inversion.ends import has_one_sign
 from specfin.spectral.inversion.majorant import Majorant
 from specfin.spectral.transform import Transform
+
+_USUAL_BITS = 60  # a ceiling further from 1 than this may be far too high
+_BEYOND = 1.0371  # radii: no round number, at which psi and phi might be dependent
 
 
 def _beside(plane: Plane, pole: Exact, offset: Exact, bits: int) -> Frames:
     """The frames just off a pole, which the transforms of a plane share."""
     return Frames(acb(ball(pole), ball(offset)))
+
+
+def circle_from_axis(transform: Transform, plane: Plane, pole: Exact, radius: arb) -> arb:
+    """As `Majorant.circle`, from |K(s)| <= |K(c)| for Re s >= c. Infinite unless each kernel has one sign."""
+    c = (ball(pole) - _BEYOND * radius).lower()
+    kernels = [kernel for term in transform.terms for kernel in term.kernels]
+    if not (all(map(has_one_sign, kernels)) and c + plane.floor > arb(plane.edge) ** 2):
+        return arb.pos_inf()
+
+    def bound() -> arb:
+        frames, total = Frames(acb(c)), arb(0)
+        for term in transform.terms:
+            size = sum(abs(ball(number)) / radius ** len(poles) for number, poles in term.coefficient.parts)
+            total += size * math.prod(abs(frames[kernel]) for kernel in term.kernels)
+        return total
+
+    return escalate(bound, lambda total: shortfall(total, 2), ctx.prec).abs_upper()
 
 
 def principal_part(majorant: Majorant, pole: Exact, tolerance: float) -> tuple[arb, arb]:
@@ -37,12 +58,20 @@ def principal_part(majorant: Majorant, pole: Exact, tolerance: float) -> tuple[a
         room = sharp(lambda: ball(pole) + plane.floor - arb(plane.edge) ** 2, 8)
         radius = min(gap.abs_lower() for gap in (*gaps, room, arb(plane.unit) ** 2)) / 4
         ceiling = Majorant(transform, plane).circle(pole, radius).abs_upper()
+        if abs(log2(ceiling * radius)) > _USUAL_BITS:
+            ceiling = ceiling.min(circle_from_axis(transform, plane, pole, radius)).abs_upper()
 
     def compute() -> tuple[arb, arb]:
-        # The error falls as the offset squared, and rounding grows as its inverse, or worse.
+        # The error falls as the offset squared. Rounding grows as its inverse, or as a higher power at a
+        # double pole and where psi and phi are nearly dependent.
         offset = (radius * arb(2) ** -(ctx.prec // 3 + 1)).lower()
-        value = transform.value(plane.shared(_beside, pole, rational(offset), ctx.prec))
-        error = arb(0, (2 * ceiling * offset**2).abs_upper())
+        error, most = arb(0, (2 * ceiling * offset**2).abs_upper()), ctx.prec
+        allowed = max(log2(error / radius) + GUARD_BITS, tolerance - 2) - log2(offset)
+        value = escalate(
+            lambda: transform.value(plane.shared(_beside, pole, rational(offset), ctx.prec)),
+            lambda found: min(log2(found.rad()) - allowed, most) if ctx.prec < 2 * most else 0,
+            most,
+        )
         simple = -offset * imaginary(value) + error / radius
         return simple, -(offset**2) * value.real + error if double else arb(0)
 
