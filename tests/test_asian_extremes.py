@@ -180,11 +180,8 @@ def test_the_tail_integral_against_the_contour_and_with_too_few_nodes(text, monk
 )
 def test_a_late_passage_against_another_route(text, monkeypatch):
     found = price(text)
-    if "0.0128" in text:
-        monkeypatch.setattr(asian_far, "_TAIL_SHARE", 0)
-    else:
-        monkeypatch.setattr(vertical, "_FROM_INSIDE", math.inf)
-        monkeypatch.setattr(laplace, "far_out", lambda problem: None)
+    monkeypatch.setattr(vertical, "_FROM_INSIDE", math.inf)
+    monkeypatch.setattr(laplace, "far_out", lambda problem: None)
     assert agree(found, price(text, 12), 11)
 
 
@@ -228,10 +225,32 @@ def test_the_ceiling_for_u_holds_at_any_tilt_and_is_sharp_at_the_steepest(a, c, 
         truth = abs(acb(a).gamma() * acb(z).hypgeom_u(a, 2 * a + c)).log()
     with precision(100):
         excess = [
-            hyperbola.log_ceiling(arb(a.real), arb(c), arb(z), tilt) - (arb.pi() / 2 + tilt) * a.imag - truth
+            hyperbola.Hyperbola(arb(a.real), arb(c), arb(z), tilt).ceiling(a.imag) - truth
             for tilt in (hyperbola.steepest_tilt(a, c, z), -1.5, 0, 0.7, 1.56)
         ]
         assert all(e > 0 for e in excess) and excess[0] < 12
+
+
+@pytest.mark.parametrize(
+    ("a", "c", "z"), [(2.5 + 3j, 2, 0.3), (40 + 440j, -3, 900), (130 + 60j, -240, 500), (4 + 9j, 90, 1e9)]
+)
+@pytest.mark.parametrize(("depth", "longer", "shorter"), [(60, 1, 0), (60, 4, 0), (60, 1, 45), (3, 1, 0)])
+def test_the_fourier_sum_holds_u_also_with_too_few_terms(a, c, z, depth, longer, shorter, monkeypatch):
+    rule, spacing = hyperbola.Hyperbola._rule, a.imag / 20.5
+
+    def starved(self, spacing, period, edges, depth):
+        return rule(self, spacing, -(-period // longer), edges, depth - shorter)
+
+    monkeypatch.setattr(hyperbola.Hyperbola, "_rule", starved)
+    with precision(200):
+        path = hyperbola.Hyperbola(arb(a.real), arb(c), arb(z), hyperbola.steepest_tilt(a, c, z))
+        values = path.values(spacing, {a.imag: depth})
+        found = {n: values(n) for n in (17, 20)}
+    with precision(5000):
+        for n, value in found.items():
+            top = acb(a.real, arb(spacing) * (n + 0.5))
+            assert value.is_finite() and value.contains(top.gamma() * acb(z).hypgeom_u(top, 2 * top + c))
+    assert (found[20].rel_accuracy_bits() > 60) == ((depth, longer, shorter) == (60, 1, 0))
 
 
 @pytest.mark.parametrize("a", [acb(300), acb(500, 480), acb(40, -30), acb(9000, 100), acb(350, 700)])

@@ -17,8 +17,7 @@ from specfin.pricing.problem import Problem, shared_domains
 _LN2 = math.log(2)
 _LEAST_STRIKE = 1e-100  # floats plan the tail integral
 _UNLIKELY = 2.0**-30  # a put that pays more often loses few digits on a contour
-_TAIL_SHARE = 0.75  # of a put's leading zeros, that the tail integral must account for without cancelling
-_FEW_ZEROS = 90  # in natural logarithms: a contour that cancels no more is quicker than a costly tail
+_FEW_ZEROS = 80  # sets the price, near exp(-40), below which the tail integral is the quicker
 _OVERSIZE = 16  # about how far the logarithm of that integral's ceiling is above the put's
 
 
@@ -51,9 +50,11 @@ def _forward(problem: Problem, error: arb) -> Enclosure | None:
 def _tail(put: Put, chance: arb) -> Enclosure | None:
     tail = Tail(put)
     zeros, own_zeros = -log2(chance) * _LN2, float(ball(put.strike).log() - tail.size)
-    if not own_zeros + _OVERSIZE > _TAIL_SHARE * zeros or (tail.is_costly and zeros < _FEW_ZEROS):
+    # A contour cancels all the zeros, unless the put needs a fall that is short of time.
+    affordable = zeros / 10 if put.start - put.strike > put.time else 2 * zeros - _FEW_ZEROS
+    if not zeros - own_zeros < affordable:
         return None
-    return tail(max(zeros - own_zeros, 0) + _OVERSIZE + (ctx.prec - 6) * _LN2)
+    return tail(max(1.08 * zeros - own_zeros, 0) + _OVERSIZE + (ctx.prec - 6) * _LN2)
 
 
 def _chance_below(nu: arb, start: arb, level: arb, time: arb) -> arb:

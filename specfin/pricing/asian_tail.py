@@ -9,8 +9,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from flint import acb, arb
@@ -18,13 +17,10 @@ from flint import acb, arb
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import Enclosure, log2
-from specfin.special.hyperbola import log_ceiling, steepest_tilt
-from specfin.special.kernels import kummer_u
-from specfin.spectral.inversion.vertical import node_value
+from specfin.special.hyperbola import Hyperbola, steepest_tilt
 
 _LN2 = math.log(2)
 _BOUND_BITS = 64
-_SHORT_Z = 100
 # A ceiling's logarithm rises at about this rate in Im m, and may rise by `_SLACK` across a cell.
 _SLOPE, _SLACK = 6, 10
 # The centre's and the right edge's distance from the left edge, in widths of the Gaussian.
@@ -44,29 +40,41 @@ class Put(NamedTuple):
         """(n, z) for each factor z^a U(a + n, b, z) of the integrand."""
         return [(n, 1 / ball(2 * point)) for n, point in ((2, self.strike), (0, self.start)) if point != 0]
 
-    def integrand(self, m: acb) -> acb:
-        """g(m), where the put is exp(`log_front`) (1/2πi) ∫ g dm, and s = 2m² - nu²/2."""
-        nu = ball(self.nu)
-        a, b = m + nu / 2, 1 + 2 * m
-        value = m * (2 * m * m * ball(self.time)).exp() * a.cos_pi() * a.gamma() * (b - a).rgamma()
-        return math.prod((z**a * kummer_u(a + n, b, acb(z)) for n, z in self.factors), start=value)
-
     def log_front(self) -> arb:
+        """The put is exp(this) (1/2πi) ∫ g dm, where s = 2m² - nu²/2."""
         nu, z = ball(self.nu), 1 / ball(2 * self.strike)
         return -(nu + 1) * z.log() - z - nu * nu * ball(self.time) / 2
 
 
 class _Line:
-    """Ceilings for log |g| on m = `real` + i v, v >= 0."""
+    """g and its ceilings on m = `real` + i v, v >= 0. Its parameters are kept to `bits` bits."""
 
-    def __init__(self, put: Put, real: float) -> None:
-        self.put, self.real, self.nu, self.time = put, real, ball(put.nu), ball(put.time)
-        self.peak = self._saddle()
-        a = self.real + self.nu / 2
-        self._level, self._fall = 2 * self.time * real * real - (a * (a + 1)).log(), arb(0)
-        for (n, z), tilt in zip(put.factors, self._tilts(self.peak), strict=True):
-            self._level += a * z.log() + log_ceiling(a + n, 1 - self.nu - 2 * n, z, tilt)
-            self._fall += arb.pi() / 2 + tilt
+    def __init__(self, put: Put, real: float, bits: int) -> None:
+        self.put, self.real = put, real
+        with precision(bits):
+            self.nu, self.time, self._factors = ball(put.nu), ball(put.time), put.factors
+            self.peak, a = self._saddle(), real + self.nu / 2
+            pairs = zip(self._factors, self._tilts(self.peak), strict=True)
+            self._paths = [Hyperbola(a + n, 1 - self.nu - 2 * n, z, tilt) for (n, z), tilt in pairs]
+        self._level = 2 * self.time * real * real - (a * (a + 1)).log()
+        self._level += sum(a * path.z.log() + path.ceiling(0) for path in self._paths)
+        self._fall = sum(path.angle for path in self._paths)
+
+    def integrand(self, step: float, places: list[int], tolerance: float) -> Callable[[int], acb]:
+        """g at v = (n + 1/2) `step`, to within about exp(`tolerance`) for the n in `places`."""
+        samples = [self.peak, *((n + 0.5) * step for n in places[:: 1 + len(places) // 64])]
+        depths = {v: float(self.ceiling(v, v)) - tolerance for v in samples}
+        us = [path.values(step, depths) for path in self._paths]
+
+        def g(n: int) -> acb:
+            m = acb(self.real, arb(step) * (n + 0.5))
+            a, b = m + self.nu / 2, 1 + 2 * m
+            value = m * (2 * m * m * self.time).exp() * a.cos_pi() * (b - a).rgamma() / (a * (a + 1))
+            if self.put.start != 0:
+                value *= a.rgamma()
+            return math.prod((path.z**a * u(n) for path, u in zip(self._paths, us, strict=True)), start=value)
+
+        return g
 
     def ceiling(self, low: float, high: float) -> arb:
         """For low <= v <= high. Each factor is monotonic."""
@@ -114,7 +122,7 @@ class _Line:
         nu = float(self.nu)
         return [
             steepest_tilt(complex(self.real + nu / 2 + n, v), 1 - nu - 2 * n, float(z))
-            for n, z in self.put.factors
+            for n, z in self._factors
         ]
 
     def _saddle(self) -> float:
@@ -133,39 +141,28 @@ class Tail:
     """The integral for one put. `size` is about the logarithm of a ceiling for the put."""
 
     def __init__(self, put: Put) -> None:
-        self.put, self._spare = put, math.ceil(max(0, *(log2(z) for _, z in put.factors)))
-        with precision(_BOUND_BITS + self._spare):
-            self._left = _Line(put, max(1.25 - float(put.nu) / 2, 0.25))
+        self.put, self._bits = put, _BOUND_BITS + math.ceil(max(0, *(log2(z) for _, z in put.factors)))
+        with precision(self._bits):
+            self._left = _Line(put, max(1.25 - float(put.nu) / 2, 0.25), self._bits)
             self.size = self._left.size + put.log_front()
-
-    @property
-    def is_costly(self) -> bool:
-        """Whether a U is near its turning point at the peak, where only a long series gives it."""
-        return any(_SHORT_Z < z < 2.5 * self._left.peak for _, z in self.put.factors)
 
     def __call__(self, depth: float) -> Enclosure:
         """The put, to within about exp(`size` - `depth`)."""
         left, width = self._left, math.sqrt(depth / (2 * float(self.put.time)))
-        with precision(_BOUND_BITS + self._spare):
-            tolerance = left.size - depth
-            centre, right = (_Line(self.put, left.real + share * width) for share in (_CENTRE, _RIGHT))
+        with precision(self._bits):
+            tolerance, kept = left.size - depth, 2 * self._bits + math.ceil(8 * depth)
+            centre, right = (_Line(self.put, left.real + share * width, kept) for share in (_CENTRE, _RIGHT))
             edges = [(abs(arb(e.real) - centre.real), e.integral()) for e in (left, right)]
             step = min(
                 2 * math.pi * float(gap) / max(log2(size) * _LN2 - tolerance, 1) for gap, size in edges
             )
             error = sum(size / (2 * arb.pi() * gap / step).expm1() for gap, size in edges)
             places, rest = centre.nodes(step, tolerance)
-            bits = max(64, math.ceil((centre.size - tolerance) / _LN2)) + 32
-        total, work = arb(0, (error + rest).abs_upper()), bits
-        with precision(bits):
+            g = centre.integrand(step, places, tolerance - math.log(step * (1 + len(places))))
+            height = max(centre.size - tolerance, 1)
+        with precision(self._bits + math.ceil(height / _LN2)):
+            total = arb(0, error + rest)
             for done, n in enumerate(places):
                 tick("contour", done, len(places))
-                value, work = node_value(
-                    partial(self._term, centre.real, n, step), tolerance / _LN2 - 8, work
-                )
-                total += value.real
-        with precision(bits + self._spare):
+                total += g(n).real * step / arb.pi()
             return Enclosure(total * self.put.log_front().exp(), len(places))
-
-    def _term(self, real: float, n: int, step: float) -> acb:
-        return self.put.integrand(acb(real, arb(step) * (n + 0.5))) * step / arb.pi()

@@ -69,7 +69,7 @@ class _Integrand:
     def _rule(self, centre: acb, step: float, strip: Strip, tolerance: float) -> acb:
         """The nodes round `centre` that are above exp(`tolerance`), with the strip's error and the rest."""
         with precision(_BOUND_BITS):
-            error = sum(2 * top.exp() / (2 * arb.pi() * gap / step).expm1() for gap, top in strip)
+            error: arb = sum(2 * top.exp() / (2 * arb.pi() * gap / step).expm1() for gap, top in strip)
             turns = self._turns(centre.imag)
         total = acb(0)
         for stride, u in ((arb(step), centre), (-arb(step), centre - step)):

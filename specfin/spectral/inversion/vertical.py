@@ -7,9 +7,7 @@ bends round the spectrum. See docs/bounds/contour.md.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from operator import mul
 
 import sympy as sp
@@ -78,7 +76,7 @@ class Passage:
             error = sum((lines[c] + rest).exp() / (frequency * abs(arb(c) - centre)).expm1() for c in edges)
         with precision(math.ceil(max(heights[centre], drop) / _LN2) + _SPARE_BITS):
             found = self._sum(centre, step, time, tolerance, rest)
-            return found and replace(found, ball=found.ball + ball(plain) + arb(0, error.abs_upper()))
+            return found and replace(found, ball=found.ball + ball(plain) + arb(0, error))
 
     def _sum(self, centre: float, step: float, time: Exact, tolerance: float, rest: arb) -> Enclosure | None:
         """The rule's nodes up to where the others are below exp(`tolerance`), with a bound for those."""
@@ -87,7 +85,7 @@ class Passage:
         for n in range(8 * ctx.prec):
             tick("contour", n, max(ctx.prec, n + 1))
             node = acb(centre, (n + 0.5) * step)
-            value, bits = node_value(partial(_term, transform, node, time), allowed, bits)
+            value, bits = _term(transform, node, time, allowed, bits)
             total += value.real * step / arb.pi()
             if log2(value) < allowed and n % 4 == 0:
                 with precision(Plane.bits):
@@ -196,19 +194,15 @@ def is_swept(domain: Domain) -> bool:
     return domain.left.euler and domain.left.admits_start and domain.upper is None
 
 
-def node_value(term: Callable[[], acb], allowed: float, start: int) -> tuple[acb, int]:
-    """A node's term to within 2^allowed, from `start` bits, and a guess at the precision for the next."""
+def _term(transform: Transform, s: acb, time: Exact, allowed: float, start: int) -> tuple[acb, int]:
+    """exp(s time) F(s) to within 2^allowed, and a guess at the precision for the next node."""
 
     def compute() -> tuple[acb, int, float]:
-        value = term()
+        value = (s * ball(time)).exp() * transform.value(Frames(s))
         return value, ctx.prec, min(log2(value.rad()) - allowed, 4 * start)
 
     value, bits, lacking = escalate(compute, lambda found: found[2], start)
     return value, max(_LEAST_BITS, math.ceil(bits + max(lacking, -bits)) + 12)
-
-
-def _term(transform: Transform, s: acb, time: Exact) -> acb:
-    return (s * ball(time)).exp() * transform.value(Frames(s))
 
 
 def _strip(heights: dict[float, float]) -> tuple[float, tuple[float, float], float]:
