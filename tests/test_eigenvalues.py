@@ -17,7 +17,7 @@ from specfin.numbers.loop import log2
 from specfin.special.pochhammer import KummerLine
 from specfin.spectral import spectrum
 from specfin.spectral.discrete import eigenvalues as search
-from specfin.spectral.discrete import roots
+from specfin.spectral.discrete import roots, sturm
 from specfin.spectral.discrete.potential import Potential, normal_form
 from specfin.spectral.discrete.sturm import count_below
 from specfin.spectral.frames.reflected import ReflectedDomain
@@ -340,3 +340,17 @@ def test_a_table_on_the_cut_holds_the_terms_that_it_leaves_out(a):
         found = line(a)
         assert found.contains(acb(3).hypgeom_1f1(a, acb(1, 2 * a.imag)))
         assert 20 < found.rel_accuracy_bits() < 100
+
+
+@pytest.mark.parametrize(
+    ("model", "lower", "upper", "level"),
+    [(sf.Wong(nu=3), None, 1, 30_001), (cev(-2), None, 400, 301), (cev(2), 20, None, 1001)],
+)
+def test_joined_cells_count_as_single_ones_do(model, lower, upper, level, monkeypatch):
+    domain, samples = Domain(model, *(end and sp.Integer(end) for end in (lower, upper))), []
+    sample = sturm._Shot.sample
+    monkeypatch.setattr(sturm._Shot, "sample", lambda *args: samples.append(args) or sample(*args))
+    with precision(64):
+        joined, few = count_below(domain, sp.Integer(level)), len(samples)
+        monkeypatch.setattr(sturm, "_SHORTEST_RUN", 10**6)
+        assert joined == count_below(domain, sp.Integer(level)) > 100 and len(samples) > 2 * few + 4

@@ -12,7 +12,7 @@ from specfin.models.family import Family
 from specfin.numbers.exact import Exact, ball, scalar
 from specfin.spectral.green import Domain
 from specfin.symbolic.compiler import compile_function
-from specfin.symbolic.symbols import x
+from specfin.symbolic.symbols import s, x
 
 _MOST_POWERS = 12
 
@@ -119,6 +119,23 @@ class Potential:
 
     def at(self, point: Exact) -> arb:
         return self.value(self.form.potential, scalar(point))
+
+    def turns_once(self, start: Exact) -> bool:
+        """Whether Q is proved to have one turning point at most, from `start` upwards."""
+        is_short = self.form.powers is not None and len(self._terms) <= 2
+        return is_short and (self.form.base != x or bool(_edge(start) > 0))
+
+    def phase_integral(self, level: arb, start: Exact, stop: Exact) -> arb:
+        """∫ √(level - Q) dy, roughly. It is not finite unless Q stays below `level`."""
+        density = compile_function(
+            sp.sqrt(s - self.form.potential) / self.form.pace, (s, *self._symbols), True
+        )
+
+        def integrand(point: acb, analytic: bool) -> acb:
+            return acb(density(acb(level), point, *self._parameters))
+
+        limits = {"rel_tol": 2**-40, "abs_tol": 2**-7, "eval_limit": 2000}
+        return abs(acb.integral(integrand, ball(start), ball(stop), **limits))
 
     def confines(self, end: Exact) -> bool:
         """Whether Q is proved to rise to infinity at a natural end."""

@@ -22,6 +22,7 @@ _CUT = sp.Rational(31, 64)
 _WIDEST_PHASE = 5  # under 2π, with room for the angles' own errors
 _FARTHEST = 1 << 18  # binary orders of magnitude
 _DEEPEST = 400
+_SHORTEST_RUN = 6  # of cells, for which a quadrature is cheaper than their samples
 
 
 class TooClose(PrecisionError):
@@ -29,10 +30,13 @@ class TooClose(PrecisionError):
 
 
 class _Cell(NamedTuple):
-    """A stretch that holds one zero at most, or over which the phase at `frequency` gains `advance`."""
+    """A stretch that holds one zero at most, or over which the phase gains `advance`.
+
+    The phase is taken at one of the `frequencies` at its start, and at the other at its stop.
+    """
 
     stop: Exact
-    frequency: arb | None = None
+    frequencies: tuple[arb, ...] = ()
     advance: arb | None = None
 
 
@@ -151,8 +155,8 @@ class _Shot:
         here = self.barrier
         if here is None:
             here = clearing(self.potential, self.side, stop, self.height)
-        cells = list(self._cells(here, stop, 0)) if here != stop else []
-        if not cells or (self.barrier is not None and len(cells) == 1 and cells[0].frequency is None):
+        cells = list(self._joined(here, list(self._cells(here, stop, 0)))) if here != stop else []
+        if not cells or (self.barrier is not None and len(cells) == 1 and not cells[0].frequencies):
             return 0
         # A solution is a complex multiple of a real one, so only ratios of its values are used.
         before = self.side * self.sample(here, 1) if here == self.barrier else self.sample(here, 0)
@@ -161,8 +165,9 @@ class _Shot:
             tick("counting", done, len(cells))
             after = self.sample(cell.stop, 0)
             flips = int(_is_negative(after / before))
-            if cell.frequency is not None:
-                turns = (self._phase(here, cell) + cell.advance - self._phase(cell.stop, cell)) / arb.pi()
+            if cell.frequencies:
+                first, last = map(self._phase, (here, cell.stop), cell.frequencies)
+                turns = (first + cell.advance - last) / arb.pi()
                 pairs = ((turns - flips) / 2).unique_fmpz()
                 if pairs is None:
                     raise PrecisionError("the model's solutions do not solve its equation")
@@ -195,7 +200,7 @@ class _Shot:
 
         return escalate(remembered, lacks, self._bits)
 
-    def _phase(self, point: Exact, cell: _Cell) -> arb:
+    def _phase(self, point: Exact, frequency: arb) -> arb:
         """Prüfer's angle, from 0 to π: its cotangent is w' / (frequency w), taken along the shot."""
         if point == self.barrier:
             return arb(0)
@@ -204,9 +209,34 @@ class _Shot:
         def compute() -> acb:
             pace, tilt = value(form.pace, scalar(point)), value(form.tilt, scalar(point))
             rate = (self.solution(point, 1) / self.solution(point, 0)).real * pace + tilt
-            return acb(arb.pi() / 2 - (rate * pace.sgn() * self.side / cell.frequency).atan())
+            return acb(arb.pi() / 2 - (rate * pace.sgn() * self.side / frequency).atan())
 
         return self._escalate(compute, lambda angle: 0 if angle.rad() < 0.05 else math.inf).real
+
+    def _joined(self, start: Exact, cells: list[_Cell]) -> Iterator[_Cell]:
+        """Long runs of cells as one, with a frequency that follows Q. Lemma 1, case 3."""
+        while len(cells) >= _SHORTEST_RUN:
+            tick()
+            cell, taken = cells[0], 1
+            run = next((n for n, c in enumerate(cells) if not self._wobble(start, c.stop) < 2), len(cells))
+            if run >= _SHORTEST_RUN:
+                ends = start, cells[run - 1].stop
+                advance = self.potential.phase_integral(self.height, *ends) + arb(0, self._wobble(*ends))
+                if not (advance.is_finite() and 2 * advance.rad() < _WIDEST_PHASE):
+                    break
+                frequencies = tuple((self.height - self.potential.at(end)).sqrt() for end in ends)
+                cell, taken = _Cell(ends[1], frequencies, advance), run
+            yield cell
+            start, cells = cell.stop, cells[taken:]
+        yield from cells
+
+    def _wobble(self, start: Exact, stop: Exact) -> arb:
+        """A ceiling for half the total variation of log √(level - Q)."""
+        ordered = (start, stop)[:: self.side]
+        least, most = self.potential.span(*ordered)
+        if not (most < self.height and self.potential.turns_once(ordered[0])):
+            return arb.pos_inf()
+        return ((self.height - least) / (self.height - most)).log() / 2
 
     def _cells(self, start: Exact, stop: Exact, depth: int) -> Iterator[_Cell]:
         tick()
@@ -224,7 +254,7 @@ class _Shot:
             rates = ((self.height - most) / frequency).union((self.height - least) / frequency)
             advance = length * rates.union(frequency)
             if 2 * advance.rad() < _WIDEST_PHASE:
-                yield _Cell(stop, frequency, advance)
+                yield _Cell(stop, (frequency, frequency), advance)
                 return
         if depth > _DEEPEST:
             raise PrecisionError(f"Liouville's potential could not be bounded near {float(start):g}")
