@@ -24,6 +24,8 @@ _WIDEST = 1e4  # in log X: an edge further out would be an exact number of unwie
 _TERMS_PER_BIT = 4
 # Under a drift of more e-folds than the first, Taylor steps cost as much for each as so many terms do.
 _STRONG_DRIFT, _TERMS_PER_FOLD = 150, 3
+# With more e-folds at a tiny price's saddle point, Taylor steps take longer than steepest descent.
+_MOST_FOLDS = 5000
 
 _Rates = Callable[[float], tuple[float, float]]
 
@@ -132,6 +134,10 @@ def choose_window(problems: Sequence[Problem], bits: int, more: int = 0) -> Wind
     if window == whole or _is_idle(problems, window):
         return None
     with precision(53):
+        if all(map(is_inner, window)):
+            width = float(Domain(first.model).solutions.distance(*window))
+            if width * way / math.sqrt(2 * time) > _MOST_FOLDS:
+                return None
         folds = sum(_folds(rates, spot, _log(edge)) for edge in window if is_inner(edge))
         if more and folds > _STRONG_DRIFT and max(_terms(first, bits).values()) < _TERMS_PER_FOLD * folds:
             return None
