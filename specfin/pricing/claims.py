@@ -9,7 +9,7 @@ import sympy as sp
 
 from specfin.models.base import Model
 from specfin.numbers.errors import InputError, unknown
-from specfin.numbers.exact import Exact, Number, exact
+from specfin.numbers.exact import Exact, Number, exact, less
 from specfin.numbers.terms import Terms
 from specfin.pricing.problem import Problem, Special
 from specfin.pricing.short_rate import SimpleRate
@@ -17,6 +17,7 @@ from specfin.spectral.payoff import Piece
 
 CLAIMS: dict[str, type[Claim]] = {}
 
+_NO_BARRIER = {"lower": -sp.oo, "upper": sp.oo}
 _KNOCKS = ("out", "in")
 
 
@@ -34,15 +35,15 @@ class Claim(Terms):
         for name, given in terms.items():
             if given is not None and name not in self.textual:
                 terms[name] = exact(given, name, infinite=name in ("maturity", "lower", "upper"))
-                if (name, terms[name]) in (("lower", -sp.oo), ("upper", sp.oo)):
+                if terms[name] is _NO_BARRIER.get(name):
                     terms[name] = None
                 self._set(name, terms[name])
-        if terms.get("maturity", 0) < 0:
+        if less(terms.get("maturity", sp.S.Zero), sp.S.Zero):
             raise InputError(f"maturity must not be negative, and is {terms['maturity']}", "maturity")
         if terms.get("tenor") is not None and terms["tenor"] <= 0:
             raise InputError(f"tenor must be positive, and is {terms['tenor']}", "tenor")
         lower, upper = terms.get("lower"), terms.get("upper")
-        if lower is not None and upper is not None and lower >= upper:
+        if lower is not None and upper is not None and not less(lower, upper):
             raise InputError(f"lower ({lower}) must be below upper ({upper})", "lower")
         if terms.get("knock", "out") not in _KNOCKS:
             raise unknown("knock", terms["knock"], _KNOCKS)

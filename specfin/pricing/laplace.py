@@ -49,7 +49,8 @@ def solver(problems: Sequence[Problem]) -> Callable[[], list[Enclosure]]:
             found.update(zip(group, _in_window([problems[i] for i in group]), strict=False))
         rest = tuple(i for i in range(len(problems)) if i not in found)
         found.update(zip(rest, whole(rest)(), strict=True))
-        return [replace(found[i], ball=found[i].ball * ball(factor)) for i, factor in enumerate(multipliers)]
+        balls = {factor: ball(factor) for factor in set(multipliers)}
+        return [replace(found[i], ball=found[i].ball * balls[factor]) for i, factor in enumerate(multipliers)]
 
     return compute
 

@@ -55,12 +55,12 @@ def power(base: Any, exponent: Any) -> Any:
     if isinstance(base, SERIES) or isinstance(exponent, SERIES):
         return analytic_power(base, exponent)
     if isinstance(exponent, fmpq):
-        if exponent.q == 1:
-            exact = isinstance(base, fmpq) and base != 0 and abs(exponent) <= _LARGEST_EXACT_POWER
-            exact = exact and base.height_bits() <= _LARGEST_EXACT_BITS
-            return (base if exact else acb(base)) ** int(exponent.p)
-        if exponent.q == 2:
-            return acb(base).sqrt() ** int(exponent.p)
+        top, bottom = int(exponent.p), int(exponent.q)
+        if bottom == 1:
+            exact = isinstance(base, fmpq) and bool(base) and abs(top) <= _LARGEST_EXACT_POWER
+            return (base if exact and base.height_bits() <= _LARGEST_EXACT_BITS else acb(base)) ** top
+        if bottom == 2:
+            return acb(base).sqrt() ** top
     base, exponent = acb(base), acb(exponent)
     value = base**exponent
     if value.is_finite() or not (exponent.real > 0 and base.is_finite() and base.contains(0)):

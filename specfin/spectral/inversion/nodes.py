@@ -28,6 +28,7 @@ _SPARE_BITS = 10
 _LEAST_BITS = 40
 _DEMANDS = 24
 _LONGEST_RUN = 48
+_RUN_MEMORY = 2 * 10**8  # nodes times bits²: the powers of a node grow with the bits in number and in length
 _FEW_POINTS = 3
 _BLOCK = 8
 
@@ -119,8 +120,8 @@ class Rule:
 
     def _run(self, first: int) -> list[acb]:
         """The next of the nearly equal runs into which the nodes from the `first` fall."""
-        rest = len(self.nodes) - first
-        return self.nodes[first : first + math.ceil(rest / math.ceil(rest / _LONGEST_RUN))]
+        rest, longest = len(self.nodes) - first, min(_LONGEST_RUN, 1 + _RUN_MEMORY // self.bits**2)
+        return self.nodes[first : first + math.ceil(rest / math.ceil(rest / longest))]
 
     def _together(
         self, transforms: list[Transform], domains: list[Domain], run: list[acb], bits: int

@@ -8,7 +8,7 @@ from typing import Any
 
 from flint import acb, acb_mat, arb, arb_mat, ctx, fmpz_mat
 
-from specfin.numbers.context import precision
+from specfin.numbers.context import precision, tick
 from specfin.numbers.many import Many
 from specfin.spectral.taylor.series import BOUND_BITS, UNIT, Growth, Row, Series
 
@@ -62,6 +62,7 @@ class ManyPowers:
         self._growths: dict[int, Growth] = {}
 
     def evaluate(self, table: acb_mat, growth: Growth) -> list[Many]:
+        tick()
         return [Many(row) for row in (table * self.matrix(table.ncols() - 1, growth)).tolist()]
 
     def matrix(self, length: int, growth: Growth) -> acb_mat:

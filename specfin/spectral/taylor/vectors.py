@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from functools import reduce
-from operator import add
+from itertools import chain, repeat
+from operator import add, and_, rshift, sub
 
 from flint import fmpz, fmpz_poly
 
 NEGLIGIBLE = 4  # a vector whose entries are all at most 2^NEGLIGIBLE may be dropped
 _LONGEST_PACKED, _LONGEST_DIVIDED = 700, 1400
-_RUN = 8  # slots that are cut out together, so that unpacking does not shift the whole for each
+_RUN = 8  # slots that unpacking cuts out together, and then halves
 
 
 def layout(size: int, headroom: int, divisor_bits: int = 0) -> Packed | Separate:
@@ -87,10 +88,14 @@ class Packed:
 
     def unpack(self, packed: fmpz) -> list[fmpz]:
         count, width = self.length(packed), self.width
-        half, mask, run = fmpz(1) << width - 1, (fmpz(1) << width) - 1, _RUN * width
-        biased, long_mask = packed + (self._repeated(count) << width - 1), (fmpz(1) << run) - 1
-        runs = [biased >> start & long_mask for start in range(0, count * width, run)]
-        return [(part >> start & mask) - half for part in runs for start in range(0, run, width)][:count]
+        half, run = fmpz(1) << width - 1, _RUN * width
+        biased, mask = packed + (self._repeated(count) << width - 1), (fmpz(1) << run) - 1
+        parts = [biased >> start & mask for start in range(0, count * width, run)]
+        while run > width:
+            run //= 2
+            lows, highs = map(and_, parts, repeat((fmpz(1) << run) - 1)), map(rshift, parts, repeat(run))
+            parts = list(chain.from_iterable(zip(lows, highs, strict=True)))
+        return list(map(sub, parts[:count], repeat(half)))
 
 
 class Separate:
