@@ -185,6 +185,14 @@ def test_a_late_passage_against_another_route(text, monkeypatch):
     assert agree(found, price(text, 12), 11)
 
 
+def test_a_strong_drift_by_parity():
+    # The call comes from the vertical line, and the put from the tail integral.
+    call, put = (price(f"0.27 0.02 0.05 1 {claim} 1.013 4.3") for claim in ("call", "put"))
+    with precision(200):
+        mean = arb("1.075").expm1() / arb("1.075")
+        assert agree(call - (mean - arb("1.013")) * arb("-1.161").exp(), put, 8)
+
+
 def test_a_call_far_out_of_the_money_on_both_contours(monkeypatch):
     text = "0.05 0.01 0.05 1 call 1.5 0.0027"
     found = sf.evaluate(case(text), digits=15, budget=600)

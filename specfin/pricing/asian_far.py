@@ -17,7 +17,7 @@ from specfin.pricing.problem import Problem, shared_domains
 _LN2 = math.log(2)
 _LEAST_STRIKE = 1e-100  # floats plan the tail integral
 _UNLIKELY = 2.0**-30  # a put that pays more often loses few digits on a contour
-_FEW_ZEROS = 80  # sets the price, near exp(-40), below which the tail integral is the quicker
+_FEW_ZEROS = 80  # past this logarithm a contour is so costly that the tail integral may cancel more
 _OVERSIZE = 16  # about how far the logarithm of that integral's ceiling is above the put's
 
 
@@ -51,7 +51,7 @@ def _tail(put: Put, chance: arb) -> Enclosure | None:
     tail = Tail(put)
     zeros, own_zeros = -log2(chance) * _LN2, float(ball(put.strike).log() - tail.size)
     # A contour cancels all the zeros, unless the put needs a fall that is short of time.
-    affordable = zeros / 10 if put.start - put.strike > put.time else 2 * zeros - _FEW_ZEROS
+    affordable = zeros / 10 if put.start - put.strike > put.time else max(zeros, 2 * zeros - _FEW_ZEROS)
     if not zeros - own_zeros < affordable:
         return None
     return tail(max(1.08 * zeros - own_zeros, 0) + _OVERSIZE + (ctx.prec - 6) * _LN2)

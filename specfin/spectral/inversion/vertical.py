@@ -21,10 +21,12 @@ from specfin.spectral.ceiling import BALLS, Plane, short
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.kernel import GreenKernel
 from specfin.spectral.transform import Transform
+from specfin.symbolic.symbols import x
 
 _LN2 = math.log(2)
 # Péclet numbers past which the parabola is the longer way: from the end itself, and from inside.
-_FROM_END, _FROM_INSIDE = 2000, 300
+_FROM_END, _FROM_INSIDE = 600, 300
+_GROWTH_WEIGHT = 6  # a drift that grows on the way costs the parabola this much more
 _MOST_LINES, _FAR_LINES, _SAMPLES = 80, 8, 16
 # The bounds give away the e-folds past the gate. Where those are many, the parabola is the better way.
 _MOST_FOLDS = 50
@@ -177,7 +179,8 @@ def passage(transform: Transform) -> Passage | None:
         steepness = domain.evaluate(2 * family.drift / family.vol**2, stop)
         peclet = float(steepness * ball(stop - start))
         if domain.own_end(start):
-            strong = peclet > _FROM_END
+            growth = domain.evaluate(2 * sp.diff(family.drift, x) / family.vol**2, stop)
+            strong = peclet + _GROWTH_WEIGHT * max(float(growth * ball(stop - start) ** 2), 0) > _FROM_END
         else:
             strong = (
                 peclet > 30
