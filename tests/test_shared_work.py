@@ -31,6 +31,7 @@ STRIKES = [Fraction(185 + n, 2) for n in range(32)]
 LADDERS = {
     "two barriers": (CEV, lambda k: sf.Call(k, "1/4", 90, 120), 100),
     "no barrier": (CEV, lambda k: sf.Put(k, 1), 100),
+    "steep": (CEV, lambda k: sf.Call(6 * k - 500, 1, upper=160), 100),
     "knock-in": (CEV, lambda k: sf.Call(k, 1, lower=95, knock="in"), 100),
     "window": (sf.CEV(r="0.1", beta="-0.02", sigma="0.25", at=100), lambda k: sf.Call(k, 1), 100),
     "asian": (sf.GBM(r="0.05", sigma="0.5"), lambda k: sf.AsianCall(k, 1), 100),

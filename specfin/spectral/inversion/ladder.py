@@ -29,7 +29,8 @@ from specfin.spectral.taylor.superposition import Bundle, Superposition
 from specfin.spectral.transform import Term, Transform
 
 _FEWEST_RUNGS = 6
-_STEEPEST = 16  # e-folds in a half-step. Summing first loses about as many bits.
+_STEEPEST = 16  # e-folds in a half-step
+_GENTLE, _LOSS = 6, 1.5  # summing first loses so many e-folds for each one past a gentle step's
 _GUARD = 8  # in natural logarithms of the tolerance
 _OVERSHOOT = 2  # likewise: a sum whose radius is further above its tolerance is made again, node by node
 
@@ -81,12 +82,17 @@ def _by_ladders(
     heights = {goal: goal.excess(contour.centre) for goal in goals}
     hardest = max(goals, key=heights.__getitem__)
     earliest = min(goals, key=lambda goal: (goal.time, -heights[goal]))  # its weights fall the slowest
-    with precision(ctx.prec + 2 * _GUARD):
-        rule = Rule([replace(g, tolerance=g.tolerance - _GUARD) for g in (hardest, earliest)], contour)
+
+    def guarded(guard: int) -> Rule:
+        with precision(ctx.prec + 2 * guard):
+            return Rule([replace(g, tolerance=g.tolerance - guard) for g in (hardest, earliest)], contour)
+
     transforms = list(dict.fromkeys(goal.majorant.transform for goal in goals))
-    ladders = _ladders(transforms, max(_FEWEST_RUNGS, len(set(times))), rule)
+    ladders = _ladders(transforms, max(_FEWEST_RUNGS, len(set(times))), guarded(_GUARD))
     if not ladders:
         return {}, 0
+    steepness = max(ladder.mesh.rate for ladder in ladders.values())
+    rule = guarded(_GUARD + math.ceil(max(0, _LOSS * (steepness - _GENTLE))))
     with precision(bits := rule.bits):
         sums = _Sums(rule, ladders, transforms)
         found = [sums.of(goal.majorant.transform, time) for goal, time in zip(goals, times, strict=True)]
