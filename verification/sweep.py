@@ -41,7 +41,7 @@ def report(records):
     """Print the totals, and return whether nothing was wrong."""
     outcomes = Counter(record["outcome"] for record in records)
     priced = [record for record in records if record["outcome"] == "certified"]
-    valid = len(records) - outcomes["InputError"]
+    valid = len(records) - outcomes["infinite"]
     in_time = sum(record["seconds"]["auto"] <= BUDGET for record in priced)
     compared = [record["seconds"] for record in priced if len(record["seconds"]) > 1]
     near_best = sum(r["seconds"]["auto"] <= 1.5 * min(r["seconds"].values()) for r in priced)
@@ -52,6 +52,7 @@ def report(records):
         print(f"case {record['index']}: {record['case']}\n  {record['violations'] or record['message']}")
     print(f"{len(records)} cases: {dict(outcomes)}")
     print(f"certified to 30 digits within {BUDGET} s: {in_time} of {valid} ({in_time / max(valid, 1):.2%})")
+    print(f"more than a second over the budget: {sum(seconds > BUDGET + 1 for seconds in times)}")
     print(f"seconds: median {median:.3f}, 95% {slow:.2f}, most {times[-1]:.1f}")
     print(f"checked at 15 and 60 digits: {sum(record['nested'] for record in priced)}")
     print(f"checked by a second method: {len(compared)}")
@@ -67,7 +68,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--log", type=Path, default=Path("build/sweep.jsonl"))
     parser.add_argument("--workers", type=int, default=os.cpu_count())
-    parser.add_argument("--patience", type=float, default=0.25, help="seconds for each second method")
+    parser.add_argument("--patience", type=float, default=0.25, help="least seconds for each second method")
     options = parser.parse_args()
     options.log.parent.mkdir(parents=True, exist_ok=True)
     done = read(options.log, options.seed)

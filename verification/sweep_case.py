@@ -34,7 +34,7 @@ def draw(seed, index):
 
 
 def examine(case, patience):
-    """A record of one case. Methods other than `auto` get `patience` seconds."""
+    """A record of one case. Other methods get `patience` seconds, or as long as they need to beat `auto`."""
     record = {"case": case, "violations": [], "seconds": {}}
 
     def attempt(digits, method, budget):
@@ -47,7 +47,8 @@ def examine(case, patience):
     result, seconds = attempt(30, "auto", BUDGET)
     record["seconds"]["auto"] = round(seconds, 4)
     if isinstance(result, sf.SpecfinError):
-        return record | {"outcome": type(result).__name__, "message": str(result)}
+        outcome = "infinite" if "the value is infinite" in str(result) else type(result).__name__
+        return record | {"outcome": outcome, "message": str(result)}
     record |= {"outcome": "certified" if result.certified else "estimated", "method": result.method}
     record["value"] = result.value
 
@@ -58,7 +59,7 @@ def examine(case, patience):
 
     for method in METHODS:
         if method != result.method:
-            other, taken = attempt(30, method, patience)
+            other, taken = attempt(30, method, max(patience, seconds / 1.5))
             if isinstance(other, sf.Result):
                 record["seconds"][method] = round(taken, 4)
                 if not _overlap(other.ball, result.ball):
