@@ -16,6 +16,7 @@ from specfin.spectral.taylor.samples import ManyPowers, Powers, Sample
 # Two rows, for values and slopes. With a source they have a third column, and (0, 0, 1) is understood below.
 Matrix = list[list[Any]]
 
+_GUARD_BITS = 12
 _ROUNDED = 4  # a ball within this many bits of the working precision is as good as a point
 _IDENTITIES = {2: acb_mat([[1, 0], [0, 1]]), 3: acb_mat([[1, 0, 0], [0, 1, 0], [0, 0, 1]])}
 
@@ -25,14 +26,16 @@ class Flow:
 
     def __init__(self, mesh: Mesh, s: arb | acb | Many) -> None:
         self.mesh, (centre, radius), bits = mesh, mesh.disc, ctx.prec
-        with precision(mesh.working_bits):
-            if isinstance(s, Many):
+        if isinstance(s, Many):
+            # The first node wants the most bits. A contour's disc is round 0, so nothing cancels in z.
+            self.bits = bits + _guard(mesh, abs(s.items[0] - centre) / radius)
+            with precision(self.bits):
                 self.powers: Powers | ManyPowers = ManyPowers((s - centre) / radius)
-            else:
+        else:
+            with precision(mesh.working_bits):
                 z = ((s.real if s.imag.is_zero() else s) - centre) / radius
                 self.powers = Powers(z, wide=s.rel_accuracy_bits() < bits - _ROUNDED)
-        # A polynomial's terms may be exp(rate sqrt|z|) times its value.
-        self.bits = bits + 12 + math.ceil(2 * mesh.rate * math.sqrt(float(self.powers.size)))
+            self.bits = bits + _guard(mesh, self.powers.size)
         self._rows: dict[tuple[Sample, int], list[Any]] = {}
         self._journeys: dict[tuple[Sample, int], Matrix] = {}
         self._vanishing: dict[tuple[bool, int], Matrix] = {}
@@ -135,6 +138,11 @@ class Flow:
         if row is None:
             row = self._rows[sample, order] = sample.row(order, self.powers)
         return row
+
+
+def _guard(mesh: Mesh, size: arb) -> int:
+    """At |z| = size, a polynomial's terms may be exp(rate sqrt|z|) times its value."""
+    return _GUARD_BITS + math.ceil(2 * mesh.rate * math.sqrt(float(size)))
 
 
 def times(left: Matrix, right: Matrix) -> Matrix:

@@ -97,7 +97,7 @@ class Step:
     def crossing(self, upwards: bool) -> Crossing:
         if upwards not in self._crossings:
             start, end = self.ends if upwards else self.ends[::-1]
-            with precision(self.mesh.working_bits):
+            with precision(sum(fixed_point_bits(self.mesh.bits, self.mesh.rate, 0))):
                 self._crossings[upwards] = Crossing(start, end, self.mesh.reach)
         return self._crossings[upwards]
 

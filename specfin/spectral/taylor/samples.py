@@ -56,7 +56,6 @@ class ManyPowers:
 
     def __init__(self, z: Many) -> None:
         self.z, self.sizes = z, [point.abs_upper() for point in z]
-        self.size = self.sizes[0]  # the precision is that of the first
         self._rows = [[acb(1)] * len(z.items)]
         self._matrices: dict[int, acb_mat] = {}
         self._growths: dict[int, Growth] = {}
