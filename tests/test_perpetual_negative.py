@@ -5,6 +5,7 @@ from fractions import Fraction
 import mpmath as mp
 import pytest
 import sympy as sp
+from flint import arb
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -88,6 +89,7 @@ def test_at_the_bottom_of_the_spectrum_the_two_thresholds_meet():
     for spot in (75, 150, 300):
         found = sf.price(model, CALL, spot)
         assert Fraction(found.value) == 50 * Fraction(spot, 150) ** 3 and found.threshold.ball.contains(150)
+        assert sf.greeks(model, CALL, spot).gamma.ball.overlaps(arb(300 * spot) / 150**3)
 
 
 def solutions(model):
@@ -214,6 +216,62 @@ def test_a_bankrupt_stock_has_a_worthless_call():
 def test_a_call_without_a_yield_may_still_be_the_stock(model):
     found = sf.price(model, CALL, 90)
     assert found.ball == 90 and str(found.threshold) == "inf"
+
+
+class Cosine(sf.Model):
+    """dX = -3/2 X dt + √(1 - X²) dW, absorbed at 0. Its lowest eigenfunction is x."""
+
+    r: object
+
+    @staticmethod
+    def state():
+        k, vol = sp.sqrt(1 - 2 * s), sp.sqrt(1 - x**2)
+        return sf.Family(
+            drift=-3 * x / 2,
+            vol=vol,
+            discount=sp.Symbol("r", real=True),
+            left=sf.End(0, "killing"),
+            right=sf.End(1, "entrance"),
+            psi=sp.sin(k * sp.asin(x)) / (k * vol),
+            phi=sp.sin(k * sp.acos(x)) / (k * vol),
+            scale=vol**-3,
+            eigenvalue=lambda n: 2 * (n + 1) ** 2 - sp.S.Half,
+        )
+
+
+def test_a_call_on_a_bounded_martingale_is_less_than_the_stock():
+    call = sf.PerpetualCall("1/4")
+    found, nearby = (sf.price(Cosine(r=r), call, "0.4", 12) for r in ("-1.5", "-1.4999999"))
+    assert Fraction(found.value) == Fraction(3, 10) and float(found.threshold) == 1
+    assert 0 < float(found) - float(nearby) < 1e-4
+
+
+class Steep(sf.Model):
+    """dX = X (1 + X) dW enters from infinity. Its spectrum is a continuum from 1/8 on."""
+
+    r: object
+
+    @staticmethod
+    def state():
+        k, y, front = sp.sqrt(1 + 8 * s) / 2, sp.log(1 + 1 / x), sp.sqrt(x * (1 + x))
+        return sf.Family(
+            drift=0,
+            vol=x * (1 + x),
+            discount=sp.Symbol("r", real=True),
+            left=sf.End(0),
+            right=sf.End(sp.oo, "entrance", limit=k, inverse_scale=1),
+            psi=front * sp.exp(-k * y),
+            phi=front * sp.sinh(k * y),
+            bottom=sp.Rational(1, 8),
+            continuum=sp.Rational(1, 8),
+        )
+
+
+def test_a_finite_value_at_the_edge_of_the_continuum_is_not_called_infinite():
+    # At r = -1/8, psi is √(x (1 + x)) and bounds the payoff.
+    assert float(sf.price(Steep(r="-0.1249"), sf.PerpetualCall(1), 1, 6)) < 2**0.5
+    with pytest.raises(sf.InputError, match="start of the continuous spectrum"):
+        sf.price(Steep(r="-1/8"), sf.PerpetualCall(1), 1)
 
 
 @pytest.mark.parametrize("q", [0, "0.02"])

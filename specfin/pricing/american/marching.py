@@ -24,9 +24,9 @@ _RATES = 0.1, 1000
 
 
 def is_worthwhile(model: Model) -> bool:
-    if not isinstance(model, CEV) or model.r == model.q or not 0 < abs(model.beta) < _LARGEST_BETA:
+    if not isinstance(model, CEV) or type(model).state is not CEV.state:
         return False
-    if model.r < 0 and model.q < 0:
+    if model.r == model.q or not 0 < abs(model.beta) < _LARGEST_BETA or (model.r < 0 and model.q < 0):
         return False
     return _RATES[0] < _contraction(model) < _RATES[1]
 

@@ -30,6 +30,8 @@ class NegativeRate:
             raise unproved("a far end that does not reflect")
         is_unbounded = self.far.point.is_infinite
         if is_unbounded and self.far.kind == "entrance" and margin == 0:
+            if not self._states_an_eigenvalue():
+                raise unproved("a rate above minus the start of the continuous spectrum")
             return True
         if not is_unbounded or self.growth <= self.rate:
             return False
@@ -51,11 +53,15 @@ class NegativeRate:
         shift = self.intercept / self.growth if self.intercept != 0 else 0
         return feller.integrable(self.domain, end, (x + shift) ** -2, 1)
 
+    def _states_an_eigenvalue(self) -> bool:
+        family = self.model.family
+        return family.eigenvalue is not None and self.model.substitute(family.bound_states) != 0
+
     def _margin(self) -> Exact:
         """The rate, plus the lowest point of the spectrum."""
         family, number = self.model.family, self.model.substitute
         bottom = number(family.bottom)
-        if family.eigenvalue is not None and number(family.bound_states) != 0:
+        if family.eigenvalue is not None and self._states_an_eigenvalue():
             return self.rate + number(family.eigenvalue(0))
         if self.rate + bottom > 0 or (family.continuum is not None and number(family.continuum) == bottom):
             return self.rate + bottom

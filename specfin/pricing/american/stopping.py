@@ -102,7 +102,7 @@ class Stopping:
         if tests.is_infinite(self.strike):
             return self._infinite(), far
         if tests.stock_is_the_solution():
-            return self._martingale(), far
+            return self._affine(sp.S.Zero, self.side * (1 - self.strike / far)), far
         enters = self._u.far.kind == "entrance" and not far.is_finite
         if self.strike == self._u.near.point or not (enters or -1 in (signs or ())):
             raise unproved("a strike inside the state space, past which waiting loses somewhere")
@@ -191,7 +191,9 @@ class Stopping:
         if self.side * (spot - after) >= 0:
             return late()
         if self._pastes_at_the_spot(side):
-            return [*self._exercise(greeks), spot]
+            # Where two thresholds meet, the price is smooth across them and has a gamma.
+            meet = side != self.side and self._pastes_at_the_spot(self.side)
+            return [*(late()[:-1] if meet else self._exercise(greeks)), spot]
         return list(map(arb.union, early(), late()))
 
     def _pastes_at_the_spot(self, side: int) -> bool:
