@@ -30,7 +30,7 @@ class NegativeRate:
             raise unproved("a far end that does not reflect")
         is_unbounded = self.far.point.is_infinite
         if is_unbounded and self.far.kind == "entrance" and margin == 0:
-            if not self._states_an_eigenvalue():
+            if self._lowest_eigenvalue() is None:
                 raise unproved("a rate above minus the start of the continuous spectrum")
             return True
         if not is_unbounded or self.growth <= self.rate:
@@ -53,16 +53,18 @@ class NegativeRate:
         shift = self.intercept / self.growth if self.intercept != 0 else 0
         return feller.integrable(self.domain, end, (x + shift) ** -2, 1)
 
-    def _states_an_eigenvalue(self) -> bool:
-        family = self.model.family
-        return family.eigenvalue is not None and self.model.substitute(family.bound_states) != 0
+    def _lowest_eigenvalue(self) -> Exact | None:
+        family, number = self.model.family, self.model.substitute
+        if family.eigenvalue is None or number(family.bound_states) == 0:
+            return None
+        return number(family.eigenvalue(0))
 
     def _margin(self) -> Exact:
         """The rate, plus the lowest point of the spectrum."""
         family, number = self.model.family, self.model.substitute
         bottom = number(family.bottom)
-        if family.eigenvalue is not None and self._states_an_eigenvalue():
-            return self.rate + number(family.eigenvalue(0))
+        if (lowest := self._lowest_eigenvalue()) is not None:
+            return self.rate + lowest
         if self.rate + bottom > 0 or (family.continuum is not None and number(family.continuum) == bottom):
             return self.rate + bottom
         raise unproved("the lowest point of the spectrum to be stated")
