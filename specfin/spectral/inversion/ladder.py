@@ -79,7 +79,8 @@ def _by_ladders(
     goals: Sequence[Goal], times: Sequence[Exact], contour: Contour
 ) -> tuple[dict[int, arb], int]:
     """The sums that come out sharp enough. Two of the goals steer the precision of the nodes."""
-    heights = {goal: goal.excess(contour.centre) for goal in goals}
+    share = (contour.centre - contour.left) / (contour.right - contour.left)  # the edges' heights are known
+    heights = {g: (1 - share) * g.excess(contour.left) + share * g.excess(contour.right) for g in goals}
     hardest = max(goals, key=heights.__getitem__)
     earliest = min(goals, key=lambda goal: (goal.time, -heights[goal]))  # its weights fall the slowest
 

@@ -14,6 +14,7 @@ from specfin.spectral.product import NEAREST
 
 # The right edge is at most this many times the left one, which the bound on end factors needs.
 WIDEST_STRIP = 2048
+FIRST_LINE = 0.7  # in units: where the search for a saddle point begins
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Goal:
 def saddle(size: Callable[[float], float], plane: Plane) -> tuple[float, float]:
     """Roughly where a nearly convex function of kappa is least, and its value there."""
     unit = plane.unit
-    low, best, high = (plane.edge + offset * unit for offset in (0.25, 0.7, 2.1))
+    low, best, high = (plane.edge + offset * unit for offset in (0.25, FIRST_LINE, 2.1))
     least, beyond = size(best), size(high)
     while beyond < least:
         low, best, least, high = best, high, beyond, 3 * high

@@ -9,6 +9,7 @@ from flint import acb, arb
 from specfin.spectral.ceiling import BALLS, FLOATS, Ceiling, Constant, Plane
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.inversion.majorant import LARGEST_LOG, Majorant
+from specfin.spectral.inversion.plan import FIRST_LINE
 from specfin.spectral.transform import Transform
 
 
@@ -28,10 +29,10 @@ class _PowerOfTwo:
 
 def rescaled(transform: Transform, plane: Plane) -> tuple[Majorant, int]:
     """The majorant of 2^n times the transform, and n. That is 0 unless floats could not plan its contour."""
-    majorant = Majorant(transform, plane)
-    if plane.is_euler or not -1e200 < majorant.line(plane.unit, plane.time, FLOATS) < -LARGEST_LOG:
+    majorant, kappa = Majorant(transform, plane), FIRST_LINE * plane.unit
+    if plane.is_euler or not -1e200 < majorant.line(kappa, plane.time, FLOATS) < -LARGEST_LOG:
         return majorant, 0
-    size = majorant.line(plane.unit, arb(plane.time), BALLS) / arb.const_log2()
+    size = majorant.line(kappa, arb(plane.time), BALLS) / arb.const_log2()
     if (exponent := (-size).mid().floor().unique_fmpz()) is None:
         return majorant, 0
     return Majorant(transform.after(_PowerOfTwo(transform.domains[0], int(exponent))), plane), int(exponent)
