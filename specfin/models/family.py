@@ -12,6 +12,7 @@ import sympy as sp
 from specfin.numbers.errors import InputError, unknown
 from specfin.numbers.exact import exact
 from specfin.symbolic.compiler import compile_staged
+from specfin.symbolic.lines import as_line
 from specfin.symbolic.symbols import s, x
 
 _KINDS = ("natural", "entrance", "reflecting", "exit", "killing")
@@ -154,10 +155,7 @@ class Family:
     @cached_property
     def affine_drift(self) -> tuple[sp.Expr, sp.Expr] | None:
         """(b0, b1) if G maps 1 to 0 and x to b0 + b1 x."""
-        slope = sp.diff(self.drift, x)
-        if self.killing != 0 or slope.has(x):
-            return None
-        return self.drift.subs(x, 0), slope
+        return as_line(self.drift) if self.killing == 0 else None
 
     @cached_property
     def parameters(self) -> tuple[sp.Symbol, ...]:

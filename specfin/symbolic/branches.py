@@ -12,6 +12,7 @@ from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2, sharp
 from specfin.symbolic.compiler import compile_function
+from specfin.symbolic.lines import as_line
 from specfin.symbolic.ranges import singular_point
 from specfin.symbolic.symbols import x
 
@@ -133,7 +134,7 @@ def _inverted(core: sp.Expr, value: Exact, start: Exact, stop: Exact) -> list[sp
         inverse = _INVERSES[type(core)](value)
         # Where the argument has a pole the function may jump, so its denominator counts too.
         return [core.args[0].as_numer_denom()[1]] + [core.args[0] - inverse] * bool(inverse.is_real)
-    if isinstance(core, sp.sin | sp.cos) and value == 0 and not core.args[0].diff(x).has(x):
+    if isinstance(core, sp.sin | sp.cos) and value == 0 and as_line(core.args[0]):
         shift = sp.S.Half if isinstance(core, sp.cos) else 0
         low, high = sorted(core.args[0].subs(x, point) / sp.pi for point in (start, stop))
         if high - low < _MOST_BREAKPOINTS:

@@ -12,9 +12,11 @@ from specfin.models.family import Family
 from specfin.numbers.exact import Exact, ball, scalar
 from specfin.spectral.green import Domain
 from specfin.symbolic.compiler import compile_function
+from specfin.symbolic.lines import as_line
 from specfin.symbolic.symbols import s, x
 
 _MOST_POWERS = 12
+_IN_X = frozenset({x})
 
 
 class NormalForm(NamedTuple):
@@ -39,7 +41,8 @@ def _normal_form(drift: sp.Expr, vol: sp.Expr, killing: sp.Expr) -> NormalForm:
     tilt = (drift / vol - vol.diff(x) / 2) / sp.sqrt(2)
     pace = vol / sp.sqrt(2)
     potential = tilt**2 + pace * tilt.diff(x) + killing
-    for base in (x, sp.exp(x)):
+    # sympy's derivative hides a jump, which would add a point mass to Q. `Potential.span` looks for one.
+    for base in () if sp.Tuple(drift, vol).has(sp.Piecewise) else (x, sp.exp(x)):
         if (powers := _powers(potential, base)) is not None:
             terms = tuple((coefficient, exponent) for exponent, coefficient in powers.items())
             return NormalForm(pace, tilt, sp.Add(*(c * base**p for c, p in terms)), base, terms)
@@ -53,8 +56,7 @@ def _powers(expr: sp.Expr, base: sp.Expr) -> dict[sp.Expr, sp.Expr] | None:
     if expr == base:
         return {sp.S.One: sp.S.One}
     if isinstance(expr, sp.exp) and base != x:
-        constant, rest = expr.exp.as_independent(x, as_Add=True)
-        return None if (rate := rest.diff(x)).has(x) else {rate: sp.exp(constant)}
+        return None if (line := as_line(expr.exp)) is None else {line[1]: sp.exp(line[0])}
     if expr.is_Pow and not expr.exp.has(x):
         inner = _powers(expr.base, base)
         if inner is not None and len(inner) == 1:
@@ -115,7 +117,11 @@ class Potential:
                 return min(side[0] for side in sides), max(side[1] for side in sides)
         if start.is_infinite or stop.is_infinite:
             return _hull([arb.nan()])
-        return _hull([self.value(self.form.potential, acb(ball(start).union(ball(stop))))])
+        cell, family = acb(ball(start).union(ball(stop))), self.domain.family
+        for expr in (family.drift, family.vol):
+            if not acb(compile_function(expr, self._symbols, _IN_X)(cell, *self._parameters)).is_finite():
+                return _hull([arb.nan()])
+        return _hull([self.value(self.form.potential, cell)])
 
     def at(self, point: Exact) -> arb:
         return self.value(self.form.potential, scalar(point))

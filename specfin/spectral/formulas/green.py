@@ -312,7 +312,9 @@ class Green:
 
     @cached_property
     def _box(self) -> tuple[sp.Expr, sp.Expr] | None:
-        if self.lower is None or self.upper is None or normal_form(self._family).potential.has(x):
+        if self.lower is None or self.upper is None:
+            return None
+        if (form := normal_form(self._family)).powers is None or form.potential.has(x):
             return None
         return poles.box_mode(self._coordinate, self._speed, _LOWER, _UPPER)
 

@@ -22,6 +22,7 @@ from specfin.spectral.green import Domain, Frames
 from specfin.spectral.sources.moment import exponential_terms
 from specfin.spectral.sources.products import factor, products
 from specfin.spectral.sources.span import NORM_BITS, Sharpener
+from specfin.symbolic.lines import as_line
 from specfin.symbolic.symbols import x
 
 _SLOWEST = 0.6  # the largest |eta|, by which the coefficients fall
@@ -34,11 +35,10 @@ _HIGHEST_POWER = 12
 @lru_cache(maxsize=64)
 def _constants(family: Family) -> tuple[sp.Expr, ...] | None:
     """(v, b, gamma, rho), if G = v x d²/dx² + (b v - kappa x) d/dx - c x and the origin does not absorb."""
-    spread, drift, killing = (sp.sympify(f) for f in (family.vol**2 / 2, family.drift, family.killing))
-    v, level, kappa, c = spread / x, drift.subs(x, 0), -drift.diff(x), killing / x
-    if any(part.has(x) for part in (v, kappa, c)) or not (
-        v.is_positive and level.is_positive and c.is_positive
-    ):
+    if (drift := as_line(family.drift)) is None:
+        return None
+    v, level, kappa, c = family.vol**2 / (2 * x), drift[0], -drift[1], family.killing / x
+    if not all(part.is_positive and not part.has(x) for part in (v, level, c)):
         return None
     if (family.left.point, family.right.point) != (0, sp.oo) or family.left.absorbs:
         return None

@@ -172,7 +172,7 @@ class Tail(Integral):
             else:
                 beyond = arb(0) if edge == self.outer else replace(self._whole, inner=edge).square_norm
             with precision(NORM_BITS), suppress(Unbounded):
-                if self.outer.is_infinite:
+                if self.outer.is_infinite and not _tilt(model.family).has(sp.Piecewise):  # it may jump
                     far = Outskirts(edge, self.outer, model.values())
                     far.span(model.family.vol / x)  # the lemma needs vol = O(x)
                     potential = far.least(_potential(model.family))

@@ -1,0 +1,74 @@
+"""Coefficients that jump. sympy differentiates each piece alone, so its derivative does not show that."""
+
+import mpmath
+import pytest
+import sympy as sp
+
+import specfin as sf
+from specfin.symbolic.symbols import s, x
+
+R = sp.Rational
+LEVEL = sp.Piecewise((R(1, 50), x < R(1, 100)), (R(1, 20), True))
+CALL = sf.Call(strike="0.05", maturity=1, lower="0.02", upper="0.2")
+
+
+class Shifted(sf.Model):
+    @staticmethod
+    def state():
+        return sf.Family(drift=LEVEL - x / 5, vol=sp.sqrt(x) / 10, killing=x, left=sf.End(0, "entrance"))
+
+
+class BangBang(sf.Model):
+    """A Brownian motion that a unit drift pushes towards 0."""
+
+    @staticmethod
+    def state():
+        g = sp.sqrt(1 + 2 * s)
+        below = (1 - 1 / g) * sp.exp(-(1 + g) * x) + sp.exp((g - 1) * x) / g
+        phi = sp.Piecewise((sp.exp((1 - g) * x), x >= 0), (below, True))
+        return sf.Family(
+            drift=sp.Piecewise((1, x < 0), (-1, True)),
+            vol=1,
+            psi=phi.subs(x, -x),
+            phi=phi,
+            scale=sp.Piecewise((sp.exp(-2 * x), x < 0), (sp.exp(2 * x), True)),
+            continuum=R(1, 2),
+        )
+
+
+def test_a_jump_outside_the_barriers_changes_no_price():
+    cir = sf.CIR(kappa="0.2", theta="0.25", sigma="0.1")
+    assert str(sf.price(Shifted(), CALL, "0.07", 15)) == str(sf.price(cir, CALL, "0.07", 15))
+    broken, smooth = (sf.Diffusion(drift=level - x / 5, vol="sqrt(x) / 10") for level in (LEVEL, R(1, 20)))
+    assert str(sf.price(broken, CALL, "0.07", 15)) == str(sf.price(smooth, CALL, "0.07", 15))
+
+
+def test_a_jump_in_an_exponent_is_not_dropped_from_the_potential():
+    model = sf.Diffusion(drift=0, vol="sqrt(2)", rate=sp.exp(200 * LEVEL))
+    (lowest,) = sf.eigenvalues(model, count=1, lower=1, upper=2, digits=12)
+    assert float(lowest) == pytest.approx(float(sp.exp(10) + sp.pi**2), rel=1e-11)
+
+
+@pytest.mark.parametrize("maturity", [1, 30, 300])
+def test_the_bound_state_of_a_jump_lies_above_the_floor(maturity):
+    """By symmetry the process reflects at 0, and has a constant drift."""
+
+    def transform(node):
+        g = mpmath.sqrt(1 + 2 * node)
+        here, there = (mpmath.exp(y) * (g * mpmath.cosh(g * y) - mpmath.sinh(g * y)) for y in (0.5, 3))
+        return (1 - here / there) / node
+
+    with mpmath.workdps(30):
+        truth = float(mpmath.invertlaplace(transform, maturity))
+    price = sf.price(BangBang(), sf.Bond(maturity=maturity, lower=-3, upper=3), "1/2", 15)
+    assert float(price) == pytest.approx(truth, rel=1e-13)
+
+
+def test_eigenvalues_are_not_counted_across_a_jump():
+    with pytest.raises(sf.PrecisionError, match="potential could not be bounded"):
+        sf.eigenvalues(BangBang(), count=1, lower=-1, upper=1)
+
+
+def test_a_jump_is_no_box_with_a_constant_potential():
+    assert sf.green(BangBang(), lower=-3, upper=3)._box is None
+    assert sf.green(sf.GBM(r="0.1", sigma="0.2"), lower=1, upper=3)._box is not None
