@@ -22,6 +22,7 @@ T = TypeVar("T")
 
 MAX_BITS = 1 << 18
 GUARD_BITS = 20
+LN2 = math.log(2)
 _SLOW_BITS = 4096  # past this the cost grows as the square, and one call of Arb may outlast the budget
 _ENGINE = {"specfin", "sympy", "mpmath", "flint", *sys.stdlib_module_names}
 

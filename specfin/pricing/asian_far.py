@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import sympy as sp
@@ -10,11 +9,10 @@ from flint import arb, ctx
 
 from specfin.models.wong import Wong
 from specfin.numbers.exact import ball
-from specfin.numbers.loop import Enclosure, log2
+from specfin.numbers.loop import LN2, Enclosure, log2
 from specfin.pricing.asian_tail import Put, Tail
 from specfin.pricing.problem import Problem, shared_domains
 
-_LN2 = math.log(2)
 _LEAST_STRIKE = 1e-100  # floats plan the tail integral
 _UNLIKELY = 2.0**-30  # a put that pays more often loses few digits on a contour
 _FEW_ZEROS = 80  # past this logarithm a contour is so costly that the tail integral may cancel more
@@ -49,12 +47,12 @@ def _forward(problem: Problem, error: arb) -> Enclosure | None:
 
 def _tail(put: Put, chance: arb) -> Enclosure | None:
     tail = Tail(put)
-    zeros, own_zeros = -log2(chance) * _LN2, float(ball(put.strike).log() - tail.size)
+    zeros, own_zeros = -log2(chance) * LN2, float(ball(put.strike).log() - tail.size)
     # A contour cancels all the zeros, unless the put needs a fall that is short of time.
     affordable = zeros / 10 if put.start - put.strike > put.time else max(zeros, 2 * zeros - _FEW_ZEROS)
     if not zeros - own_zeros < affordable:
         return None
-    return tail(max(1.08 * zeros - own_zeros, 0) + _OVERSIZE + (ctx.prec - 6) * _LN2)
+    return tail(max(1.08 * zeros - own_zeros, 0) + _OVERSIZE + (ctx.prec - 6) * LN2)
 
 
 def _chance_below(nu: arb, start: arb, level: arb, time: arb) -> arb:

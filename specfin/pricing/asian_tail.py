@@ -16,10 +16,9 @@ from flint import acb, arb
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import Enclosure, log2
+from specfin.numbers.loop import LN2, Enclosure, log2
 from specfin.special.hyperbola import Hyperbola, steepest_tilt
 
-_LN2 = math.log(2)
 _BOUND_BITS = 64
 # A ceiling's logarithm rises at about this rate in Im m, and may rise by `_SLACK` across a cell.
 _SLOPE, _SLACK = 6, 10
@@ -153,14 +152,12 @@ class Tail:
             tolerance, kept = left.size - depth, 2 * self._bits + math.ceil(8 * depth)
             centre, right = (_Line(self.put, left.real + share * width, kept) for share in (_CENTRE, _RIGHT))
             edges = [(abs(arb(e.real) - centre.real), e.integral()) for e in (left, right)]
-            step = min(
-                2 * math.pi * float(gap) / max(log2(size) * _LN2 - tolerance, 1) for gap, size in edges
-            )
+            step = min(2 * math.pi * float(gap) / max(log2(size) * LN2 - tolerance, 1) for gap, size in edges)
             error = sum(size / (2 * arb.pi() * gap / step).expm1() for gap, size in edges)
             places, rest = centre.nodes(step, tolerance)
             g = centre.integrand(step, places, tolerance - math.log(step * (1 + len(places))))
             height = max(centre.size - tolerance, 1)
-        with precision(self._bits + math.ceil(height / _LN2)):
+        with precision(self._bits + math.ceil(height / LN2)):
             total = arb(0, error + rest)
             for done, n in enumerate(places):
                 tick("contour", done, len(places))

@@ -14,13 +14,12 @@ from typing import Any
 from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision, tick
-from specfin.numbers.loop import bits_for, log2, sharp
+from specfin.numbers.loop import LN2, bits_for, log2, sharp
 from specfin.special.gaussian import erfc, exponential_integral
 from specfin.special.kernels import bessel_i
 
 _MOST_TERMS = 20_000
 _MOST_WORK = 2e7
-_LN2 = math.log(2)
 
 
 def survival(shape: Any, centre: arb, point: arb) -> tuple[int, arb]:
@@ -77,17 +76,17 @@ def _series_length(shape: arb, centre: arb, point: arb, bits: int) -> float:
 
 def _cancellation(shape: arb, centre: arb, point: arb) -> float:
     """The bits by which the terms of Hankel's expansion exceed its sum."""
-    return float(shape**2 / (2 * (centre * point).sqrt())) / _LN2
+    return float(shape**2 / (2 * (centre * point).sqrt())) / LN2
 
 
 def _plan(shape: arb, centre: arb, point: arb, bits: int) -> int | None:
     """The terms that Hankel's expansion needs, or None if the series is the better way."""
     z = 2 * (centre * point).sqrt()
-    if not z > bits * _LN2 / 2 or not shape < 1e100:
+    if not z > bits * LN2 / 2 or not shape < 1e100:
         return None
     order, lost = max(float(shape), 1), _cancellation(shape, centre, point)
     goal = -bits - log2(centre + point) / 2 - 2.6 * lost - 8
-    if not 2 * z > -goal * _LN2:
+    if not 2 * z > -goal * LN2:
         return None
     size, log_z, sizes = 0.0, log2(z), (float(shape) ** 2, float(shape - 1) ** 2)
     for k in range(1, int(min(_MOST_TERMS, _series_length(shape, centre, point, bits) / 2))):

@@ -15,7 +15,7 @@ from specfin.models.family import Family
 from specfin.numbers.context import precision, tick, time_left
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball, rational
-from specfin.numbers.loop import Enclosure, escalate, log2
+from specfin.numbers.loop import LN2, Enclosure, escalate, log2
 from specfin.numbers.result import BITS_PER_DIGIT
 from specfin.spectral.ceiling import FLOATS, Plane
 from specfin.spectral.continuous import cut
@@ -33,7 +33,6 @@ from specfin.symbolic.symbols import s
 
 Request = tuple[Transform, Exact]
 
-_LN2 = math.log(2)
 _TIMES_IN_A_PLANE = 5
 
 
@@ -115,7 +114,7 @@ class _Expansion:
 
         shares = escalate(lambda: self._poles(bits), lacks, bits + 8)
         integrands = [
-            Integrand(transform, time, share.tolerance + float(self.continuum * time) / _LN2 - 4)
+            Integrand(transform, time, share.tolerance + float(self.continuum * time) / LN2 - 4)
             for (transform, time), share in zip(self.requests, shares, strict=True)
         ]
         integrals = cut.integrals(
@@ -175,7 +174,7 @@ def _guess(majorant: Majorant, time: float) -> tuple[float, float]:
     tick()
     kappa, least = saddle(lambda kappa: majorant.line(kappa, time, FLOATS), majorant.plane)
     floor = float(majorant.plane.floor)
-    return kappa**2 - floor, (min(least - 3, majorant.guess()) - floor * time) / _LN2
+    return kappa**2 - floor, (min(least - 3, majorant.guess()) - floor * time) / LN2
 
 
 def _share(modes: Modes, time: Exact, saddle: float, size: float, bits: int) -> _Share:

@@ -14,14 +14,13 @@ from flint import acb, arb, ctx
 from specfin.numbers.balls import imaginary
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import Enclosure, escalate, log2, sharp
+from specfin.numbers.loop import LN2, Enclosure, escalate, log2, sharp
 from specfin.spectral.discrete.eigenvalues import Eigenvalues, eigenvalues_of
 from specfin.spectral.discrete.envelope import Envelope
 from specfin.spectral.green import Domain, Frames
 from specfin.spectral.spectrum import ODD_HALF
 from specfin.spectral.transform import Transform
 
-_LN2 = math.log(2)
 _MOST_FURTHER = 100
 
 
@@ -102,7 +101,7 @@ class Residues:
     def needed(self) -> int:
         """How many terms of a discrete spectrum reach the working precision, and pass every pole."""
         bits, floor = ctx.prec, self.envelope.floor
-        level = floor + bits * _LN2 / self.time
+        level = floor + bits * LN2 / self.time
         for _ in range(40):
             excess = (
                 max(
@@ -110,9 +109,9 @@ class Residues:
                     - self._tolerance(t)
                     for t in self.transforms
                 )
-                + float(floor * self.time) / _LN2
+                + float(floor * self.time) / LN2
             )
-            level = (level + min(excess + 1, 8 * bits) * _LN2 / self.time).mid()
+            level = (level + min(excess + 1, 8 * bits) * LN2 / self.time).mid()
             if excess < 4:
                 break
         return self.past_poles(self._count_to(level))
@@ -232,7 +231,7 @@ class Residues:
         return self._guesses[transform] - ctx.prec + 6
 
     def _relief(self, level: arb) -> float:
-        return min(float((level - self.envelope.floor) * self.time) / _LN2, 1e9)
+        return min(float((level - self.envelope.floor) * self.time) / LN2, 1e9)
 
     def _accuracy(self, level: arb) -> float:
         """The radius that `weights` is likely to ask for."""

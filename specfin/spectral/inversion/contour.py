@@ -13,7 +13,7 @@ from flint import arb, ctx
 from specfin.numbers.context import precision
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import Enclosure, log2
+from specfin.numbers.loop import LN2, Enclosure, log2
 from specfin.spectral import spectrum
 from specfin.spectral.ceiling import BALLS, FLOATS, Plane
 from specfin.spectral.euler import euler_plane
@@ -29,7 +29,6 @@ from specfin.spectral.kernel import GreenKernel
 from specfin.spectral.product import NEAREST
 from specfin.spectral.transform import Transform
 
-_LN2 = math.log(2)
 # Times within this ratio may share a contour.
 _SHARED_SPAN = 5
 _MOST_NODES = 200_000
@@ -150,8 +149,8 @@ def _start(
     """A job whose tolerance is the working precision times a guess at the answer's size."""
     job = _Job(majorant, time, poles=known.setdefault(majorant, {}))
     middle, least = saddle(lambda kappa: majorant.line(kappa, job.span, FLOATS), majorant.plane)
-    transform, plane, drop = majorant.transform, majorant.plane, (ctx.prec - 6) * _LN2
-    allowed = enough * _LN2 + float(plane.floor) * job.span
+    transform, plane, drop = majorant.transform, majorant.plane, (ctx.prec - 6) * LN2
+    allowed = enough * LN2 + float(plane.floor) * job.span
     is_doubtful = abs(least) > _USUAL_SIZE and least > allowed and not plane.is_euler
     if is_doubtful:
         middle, size, _ = lowest(transform, plane, job.span, middle)
@@ -160,7 +159,7 @@ def _start(
     beyond = _poles_beyond(job, middle)
     steady = sum((_pole_part(job, pole, None) for pole in beyond), arb(0))
     if not steady.contains(0):
-        held = log2(steady) * _LN2 - 2
+        held = log2(steady) * LN2 - 2
         if is_doubtful and held < size + 3:  # the integral may cancel the poles' share
             last = math.sqrt(float(ball(max(beyond)) + plane.floor))
             size = held = min(
@@ -267,9 +266,9 @@ def _pole_part(job: _Job, pole: Exact, contour: Contour | None) -> arb:
     plane = job.majorant.plane
     exponent = float(ball(pole) + plane.floor) * job.span
     if pole not in job.poles:
-        job.poles[pole] = principal_part(job.majorant, pole, (job.tolerance - exponent) / _LN2 - 3)
+        job.poles[pole] = principal_part(job.majorant, pole, (job.tolerance - exponent) / LN2 - 3)
     simple, double = job.poles[pole]
-    size = (log2(abs(simple) + abs(double)) * _LN2 + exponent - job.tolerance) / _LN2
+    size = (log2(abs(simple) + abs(double)) * LN2 + exponent - job.tolerance) / LN2
     with precision(math.ceil(min(max(size, ctx.prec), 4 * ctx.prec) + math.log2(2 + exponent)) + 16):
         square, time = ball(pole) + plane.floor, ball(job.time)
         weight, rate = (square * time).exp(), time

@@ -19,7 +19,7 @@ from flint import acb, acb_poly, arb, arb_mat, ctx
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import Enclosure, escalate, log2, sharp, shortfall
+from specfin.numbers.loop import LN2, Enclosure, escalate, log2, sharp, shortfall
 from specfin.spectral import spectrum
 from specfin.spectral.ceiling import Plane, short
 from specfin.spectral.green import Domain, Frames
@@ -30,7 +30,6 @@ from specfin.spectral.longrun import exit_transform, exit_value
 from specfin.spectral.payoff import leaving
 from specfin.spectral.rational import Rational
 
-_LN2 = math.log(2)
 _NODES = 8  # of the polynomials that stand for the small atoms; every second atom is one
 
 
@@ -39,7 +38,7 @@ class Mixture:
 
     def __init__(self, rho: Exact, bits: int) -> None:
         self.rho, self.tolerance = ball(rho), arb(2) ** -bits
-        power, drop = max(float(rho), 0) + 1, (bits + 1) * _LN2
+        power, drop = max(float(rho), 0) + 1, (bits + 1) * LN2
         angles = (1.55 * 0.97**n for n in range(400))
         step, angle = max((2 * math.pi * d / (drop - power * math.log(math.cos(d))), d) for d in angles)
         self.step = arb(short(step))
@@ -154,7 +153,7 @@ class PowerExpectation:
         poles.append(_Pole(None, arb(0), mixture.below(u), mixture.below(u)))
 
         least = self._probability * stretch**-mixture.rho
-        tolerance = log2(self._probability * mixture.tolerance / time * (floor * time).exp()) * _LN2 - 4
+        tolerance = log2(self._probability * mixture.tolerance / time * (floor * time).exp()) * LN2 - 4
         contour = contour or choose([Goal(self._majorant, float(self.time), tolerance)])
         total = self._inverse(mixture, contour, poles, least)
         return Enclosure(total / arb(1, (mixture.error + lumped).upper()), contour.count)

@@ -13,7 +13,7 @@ from flint import acb, acb_poly, arb, ctx
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import escalate, log2, shortfall
+from specfin.numbers.loop import LN2, escalate, log2, shortfall
 from specfin.numbers.many import Many
 from specfin.spectral.bend import fused
 from specfin.spectral.frames.batch import Batch, Demand, announced
@@ -23,7 +23,6 @@ from specfin.spectral.inversion.plan import Contour, Goal
 from specfin.spectral.kernel import GreenKernel, Kernel
 from specfin.spectral.transform import Transform
 
-_LN2 = math.log(2)
 _SPARE_BITS = 10
 _LEAST_BITS = 40
 _DEMANDS = 24
@@ -43,7 +42,7 @@ class Rule:
         self._goals: dict[Transform, list[Goal]] = {}
         for goal in goals:
             self._goals.setdefault(goal.majorant.transform, []).append(goal)
-        height = max(goal.excess(contour.centre) for goal in (goals[0], goals[-1])) / _LN2
+        height = max(goal.excess(contour.centre) for goal in (goals[0], goals[-1])) / LN2
         usual = ctx.prec + ctx.prec // 6 + 16  # a ceiling may be far too high
         self.bits = math.ceil(max(_LEAST_BITS, min(height + _SPARE_BITS, usual)))
 
@@ -104,7 +103,7 @@ class Rule:
 
     def _spared(self, n: int) -> float:
         """The weights fall as exp(-u² time), and so a node needs this many bits fewer than the first."""
-        return n * (n + 1) * self.contour.step**2 * self._shortest / _LN2
+        return n * (n + 1) * self.contour.step**2 * self._shortest / LN2
 
     def _alone(self, transforms: list[Transform], k: acb, bits: int) -> tuple[list[acb], float]:
         """The transforms at a node, and the precision that would just have met the goals."""
@@ -144,7 +143,7 @@ class Rule:
         square = complex(k) ** 2
         weight = math.log2(abs(square)) / 2 + math.log2(self.contour.step * self.contour.count) + 1
         return [
-            min([goal.tolerance - square.real * goal.time for goal in goals]) / _LN2 - weight
+            min([goal.tolerance - square.real * goal.time for goal in goals]) / LN2 - weight
             for goals in self._goals.values()
         ]
 

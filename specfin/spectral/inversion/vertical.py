@@ -15,7 +15,7 @@ from flint import acb, arb, ctx
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball, rational
-from specfin.numbers.loop import Enclosure, escalate, log2, sharp
+from specfin.numbers.loop import LN2, Enclosure, escalate, log2, sharp
 from specfin.spectral.bend import fused
 from specfin.spectral.ceiling import BALLS, Plane, short
 from specfin.spectral.green import Domain, Frames
@@ -23,7 +23,6 @@ from specfin.spectral.kernel import GreenKernel
 from specfin.spectral.transform import Transform
 from specfin.symbolic.symbols import x
 
-_LN2 = math.log(2)
 # Péclet numbers past which the parabola is the longer way: from the end itself, and from inside.
 _FROM_END, _FROM_INSIDE = 600, 300
 _GROWTH_WEIGHT = 6  # a drift that grows on the way costs the parabola this much more
@@ -52,7 +51,7 @@ class Passage:
         """The inverse to about the working precision, or None if the passage is far from due at `time`."""
         span, spread = float(time), float(time) * math.sqrt(2 / (3 * self.peclet))
         plain = Transform(term for term in self.transform.terms if not term.kernels).elementary(time)
-        drop = (ctx.prec - 6) * _LN2
+        drop = (ctx.prec - 6) * LN2
         with precision(Plane.bits):
             left = short(float(max([sp.S.Zero, *self.kernels.term_poles])) + 2 / span)
             if not all(ball(pole) < left for pole in self.kernels.term_poles):
@@ -60,14 +59,14 @@ class Passage:
             rest = self._rest(left, span)
             # With no pole left, the plain terms cancel against a passage that is long over.
             drop += 0 if self.transform.poles else self._lateness(span)
-            enough = log2(ball(plain)) * _LN2 - drop
+            enough = log2(ball(plain)) * LN2 - drop
             gap = short(0.6 * math.sqrt(drop) / spread)
             lines = self._lines(left, time, gap, drop, enough - float(rest))
             if lines is None:
                 return None
             lowest = min(lines, key=lines.__getitem__)
             error = (lines[lowest] + rest).exp().abs_upper()
-        if log2(error) * _LN2 < enough:
+        if log2(error) * LN2 < enough:
             return Enclosure(ball(plain) + arb(0, error))
         with precision(Plane.bits):
             size = min(self._size(c, span) for c in (left, max(left + 1 / spread, lowest)))
@@ -76,14 +75,14 @@ class Passage:
             centre, edges, step = _strip(heights)
             frequency = 2 * arb.pi() / step
             error = sum((lines[c] + rest).exp() / (frequency * abs(arb(c) - centre)).expm1() for c in edges)
-        with precision(math.ceil(max(heights[centre], drop) / _LN2) + _SPARE_BITS):
+        with precision(math.ceil(max(heights[centre], drop) / LN2) + _SPARE_BITS):
             found = self._sum(centre, step, time, tolerance, rest)
             return found and replace(found, ball=found.ball + ball(plain) + arb(0, error))
 
     def _sum(self, centre: float, step: float, time: Exact, tolerance: float, rest: arb) -> Enclosure | None:
         """The rule's nodes up to where the others are below exp(`tolerance`), with a bound for those."""
         transform, total, bits = fused(self.kernels), arb(0), ctx.prec
-        allowed = (tolerance - math.log(step * bits)) / _LN2
+        allowed = (tolerance - math.log(step * bits)) / LN2
         for n in range(8 * ctx.prec):
             tick("contour", n, max(ctx.prec, n + 1))
             node = acb(centre, (n + 0.5) * step)
@@ -145,7 +144,7 @@ class Passage:
 
     def _size(self, c: float, span: float) -> float:
         """A guess at the logarithm of the inverse, from the transform at a real point."""
-        return log2(sharp(lambda: self.kernels.value(Frames(acb(c))), 2)) * _LN2 + c * span + math.log(c)
+        return log2(sharp(lambda: self.kernels.value(Frames(acb(c))), 2)) * LN2 + c * span + math.log(c)
 
     def _rest(self, left: float, span: float) -> arb:
         """log of (1/2π) ∫ D(ω) dω, for a falling D above |F / H| on every line from `left` rightwards."""
