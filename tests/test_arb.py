@@ -1,11 +1,18 @@
 """What the proofs assume of python-flint, and a new release could silently change: docs/bounds/arb.md."""
 
 import operator
+import sys
 
 import pytest
-from flint import acb, acb_poly, acb_series, arb, fmpq, fmpz_poly
+import sympy as sp
+from flint import acb, acb_poly, acb_series, arb, fmpq, fmpz, fmpz_poly
 
-from specfin.numbers.context import precision
+import specfin as sf
+from specfin.numbers.balls import integral
+from specfin.numbers.context import OutOfTime, precision
+from specfin.numbers.many import Many
+from specfin.spectral.discrete.potential import Potential
+from specfin.spectral.green import Domain
 
 NAN, ONE, WIDE = arb.nan(), arb(1), arb(1, 1)
 
@@ -26,7 +33,9 @@ def test_floats_integers_and_pairs_convert_exactly():
 def test_a_radius_is_added_whole():
     assert arb(0, arb(-2, 1)).contains(3)
     assert arb(WIDE, 1).contains(3)
-    assert not arb(0, NAN).is_finite() and not arb(0, arb.pos_inf()).is_finite()
+    assert arb(0, 0.1).contains(0.1) and arb(0, -0.1).contains(0.1)
+    for radius in NAN, NAN.upper(), float("nan"), arb.pos_inf():
+        assert not arb(0, radius).is_finite()
 
 
 def test_bounds_are_exact_and_rounded_outwards():
@@ -46,6 +55,7 @@ def test_a_comparison_in_doubt_is_false(name):
 def test_containment_is_of_the_whole_ball():
     assert WIDE.contains(ONE) and not ONE.contains(WIDE) and ONE.overlaps(WIDE)
     assert NAN.contains(ONE) and NAN.overlaps(ONE) and not ONE.contains(NAN)
+    assert acb(NAN).contains(0) and acb(NAN, NAN).overlaps(acb(0, 1))
     assert WIDE.unique_fmpz() is None and arb(1.25, 0.5).unique_fmpz() == 1
 
 
@@ -61,6 +71,7 @@ def test_nan_never_becomes_a_bound():
     found = [method(NAN) for method in (arb.lower, arb.upper, arb.abs_lower, arb.abs_upper)]
     found += [join(*pair) for join in (arb.max, arb.min, arb.union) for pair in ((NAN, ONE), (ONE, NAN))]
     found += [NAN.nonnegative_part(), NAN * 0, acb(NAN).abs_upper(), acb(NAN).abs_lower(), abs(acb(NAN))]
+    found += [acb(1, NAN).abs_upper(), acb(1, NAN).abs_lower(), ONE.intersection(NAN)]
     found += [(acb(NAN) * acb(0, 1)).real, 1 / arb(0, 1), arb(0, 1).sqrt(), acb(0).gamma()]
     assert not any(value.is_finite() for value in found)
 
@@ -103,7 +114,9 @@ def test_the_argument_is_the_receiver():
     assert z.bessel_j(0.5).overlaps(front * z.sin()) and z.bessel_y(0.5).overlaps(-front * z.cos())
     assert z.gamma_upper(3, regularized=1).overlaps(5 * (-z).exp())
     assert z.gamma_lower(3, regularized=1).overlaps(1 - 5 * (-z).exp())
-    assert z.rising(3) == 24
+    assert z.rising(3) == 24 and z.expint(0).overlaps((-z).exp() / z)
+    assert z.real.expint(0).overlaps((-z.real).exp() / 2)
+    assert z.real.gamma_upper(3, regularized=1).overlaps(5 * (-z.real).exp())
 
 
 def test_the_integrator_asks_for_analyticity_and_encloses_what_it_gives_up_on():
@@ -126,7 +139,10 @@ def test_the_fourier_transform_has_a_minus_sign_and_no_scale():
 
 
 def test_an_integer_polynomial_divides_term_by_term():
-    assert fmpz_poly([7, -7, 1]) // 2 == fmpz_poly([3, -4])
+    terms = [(-3) ** k + 1 for k in range(90)]
+    for divisor in 4, 10**9 + 7, 10**30:
+        quotient = fmpz_poly(terms) // divisor
+        assert all(abs(term - quotient[k] * divisor) < divisor for k, term in enumerate(terms))
 
 
 def test_roots_enclose_those_of_every_polynomial_in_the_balls():
@@ -135,5 +151,77 @@ def test_roots_enclose_those_of_every_polynomial_in_the_balls():
         with precision(200):
             for shift in (-1e-18, 1e-18):
                 assert any(root.contains((2 + arb(shift)).sqrt()) for root in roots)
-        with pytest.raises(ValueError, match="converge"):
-            acb_poly([arb(1, 1e-18), 2, 1]).roots(tol=1e-14, maxprec=320)
+        for doubtful in [arb(1, 1e-18), 2, 1], [-2, 0, 1, arb(0, 1e-18)], [NAN, 0, 1]:
+            with pytest.raises(ValueError, match="converge"):
+                acb_poly(doubtful).roots(tol=1e-14, maxprec=320)
+
+
+def test_negative_integers_shift_divide_and_mask_as_pythons_do():
+    for n in -7, -8, -(2**70) - 5:
+        whole = fmpz(n)
+        assert (whole >> 2, whole << 2, whole // 3, whole & 13) == (n >> 2, n << 2, n // 3, n & 13)
+        assert whole.bit_length() == fmpz_poly([1, n]).height_bits() == n.bit_length()
+    assert not fmpz(0) and not fmpz_poly()
+
+
+def test_a_series_knows_its_length_and_drops_only_exact_zeros():
+    with precision(40, cap=4):
+        line = acb_series([1, 1])
+        assert line.exp().prec == 4 and (line * acb_series([1], prec=3)).prec == 3
+        assert line.derivative().prec == ((line - 1) / (line - 1)).prec == 3
+        assert len(acb_series([1, arb(0, 1), 0]).coeffs()) == 2
+        with pytest.raises(ValueError, match="leading term"):
+            line / acb_series([arb(0, 1), 1])
+
+
+def test_powers_of_zero():
+    assert arb(0) ** 0 == 1 and arb(0) ** 2 == 0 and acb(0) ** acb(0.5) == 0
+    assert not (arb(0) ** -1).is_finite() and not (acb(0) ** acb(0, 1)).is_finite()
+
+
+def test_infinities_are_ordered():
+    top = arb.pos_inf()
+    assert top.max(WIDE) == top and top.min(WIDE).contains(WIDE) and top > WIDE
+    assert (-top).exp() == 0 and not (top * 0).is_finite()
+
+
+def test_a_ball_leaves_its_arithmetic_with_many_to_them():
+    for number in arb(6), acb(6):
+        for operation in operator.add, operator.sub, operator.mul, operator.truediv:
+            assert list(operation(number, Many([2, 3]))) == [operation(6, 2), operation(6, 3)]
+
+
+def test_the_flags_of_gauss_function_take_the_limit():
+    third, z = fmpq(1, 3), acb(0.96875)
+    # F(a, b, b, z) = (1 - z)^-a, and here a + b - c = 1.
+    found = z.hypgeom_2f1(1, third, third, abc=True, bc=True)
+    assert found.contains(32) and found.rel_accuracy_bits() > 10
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, OutOfTime])
+def test_an_error_in_an_integrand_reaches_the_caller_as_itself(monkeypatch, error):
+    def fail(*_):
+        raise error("stop")
+
+    domain = Domain(sf.Diffusion(0, "1 + x^2"), sp.S(0), sp.S(2))
+    solutions, potential = domain.solutions, Potential(domain)
+    monkeypatch.setattr("specfin.spectral.taylor.Equation.value", fail)
+    monkeypatch.setattr("specfin.spectral.discrete.potential.compile_function", lambda *_: fail)
+    with pytest.raises(error):
+        solutions.distance(sp.S(0), sp.S(2))
+    with pytest.raises(error):
+        potential.phase_integral(arb(100), sp.S(0), sp.S(2))
+
+
+def test_an_interrupt_that_misses_the_integrands_guard_is_still_an_interrupt():
+    def interrupt(frame, event, _):
+        if event == "call" and frame.f_code.co_name == "guarded":
+            raise KeyboardInterrupt  # where Python runs the handler of a signal that arrived inside Arb
+
+    profiler = sys.getprofile()
+    sys.setprofile(interrupt)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            integral(lambda z, _: z.exp(), ONE, arb(2))
+    finally:
+        sys.setprofile(profiler)

@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 from flint import acb, acb_series, arb, ctx, fmpq
 
+from specfin.numbers.balls import integral
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import rational, scalar
@@ -86,26 +87,15 @@ class Integrand:
         return within(_SECONDS, shifted)
 
     def _between(self, start: acb, end: acb, values: Sequence[Any], tolerance: arb) -> acb:
-        failures: list[BaseException] = []
         pinpoint = max(44, ctx.prec // 4)  # bits that place a singularity
 
         def function(point: acb, analytic: bool) -> acb:
-            # An exception cannot cross Arb's own loop, so it waits while zeros end that loop.
-            if not failures:
-                try:
-                    tick()
-                    value = acb((self.analytic if analytic else self.plain)(point, *values))
-                    if not (analytic or value.is_finite()) and point.rel_accuracy_bits() > pinpoint:
-                        raise _Pole(point)
-                    return value
-                except BaseException as failure:
-                    failures.append(failure)
-            return acb(0)
+            value = acb((self.analytic if analytic else self.plain)(point, *values))
+            if not (analytic or value.is_finite()) and point.rel_accuracy_bits() > pinpoint:
+                raise _Pole(point)
+            return value
 
-        value = acb.integral(function, start, end, abs_tol=tolerance, depth_limit=6 * ctx.prec)
-        if failures:
-            raise failures[0]
-        return value
+        return integral(function, start, end, abs_tol=tolerance, depth_limit=6 * ctx.prec)
 
     def _from_zero(self, values: Sequence[Any], tolerance: arb) -> acb:
         """The integral over (0, 1/2): a sliver at 0 is enclosed, and the rest is regular."""

@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 from flint import acb, arb
+
+from specfin.numbers.context import tick
 
 
 def imaginary(z: acb) -> arb:
@@ -12,3 +17,26 @@ def imaginary(z: acb) -> arb:
     (0, nan)
     """
     return z.imag if z.is_finite() else arb.nan()
+
+
+def integral(function: Callable[[acb, bool], acb], start: arb | acb, stop: arb | acb, **limits: Any) -> acb:
+    """`acb.integral`, under the time budget. An exception in `function` reaches the caller as itself."""
+    failures: list[BaseException] = []
+
+    def guarded(point: acb, analytic: bool) -> acb:
+        # An exception cannot cross Arb's own loop, so it waits while zeros end that loop.
+        if not failures:
+            try:
+                tick()
+                return function(point, analytic)
+            except BaseException as failure:
+                failures.append(failure)
+        return acb(0)
+
+    try:
+        value = acb.integral(guarded, start, stop, **limits)
+        if failures:
+            raise failures[0]
+    except SystemError as error:  # Ctrl-C inside Arb is raised on entry to `guarded`, before its try
+        raise error.__cause__ or error from None
+    return value

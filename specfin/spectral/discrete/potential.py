@@ -9,6 +9,7 @@ import sympy as sp
 from flint import acb, arb
 
 from specfin.models.family import Family
+from specfin.numbers.balls import integral
 from specfin.numbers.exact import Exact, ball, scalar
 from specfin.spectral.green import Domain
 from specfin.symbolic.compiler import compile_function
@@ -141,7 +142,7 @@ class Potential:
             return acb(density(acb(level), point, *self._parameters))
 
         limits = {"rel_tol": 2**-40, "abs_tol": 2**-7, "eval_limit": 2000}
-        return abs(acb.integral(integrand, ball(start), ball(stop), **limits))
+        return abs(integral(integrand, ball(start), ball(stop), **limits))
 
     def confines(self, end: Exact) -> bool:
         """Whether Q is proved to rise to infinity at a natural end."""

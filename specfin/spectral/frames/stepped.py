@@ -9,7 +9,7 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from specfin.models.base import require_solutions
-from specfin.numbers.context import tick, time_left
+from specfin.numbers.balls import integral
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.many import Many
 from specfin.spectral.taylor import Equation, Flow, Taylor
@@ -68,17 +68,13 @@ class SteppedSolutions:
         derivative = equation.vol.diff(x)
 
         def slowness(point: acb, analytic: bool) -> acb:
-            if time_left() < 0:  # an exception cannot pass through Arb's integrator, so end it quickly
-                return acb(0)
             vol = acb(equation.value(equation.vol, point))
             if vol.is_finite() and vol.contains(0):  # its terms cancel: the mean value form is tighter
                 slope = equation.value(derivative, point)
                 vol = equation.value(equation.vol, point.mid()) + slope * (point - point.mid())
             return 1 / vol
 
-        integral = acb.integral(slowness, ball(start), ball(stop))
-        tick()
-        return abs(integral.real) * arb(2).sqrt()
+        return abs(integral(slowness, ball(start), ball(stop)).real) * arb(2).sqrt()
 
 
 class SteppedFrame:
