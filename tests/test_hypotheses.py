@@ -12,6 +12,8 @@ from specfin.numbers.context import precision
 from specfin.numbers.exact import ball
 from specfin.pricing.sensitivity.collar import Collar
 from specfin.spectral.ceiling import BALLS, Ceiling, Plane
+from specfin.spectral.green import Domain
+from specfin.spectral.spectrum import continuum
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import s, x
 
@@ -332,3 +334,48 @@ def test_a_logarithm_is_peeled_and_so_has_a_spectral_density():
     claim = sf.European(payoff="log(x) * (x > 1)", maturity=1)
     found = sf.price(sf.GBM(r=0, q="-1/2", sigma=1), claim, 1, 12, "spectral")
     assert agrees(found, mp.npdf(0))
+
+
+def _logistic(mu, **fields):
+    """log(x / (1 - x)) is a Brownian motion with drift mu."""
+    root, odds, vol = sp.sqrt(mu**2 + 2 * s), x / (1 - x), x * (1 - x)
+    solutions = {"psi": odds ** (root - mu), "phi": odds ** (-root - mu), "continuum": mu**2 / 2}
+    ends = {"left": sf.End(0), "right": sf.End(1)}
+    return stating(drift=vol * (mu + sp.S.Half - x), vol=vol, **solutions, **ends, **fields)
+
+
+@pytest.mark.parametrize("mu", [sp.S.Zero, sp.Rational(1, 10)])
+def test_a_derived_scale_is_positive_on_the_unit_interval(mu):
+    model = _logistic(mu)
+    assert agrees(sf.transition_density(model, "1/2", "1/2", 1, digits=12), 4 * mp.npdf(float(mu)))
+    call = sf.Call(strike="1/2", maturity=1, lower="0.1", upper="0.8")
+    stepped = sf.Diffusion(drift=model.family.drift, vol=model.family.vol)
+    assert agrees(sf.price(model, call, "0.4", 12), mp.mpf(sf.price(stepped, call, "0.4", 12)))
+
+
+def test_a_derived_scale_is_positive_on_the_negative_half_line():
+    root = sp.sqrt(sp.Rational(1, 100) + 2 * s)
+    psi, phi = ((-x) ** (sp.Rational(1, 10) + side * root) for side in (-1, 1))
+    model = stating(drift=2 * x / 5, vol=-x, psi=psi, phi=phi, right=sf.End(0))
+    assert agrees(sf.transition_density(model, -1, -1, 1, digits=12), mp.npdf(0.1))
+
+
+@pytest.mark.parametrize("scale", [1 / (x**2 - x), (x - 1) ** sp.Rational(1, 3)])
+def test_a_stated_scale_that_is_not_positive_is_refused(scale):
+    with pytest.raises(sf.InputError, match="not positive") as caught:
+        sf.transition_density(_logistic(sp.S.Zero, scale=scale), "1/2", "1/2", 1, digits=12)
+    assert caught.value.term == "scale"
+
+
+@pytest.mark.parametrize(
+    ("killing", "edge"), [(sp.log(1 + sp.exp(x)), None), (1 + sp.tanh(x), 2), (3 * sp.Heaviside(x), 3)]
+)
+def test_a_barrier_cuts_off_the_continuum_of_one_end(killing, edge):
+    """Only the potential is read here, so the solutions are stand-ins."""
+    model = stating(killing=killing, bottom=0, continuum=0, psi=sp.exp(K * x), phi=sp.exp(-K * x))
+    assert (continuum(Domain(model, sp.S(-2))), continuum(Domain(model, None, sp.S(2)))) == (edge, 0)
+    assert (sf.green(model, lower=-2).continuum, sf.green(model, upper=2).continuum) == (edge, 0)
+    with pytest.raises(sf.PrecisionError, match="sum of powers"):
+        sf.eigenvalues(model, 1, lower=-2)
+    with pytest.raises(sf.InputError, match="no eigenvalue"):
+        sf.eigenvalues(model, 1, upper=2)

@@ -1,5 +1,7 @@
 """Coefficients that jump. sympy differentiates each piece alone, so its derivative does not show that."""
 
+from dataclasses import replace
+
 import mpmath
 import pytest
 import sympy as sp
@@ -72,3 +74,29 @@ def test_eigenvalues_are_not_counted_across_a_jump():
 def test_a_jump_is_no_box_with_a_constant_potential():
     assert sf.green(BangBang(), lower=-3, upper=3)._box is None
     assert sf.green(sf.GBM(r="0.1", sigma="0.2"), lower=1, upper=3)._box is not None
+
+
+@pytest.mark.parametrize("drift", [-sp.sign(x), 1 - 2 * sp.Heaviside(x), -x / abs(x)])
+def test_a_jump_may_be_written_without_piecewise(drift):
+    class Respelt(sf.Model):
+        state = staticmethod(lambda: replace(BangBang.state(), drift=drift, scale=None))
+
+    bond = sf.Bond(maturity=1, lower=-3, upper=3)
+    assert str(sf.price(Respelt(), bond, "1/2", 15)) == str(sf.price(BangBang(), bond, "1/2", 15))
+    with pytest.raises(sf.InputError, match="drift has a kink or a jump"):
+        sf.price(sf.Diffusion(drift=drift, vol=1), bond, "1/2")
+
+
+def test_kinks_outside_the_barriers_change_no_eigenvalue():
+    model = sf.Diffusion(drift=-sp.sign(x), vol=sp.Max(abs(x), 2), rate=sp.Heaviside(x))
+    (lowest,) = sf.eigenvalues(model, count=1, lower=-R(3, 2), upper=-R(1, 2), digits=12)
+    assert float(lowest) == pytest.approx(2 * mpmath.pi**2 + 1 / 8, rel=1e-11)
+
+
+def test_what_a_jump_rules_out_is_refused_by_name():
+    with pytest.raises(sf.InputError, match="drift jumps at the spot"):
+        sf.greeks(BangBang(), sf.Bond(maturity=1, lower=-2, upper=1), 0)
+    with pytest.raises(sf.InputError, match="drift is not analytic at or near x = 0"):
+        sf.price(BangBang(), sf.Put(strike="1/2", maturity=1, lower=-2, upper=1), "0.3", 8)
+    with pytest.raises(sf.InputError, match="psi holds sign"):
+        _ = replace(BangBang.state(), psi=sp.exp(s * x * sp.sign(x))).outputs

@@ -11,6 +11,7 @@ from specfin.models.base import Model
 from specfin.models.family import Family
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, Number
+from specfin.symbolic.branches import has_breaks
 from specfin.symbolic.parser import formula
 from specfin.symbolic.ranges import lower_bound, singular_point
 from specfin.symbolic.symbols import x
@@ -63,8 +64,9 @@ class Diffusion(Model):
         checks = [(name, getattr(self, name), "is singular or not real") for name in self.textual]
         for name, expr, fault in (*checks, ("vol", 1 / self.vol, "vanishes")):
             if (point := singular_point(expr, lower, upper)) is not None:
+                broken = "has a kink or a jump, or " if has_breaks(expr) else ""
                 raise InputError(
-                    f"{name} {fault} at or near x = {point}: "
+                    f"{name} {broken}{fault} at or near x = {point}: "
                     f"move the barriers, now {lower} and {upper}, so that it is not between or on them",
                     name,
                 )

@@ -11,6 +11,7 @@ import sympy as sp
 
 from specfin.numbers.errors import InputError, unknown
 from specfin.numbers.exact import exact
+from specfin.symbolic.branches import between
 from specfin.symbolic.compiler import compile_staged
 from specfin.symbolic.lines import as_line
 from specfin.symbolic.symbols import s, x
@@ -19,6 +20,7 @@ _KINDS = ("natural", "entrance", "reflecting", "exit", "killing")
 _FORMULAS = ("drift", "vol", "psi", "phi", "killing", "discount", "bottom", "continuum")
 _DERIVED = ("scale", "coordinate", "wronskian")
 _MOST_TYPED_DIGITS = 10
+_JUMPS = (sp.sign, sp.Heaviside)
 # Places in `Family.outputs`. A solution's slope follows its value.
 PSI, PHI, LEFT_LIMIT, RIGHT_LIMIT, WRONSKIAN = 0, 2, 4, 5, 6
 
@@ -140,7 +142,7 @@ class Family:
     def scale_density(self) -> sp.Expr:
         if self.scale is not None:
             return self.scale
-        return sp.exp(-sp.integrate(sp.expand(2 * self.drift / self.vol**2), x, conds="none"))
+        return sp.exp(-self._integral(sp.expand(2 * self.drift / self.vol**2)))
 
     @cached_property
     def speed_density(self) -> sp.Expr:
@@ -150,7 +152,21 @@ class Family:
     def liouville_coordinate(self) -> sp.Expr:
         if self.coordinate is not None:
             return self.coordinate
-        return sp.integrate(sp.sqrt(2) / self.vol, x, conds="none")
+        return self._integral(sp.sqrt(2) / self.vol)
+
+    def _integral(self, expr: sp.Expr) -> sp.Expr:
+        """An antiderivative with real logarithms: sympy's own has log(x - 1) also where x is below 1."""
+        inside = between(self.left.point, self.right.point)
+
+        def real_log(argument: sp.Expr) -> sp.Expr:
+            sample = argument.subs(x, inside)
+            if sample.is_positive or not argument.has(x) or argument.has(sp.I):
+                return sp.log(argument)
+            return sp.log(-argument if sample.is_negative else abs(argument))
+
+        # sympy integrates a Piecewise across its breaks, and not so every other way to write one.
+        expr = expr.replace(lambda e: isinstance(e, _JUMPS) and e.has(x), lambda e: e.rewrite(sp.Piecewise))
+        return sp.integrate(expr, x, conds="none").replace(sp.log, real_log)
 
     @cached_property
     def affine_drift(self) -> tuple[sp.Expr, sp.Expr] | None:
@@ -168,6 +184,12 @@ class Family:
         """psi, psi', phi, phi', the two ends' limits and the Wronskian."""
         psi, phi = self.psi, self.phi
         slopes = sp.diff(psi, x), sp.diff(phi, x)
+        for name, slope in zip(("psi", "phi"), slopes, strict=True):
+            if slope.has(sp.DiracDelta):
+                raise InputError(
+                    f"{name} holds sign or Heaviside, which has no slope at its step: use Piecewise",
+                    name,
+                )
         wronskian = self.wronskian
         if wronskian is None:
             wronskian = (slopes[0] * phi - psi * slopes[1]) / self.scale_density

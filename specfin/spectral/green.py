@@ -17,6 +17,7 @@ from flint import acb, arb, ctx, fmpq
 from specfin.models.base import Model
 from specfin.models.family import LEFT_LIMIT, PHI, PSI, RIGHT_LIMIT, WRONSKIAN, End
 from specfin.numbers.context import precision
+from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact, scalar
 from specfin.numbers.loop import sharp, shortfall
 from specfin.spectral.frames.batch import current_batch
@@ -100,12 +101,15 @@ class Domain:
 
     def evaluate(self, expr: Any, point: Exact = sp.S.Zero) -> arb:
         """A real expression of the family, at a point."""
+        return self.evaluate_complex(expr, point).real
+
+    def evaluate_complex(self, expr: Any, point: Exact) -> acb:
         function = self._functions.get(expr)
         if function is None:
             function = self._functions[expr] = compile_function(
                 sp.sympify(expr), (x, *self.family.parameters)
             )
-        return acb(function(scalar(point), *self.parameters())).real
+        return acb(function(scalar(point), *self.parameters()))
 
 
 class StatedSolutions:
@@ -170,7 +174,15 @@ class _Program:
     def scale(self, point: Exact) -> arb:
         if (known := self._scales.get(point)) is None:
             with precision(self.bits):
-                known = self._scales[point] = self.domain.evaluate(self.domain.family.scale_density, point)
+                density = self.domain.family.scale_density
+                value = self.domain.evaluate_complex(density, point)
+            if value.real < 0 or not value.imag.contains(0):
+                raise InputError(
+                    f"the scale density {shorten(density)} is not positive at x = {point}: "
+                    "state a scale that is",
+                    "scale",
+                )
+            known = self._scales[point] = value.real
         return known
 
 

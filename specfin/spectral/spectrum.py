@@ -12,7 +12,7 @@ from specfin.numbers.context import OutOfTime, precision
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2
-from specfin.spectral.discrete.potential import Potential
+from specfin.spectral.discrete.potential import Potential, far_level, normal_form
 from specfin.spectral.discrete.sturm import TooClose, approach, between, count_below, inner_point
 from specfin.spectral.frames.reflected import ReflectedDomain
 from specfin.spectral.green import Domain
@@ -26,16 +26,21 @@ ODD_HALF = 0.49371
 
 
 def continuum(domain: Domain) -> Exact | None:
-    """Where the continuous spectrum starts, or None if the spectrum is discrete."""
+    """Where the continuous spectrum starts, or None if there is none, or none that can be placed."""
     family = domain.family
     natural = [end.point for end in (domain.left, domain.right) if end.kind == "natural"]
     if family.continuum is None or not natural:
         return None
-    if len(natural) == 1 and family.left.kind == family.right.kind:
+    stated = domain.model.substitute(family.continuum)
+    if len(natural) == 2 or family.left.kind != family.right.kind:
+        return stated
+    # The stated continuum may be that of the end which the barrier has cut off.
+    if (form := normal_form(family)).powers is not None:
         with precision(64):
-            if Potential(domain).confines(natural[0]):
-                return None
-    return domain.model.substitute(family.continuum)
+            return None if Potential(domain).confines(natural[0]) else stated
+    ends = family.left.point, family.right.point
+    level = far_level(domain.model.substitute(form.potential), *ends, natural[0])
+    return None if level in (None, sp.oo) else sp.Max(level, stated)
 
 
 def floor(domain: Domain, time: float, ample: Callable[[], float] = lambda: math.inf) -> arb:

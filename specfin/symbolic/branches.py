@@ -54,6 +54,20 @@ def branches(expr: sp.Expr, low: Exact, high: Exact, term: str) -> list[Branch]:
     return done
 
 
+def has_breaks(expr: sp.Basic) -> bool:
+    """Whether a formula may have a kink or a jump in x."""
+    return any(part.has(x) for part in expr.atoms(*_KINKS))
+
+
+def branch_slope(expr: sp.Expr) -> sp.Expr:
+    """The derivative away from the breaks. It leaves out the point mass at a jump, however that is written.
+
+    >>> branch_slope(sp.sign(x) - x)
+    -1
+    """
+    return expr.diff(x).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+
+
 def between(start: Exact, stop: Exact) -> Exact:
     """A rational number strictly between two others."""
     if start.is_infinite or stop.is_infinite:

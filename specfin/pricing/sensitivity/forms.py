@@ -10,11 +10,13 @@ from typing import NamedTuple
 import sympy as sp
 
 from specfin.models.base import Model
+from specfin.models.family import Family
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact
 from specfin.pricing.problem import Problem
 from specfin.spectral.rational import Rational
 from specfin.spectral.transform import Transform
+from specfin.symbolic.branches import branches, has_breaks
 from specfin.symbolic.symbols import x
 
 
@@ -51,8 +53,18 @@ def mixed(rows: Rows, forms: Sequence[Form]) -> list[Form]:
 def coefficients(model: Model, spot: Exact, order: int = 0) -> tuple[Exact, ...]:
     """The killing rate, the drift and half the variance at the spot, or their slopes."""
     family = model.family
-    parts = (model.substitute(part) for part in (family.killing, family.drift, family.vol**2 / 2))
+    parts = [model.substitute(part) for part in (family.killing, family.drift, family.vol**2 / 2)]
+    for name, part in zip(("killing", "drift", "vol"), parts, strict=True):
+        if has_breaks(part) and family.left.point < spot < family.right.point and _jumps(part, spot, family):
+            raise InputError(f"{name} jumps at the spot {spot}, so gamma has no value there", "spot")
     return tuple((part.diff(x) if order else part).subs(x, spot) for part in parts)
+
+
+def _jumps(coefficient: sp.Expr, spot: Exact, family: Family) -> bool:
+    room = min(spot - family.left.point, family.right.point - spot, sp.S.One) / 2**20
+    near = branches(coefficient, spot - room, spot + room, "model")
+    values = [formula.subs(x, spot) for start, stop, formula in near if start <= spot <= stop]
+    return any(sp.expand(value - coefficient.subs(x, spot)) != 0 for value in values)
 
 
 def from_equation(problem: Problem, flat: bool = False) -> list[Form]:

@@ -10,13 +10,17 @@ from flint import acb, arb
 
 from specfin.models.family import Family
 from specfin.numbers.balls import integral
+from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball, scalar
 from specfin.spectral.green import Domain
+from specfin.symbolic.branches import branch_slope, branches, has_breaks
+from specfin.symbolic.budget import TooSlow, within
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.lines import as_line
 from specfin.symbolic.symbols import s, x
 
 _MOST_POWERS = 12
+_SECONDS = 5.0
 _IN_X = frozenset({x})
 
 
@@ -39,15 +43,31 @@ def normal_form(family: Family) -> NormalForm:
 
 @lru_cache(maxsize=128)
 def _normal_form(drift: sp.Expr, vol: sp.Expr, killing: sp.Expr) -> NormalForm:
-    tilt = (drift / vol - vol.diff(x) / 2) / sp.sqrt(2)
+    tilt = (drift / vol - branch_slope(vol) / 2) / sp.sqrt(2)
     pace = vol / sp.sqrt(2)
-    potential = tilt**2 + pace * tilt.diff(x) + killing
-    # sympy's derivative hides a jump, which would add a point mass to Q. `Potential.span` looks for one.
-    for base in () if sp.Tuple(drift, vol).has(sp.Piecewise) else (x, sp.exp(x)):
+    potential = tilt**2 + pace * branch_slope(tilt) + killing
+    # The slopes leave out a jump, which would add a point mass to Q. `Potential.span` looks for one.
+    for base in () if has_breaks(sp.Tuple(drift, vol)) else (x, sp.exp(x)):
         if (powers := _powers(potential, base)) is not None:
             terms = tuple((coefficient, exponent) for exponent, coefficient in powers.items())
             return NormalForm(pace, tilt, sp.Add(*(c * base**p for c, p in terms)), base, terms)
     return NormalForm(pace, tilt, potential)
+
+
+@lru_cache(maxsize=128)
+def far_level(potential: sp.Expr, low: Exact, high: Exact, end: Exact) -> sp.Expr | None:
+    """The limit of Q at one end of the state space from `low` to `high`, if sympy finds one."""
+    t, inward = sp.Dummy(positive=True), 1 if end == low else -1
+
+    def limit() -> sp.Expr:
+        outermost = branches(potential, low, high, "model")[0 if end == low else -1][2]
+        return sp.limit(outermost.subs(x, end + inward / t if end.is_finite else -inward * t), t, sp.oo)
+
+    try:
+        level = within(_SECONDS, limit)
+    except (TooSlow, InputError, NotImplementedError, sp.PoleError):
+        return None
+    return level if level.is_extended_real and not level.has(sp.AccumBounds, sp.Limit) else None
 
 
 def _powers(expr: sp.Expr, base: sp.Expr) -> dict[sp.Expr, sp.Expr] | None:

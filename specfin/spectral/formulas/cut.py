@@ -6,7 +6,7 @@ import sympy as sp
 
 from specfin.models.family import End, Family
 from specfin.spectral.continuous.sheets import K, in_k
-from specfin.spectral.discrete.potential import normal_form
+from specfin.spectral.discrete.potential import far_level, normal_form
 from specfin.symbolic.functions import KummerM
 from specfin.symbolic.symbols import x
 
@@ -20,9 +20,11 @@ def is_open(family: Family, end: End) -> bool:
     if family.left.kind != family.right.kind:
         return True
     form = normal_form(family)
+    if form.powers is None:
+        return far_level(form.potential, family.left.point, family.right.point, end.point) != sp.oo
     edge = form.base.subs(x, end.point)
     growth = -1 if edge == 0 else 1 if edge.is_infinite else 0
-    return not any((growth * power).is_positive and factor.is_positive for factor, power in form.powers or ())
+    return not any((growth * power).is_positive and factor.is_positive for factor, power in form.powers)
 
 
 def shores(family: Family, expr: sp.Expr) -> list[sp.Expr]:

@@ -10,11 +10,11 @@ import sympy as sp
 
 from specfin.models.base import Model, require_solutions
 from specfin.models.family import End, Family
-from specfin.numbers.errors import InputError, shorten, unknown
+from specfin.numbers.errors import InputError, PrecisionError, shorten, unknown
 from specfin.numbers.exact import Number, exact, whole
 from specfin.numbers.loop import job
 from specfin.spectral.discrete.eigenvalues import MOST_EIGENVALUES, eigenvalues_of
-from specfin.spectral.discrete.potential import normal_form
+from specfin.spectral.discrete.potential import far_level, normal_form
 from specfin.spectral.formulas import cut, display, poles
 from specfin.spectral.formulas.implicit import Eigenvalue, Real, described, entire, substituted, too_few
 from specfin.spectral.formulas.pair import Pair, integral, inverse, pair
@@ -189,7 +189,15 @@ class Green:
     @cached_property
     def continuum(self) -> sp.Expr | None:
         """Where the continuous spectrum starts, or None if there is none."""
-        return self._shown(self._family.continuum) if self._open_ends else None
+        family, form = self._family, normal_form(self._family)
+        if not self._open_ends:
+            return None
+        if form.powers is not None or self._is_free or family.left.kind != family.right.kind:
+            return self._shown(family.continuum)
+        level = far_level(form.potential, family.left.point, family.right.point, self._open_ends[0].point)
+        if level is None:
+            raise PrecisionError("Liouville's potential has no known limit at the open end")
+        return self._shown(level)
 
     @cached_property
     def bound_states(self) -> sp.Expr | None:
@@ -197,7 +205,7 @@ class Green:
         family = self._family
         if self.continuum is None:
             return sp.oo
-        if sp.expand(self._shown(family.continuum - family.bottom)) == 0:
+        if sp.expand(self.continuum - self._shown(family.bottom)) == 0:
             return sp.S.Zero
         if self._is_free and family.eigenvalue is not None:
             return self._shown(family.bound_states)

@@ -13,7 +13,7 @@ from specfin.numbers.balls import integral
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.many import Many
 from specfin.spectral.taylor import Equation, Flow, Taylor
-from specfin.symbolic.symbols import x
+from specfin.symbolic.branches import branch_slope
 
 if TYPE_CHECKING:
     from specfin.spectral.green import Domain, Frame
@@ -65,7 +65,7 @@ class SteppedSolutions:
 
     def distance(self, start: Exact, stop: Exact) -> arb:
         equation = self.taylor.equation
-        derivative = equation.vol.diff(x)
+        derivative = branch_slope(equation.vol)
 
         def slowness(point: acb, analytic: bool) -> acb:
             vol = acb(equation.value(equation.vol, point))

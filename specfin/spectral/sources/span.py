@@ -171,9 +171,16 @@ class Span(Integral):
                 if bound.is_finite() and (log2(bound) <= log2(seen) + _LOOSEST_BITS or len(cells) > 200):
                     return sum((cell[2] for cell in cells), arb(0)).upper()
                 if len(cells) > _MOST_CELLS or not left < middle < right:
-                    raise InputError(f"the payoff is singular at or near x = {float(middle):g}", "payoff")
+                    raise self._singular(left.union(right))
                 heapq.heappop(cells)
                 fresh = [(left, middle), (middle, right)]
+
+    def _singular(self, cell: arb) -> InputError:
+        equation, place = self.taylor.equation, f"at or near x = {float(cell.mid()) + 0.0:g}"
+        for name, expr in (("drift", equation.drift), ("vol", equation.vol)):
+            if not acb(equation.value(expr, acb(cell))).is_finite():
+                return InputError(f"{name} is not analytic {place}, where this payoff needs it to be", name)
+        return InputError(f"the payoff is singular {place}", "payoff")
 
     def _cell(self, left: arb, middle: arb, right: arb) -> tuple[arb, arb]:
         """A bound of ∫ curve² dm over a cell, and the midpoint rule's estimate."""

@@ -172,7 +172,7 @@ class Tail(Integral):
             else:
                 beyond = arb(0) if edge == self.outer else replace(self._whole, inner=edge).square_norm
             with precision(NORM_BITS), suppress(Unbounded):
-                if self.outer.is_infinite and not _tilt(model.family).has(sp.Piecewise):  # it may jump
+                if self.outer.is_infinite and not _may_jump(model.family):
                     far = Outskirts(edge, self.outer, model.values())
                     far.span(model.family.vol / x)  # the lemma needs vol = O(x)
                     potential = far.least(_potential(model.family))
@@ -223,6 +223,11 @@ class Fading(Span):
 @lru_cache(maxsize=64)
 def _tilt(family: Family) -> sp.Expr:
     return family.drift / family.vol**2
+
+
+def _may_jump(family: Family) -> bool:
+    """Whether the tilt may jump, which would put a point mass in the potential."""
+    return bool(_tilt(family).has(sp.Piecewise) or _potential(family).has(sp.DiracDelta))
 
 
 @lru_cache(maxsize=64)
