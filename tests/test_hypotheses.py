@@ -379,3 +379,26 @@ def test_a_barrier_cuts_off_the_continuum_of_one_end(killing, edge):
         sf.eigenvalues(model, 1, lower=-2)
     with pytest.raises(sf.InputError, match="no eigenvalue"):
         sf.eigenvalues(model, 1, upper=2)
+
+
+def test_a_parameter_must_meet_what_its_symbol_assumes():
+    class Scaled(sf.Model):
+        sigma: float
+
+        @staticmethod
+        def state():
+            sigma = sp.Symbol("sigma", positive=True)
+            root = sp.sqrt(2 * s / sigma**2)  # sympy takes sigma out, and with it its sign
+            return sf.Family(drift=0, vol=sigma, psi=sp.exp(root * x), phi=sp.exp(-root * x), continuum=0)
+
+    call = sf.Call(strike=0, maturity=1)
+    assert agrees(sf.price(Scaled(sigma=2), call, 0, 12), 2 * mp.npdf(0))
+    with pytest.raises(sf.InputError, match="states it as a positive symbol") as caught:
+        sf.price(Scaled(sigma=-2), call, 0, 12)
+    assert caught.value.term == "sigma"
+
+
+@pytest.mark.parametrize("fields", [{"bottom": x}, {"continuum": x}, {"discount": x}, {"killing": s}])
+def test_a_field_holds_no_variable_that_it_cannot_depend_on(fields):
+    with pytest.raises(sf.InputError, match=f"{next(iter(fields))} must not depend on"):
+        sf.price(stating(**fields), sf.Bond(maturity=1, lower=-1, upper=1), 0)

@@ -15,6 +15,8 @@ from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, exact
 from specfin.numbers.terms import Terms
 
+_FACTS = ("positive", "negative", "nonnegative", "nonpositive", "nonzero", "integer")
+
 
 class Model(Terms):
     """A scalar diffusion. A subclass lists its parameters as fields, and states its mathematics in `state`.
@@ -67,14 +69,28 @@ class Model(Terms):
         return sp.sympify(sp.sympify(expr).xreplace(self.values()))
 
     def require_numbers(self) -> None:
-        self.values()  # it refuses a symbol that is no parameter
+        values = self.values()  # it refuses a symbol that is no parameter
         for name, value in self._terms().items():
             if name not in self.textual and value.free_symbols:
                 raise InputError(f"{name} is symbolic ({value}): this needs a number", name)
+        for symbol, value in values.items():
+            if unmet := _unmet_assumption(symbol, value):
+                raise InputError(
+                    f"{symbol} is {value}, but {type(self).__name__} states it as a {unmet} symbol",
+                    symbol.name,
+                )
 
     def _terms(self) -> dict[str, Any]:
         terms = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in terms.items() if value is not None}
+
+
+def _unmet_assumption(symbol: sp.Symbol, value: Exact) -> str | None:
+    """sympy has simplified the formulas by what their symbols assume, so they hold for no other values."""
+    for fact in _FACTS:
+        if getattr(symbol, f"is_{fact}") and getattr(value, f"is_{fact}") is False:
+            return fact
+    return None
 
 
 @lru_cache(maxsize=256)

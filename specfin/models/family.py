@@ -19,6 +19,7 @@ from specfin.symbolic.symbols import s, x
 _KINDS = ("natural", "entrance", "reflecting", "exit", "killing")
 _FORMULAS = ("drift", "vol", "psi", "phi", "killing", "discount", "bottom", "continuum")
 _DERIVED = ("scale", "coordinate", "wronskian")
+_CONSTANTS = ("discount", "bottom", "continuum")
 _MOST_TYPED_DIGITS = 10
 _JUMPS = (sp.sign, sp.Heaviside)
 # Places in `Family.outputs`. A solution's slope follows its value.
@@ -123,6 +124,10 @@ class Family:
         for name in (*_FORMULAS, *_DERIVED):
             if (expr := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _as_stated(expr, name))
+        for symbol, names in ((x, _CONSTANTS), (s, (*_CONSTANTS, "drift", "vol", "killing", "scale"))):
+            for name in names:
+                if (expr := getattr(self, name)) is not None and expr.has(symbol):
+                    raise InputError(f"{name} must not depend on {symbol}", name)
         if self.bottom is None:
             object.__setattr__(self, "bottom", self._evident_bottom())
 
