@@ -17,7 +17,7 @@ from flint import acb, arb
 
 from specfin.models.family import Family
 from specfin.numbers.context import precision
-from specfin.numbers.exact import Exact, ball
+from specfin.numbers.exact import Exact, ball, less
 from specfin.numbers.loop import escalate, shortfall
 from specfin.pricing.problem import Domains, Problem
 from specfin.spectral.ceiling import Plane
@@ -76,7 +76,7 @@ def window_errors(problems: Sequence[Problem], window: Window, domains: Domains,
 
 
 def is_inner(point: Exact | None) -> bool:
-    return point is not None and point.is_positive and point.is_finite
+    return point is not None and less(sp.S.Zero, point) and less(point, sp.oo)
 
 
 def _barriers(window: Window) -> tuple[Exact | None, Exact | None]:
