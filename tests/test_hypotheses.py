@@ -402,3 +402,10 @@ def test_a_parameter_must_meet_what_its_symbol_assumes():
 def test_a_field_holds_no_variable_that_it_cannot_depend_on(fields):
     with pytest.raises(sf.InputError, match=f"{next(iter(fields))} must not depend on"):
         sf.price(stating(**fields), sf.Bond(maturity=1, lower=-1, upper=1), 0)
+
+
+@pytest.mark.parametrize("fence", [{}, {"upper": 2}])
+def test_swapped_solutions_are_refused(fence):
+    model = stating(psi=sp.exp(-K * x), phi=sp.exp(K * x))
+    with pytest.raises(sf.InputError, match="psi must rise"):
+        sf.price(model, sf.Call(strike=1, maturity=1, **fence), 0, method="laplace")

@@ -13,6 +13,7 @@ from typing import Any, Protocol, TypeVar
 from flint import acb, arb, ctx
 
 from specfin.numbers.balls import imaginary
+from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball
 from specfin.spectral.frames.traced import TracedFrames
 from specfin.spectral.green import Domain, Frames
@@ -96,6 +97,10 @@ def _norms(plane: Plane, domain: Domain, point: Exact, bits: int) -> list[arb]:
     frame = plane.reference()[domain]
     lefts, rights = [frame.left(point), frame.left(point, 1)], [frame.right(point), frame.right(point, 1)]
     below, above = imaginary(lefts[0].conjugate() * lefts[1]), -imaginary(rights[0].conjugate() * rights[1])
+    if below < 0 or above < 0:
+        raise InputError(
+            "psi must rise from the left end, and phi fall to the right one: try sf.verify", "psi"
+        )
     scale, divisor = domain.solutions.scale(point), abs(frame.wronskian) * plane.unit
     return [
         ((right * right * below + left * left * above) / scale).nonnegative_part().sqrt() / divisor
