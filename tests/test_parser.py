@@ -6,6 +6,7 @@ import pytest
 import sympy as sp
 
 from specfin import InputError
+from specfin.symbolic.budget import TooSlow, within
 from specfin.symbolic.parser import formula, parse_formula
 from specfin.symbolic.symbols import x
 
@@ -157,3 +158,13 @@ def test_nothing_but_input_error_comes_out(count):
         accepted += 1
         assert expr.free_symbols <= {x} and not expr.has(sp.Float, sp.nan, sp.zoo, sp.oo, sp.I), text
     assert count / 4 < accepted < count
+
+
+def test_a_root_that_cannot_be_told_from_one_is_refused():
+    with pytest.raises(InputError, match="too high"):
+        parse_formula("gamma(log(9^1e-300))", "payoff")
+
+
+def test_the_budget_stops_sympy_while_it_fills_a_polynomial():
+    with pytest.raises(TooSlow):
+        within(0.05, lambda: sp.Poly(x**30_000_000 + 1, x))

@@ -17,6 +17,8 @@ from specfin.numbers.context import precision
 T = TypeVar("T")
 
 _CALLS_A_LOOK = 64
+# These fill a polynomial of any degree without making a call, so their lines are watched.
+_SILENT_LOOPS = frozenset({"dup_from_dict", "dup_from_raw_dict"})
 
 
 class TooSlow(Exception):
@@ -35,13 +37,14 @@ def within(seconds: float, work: Callable[[], T]) -> T:
     """
     end, calls, caller = time.thread_time() + seconds, 0, sys._getframe()
 
-    def watch(frame: FrameType, event: str, argument: Any) -> None:
+    def watch(frame: FrameType, event: str, argument: Any) -> Any:
         nonlocal calls
         calls += 1
         if calls % _CALLS_A_LOOK == 0 and time.thread_time() > end:
             if _can_stop(frame, caller):
                 raise _Stop
             calls -= 1
+        return watch if frame.f_code.co_name in _SILENT_LOOPS else None
 
     # Under the lock of `precision`, so that no two threads put back each other's state.
     with precision(64):

@@ -26,6 +26,8 @@ _MAX_SIZE = MAX_EXPONENT * math.log2(10) + 1  # log2 of the largest constant
 _MAX_BITS = 10_000  # of a numerator or a denominator
 _MAX_RADICAND_BITS = 700
 _MAX_ROOT_COST = 200_000
+_MAX_INDEX = 10**40  # sympy tells a higher root from 1 by a polynomial of that degree
+_HIGH_ROOT = "this root of a number is too high: give its exponent fewer digits, as in 1/3"
 _MAX_GAMMA = 400
 _SECONDS = 2.0
 
@@ -278,6 +280,8 @@ class _Powers:
     def _admit_rational(self, base: sp.Expr, exponent: sp.Rational) -> None:
         if abs(exponent) > MAX_POWER:
             raise _Refusal(f"an exponent may be at most {MAX_POWER:,}")
+        if base.is_number and exponent.q > _MAX_INDEX:
+            raise _Refusal(_HIGH_ROOT)
         number = base if base.is_Rational else base.as_content_primitive()[0] if base.is_Add else sp.S.One
         if base.is_Rational and (_bits(base) - 1) * abs(exponent) > _MAX_BITS:
             raise _Refusal("this power has too many digits")
@@ -293,7 +297,7 @@ class _Powers:
             raise _Refusal("the number under this root has too many digits")
         # Sympy raises the primes of a radicand to powers up to the index, unless their multiplicities agree.
         if bits * self.root > _MAX_ROOT_COST and not (bits < 40 and _share_a_base(self.radicands)):
-            raise _Refusal("this root of a number is too high: give its exponent fewer digits, as in 1/3")
+            raise _Refusal(_HIGH_ROOT)
 
 
 def _share_a_base(numbers: set[int]) -> bool:
