@@ -139,3 +139,12 @@ def test_a_cap_that_is_all_but_sure_to_be_reached_pays_its_perpetual_value():
             return front * mp.hyp1f1(b * (gamma - kappa) / (2 * gamma), b, 2 * gamma * r / sigma**2)
 
         assert abs(mpf(capped) / (mpf("0.037") * psi(mpf("0.044")) / psi(mpf("0.081"))) - 1) < 1e-29
+
+
+@pytest.mark.parametrize(("spot", "strike", "maturity"), [("2.8", "7.8e-10", 100), ("0.01", "8.3e-5", 23)])
+def test_a_remote_put_after_a_long_time_is_that_of_the_stationary_law(spot, strike, maturity):
+    put = sf.price(sf.Wong(nu=-12), sf.Put(strike, maturity), spot)
+    with mp.workdps(80):  # 1 / 2X has the gamma law of shape -nu
+        z = 1 / (2 * mpf(strike))
+        truth = (mpf(strike) * mp.gammainc(12, z) - mp.gammainc(11, z) / 2) / mp.gamma(12)
+        assert put.certified and put.terms < 100 and abs(mpf(put) / truth - 1) < 1e-29

@@ -1,5 +1,6 @@
 """Hard claims whose payoff is a source, each against a route that does not share its mechanism."""
 
+import numpy
 import pytest
 from flint import acb
 from mpmath import mp, mpf
@@ -213,3 +214,15 @@ def test_a_tiny_caplet_is_the_same_inside_a_window(monkeypatch):
     found = price(text, lower="0.0379953", knock="in")
     monkeypatch.setattr(window_plan, "_MOST_FOLDS", 1e9)
     assert price(text, 6, lower="0.0379953", knock="in").overlaps(found)
+
+
+def test_a_power_that_would_peel_to_a_triple_pole_is_integrated():
+    model, terms = sf.SquaredBessel(dimension=-4), {"maturity": "0.19", "lower": "1.386", "knock": "in"}
+    found = sf.price(model, sf.European(payoff="Max(2 - x, 0)^2", **terms), "1.4", 12)
+    # The payoff is twice the integral of puts over their strikes.
+    nodes, weights = numpy.polynomial.legendre.leggauss(12)
+    total = 0
+    for low, high in ((0, 1.386), (1.386, 2)):
+        puts = [sf.Put(strike=(low + high + (high - low) * node) / 2, **terms) for node in nodes]
+        total += (high - low) * weights.dot([float(p) for p in sf.prices(model, puts, "1.4", 12)])
+    assert float(found) == pytest.approx(total, rel=1e-10)

@@ -46,6 +46,9 @@ def _forward(problem: Problem, error: arb) -> Enclosure | None:
 
 
 def _tail(put: Put, chance: arb) -> Enclosure | None:
+    # The tail's line passes right of the bound states, and over a long time cancels the growth there.
+    if put.start > 0 and put.time > 1 and min(put.nu, 0) ** 2 * put.time / 2 > _FEW_ZEROS:
+        return None
     tail = Tail(put)
     zeros, own_zeros = -log2(chance) * LN2, float(ball(put.strike).log() - tail.size)
     # A contour cancels all the zeros, unless the put needs a fall that is short of time.

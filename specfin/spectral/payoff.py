@@ -170,12 +170,13 @@ class _Curves:
         step = powers.peel(self.domain, power, missed or self.ends[-1:], self.ends) if depth else None
         if not missed and (step is None or not affine or not powers.lowers(power, step[1])):
             return self._kernel(power)
-        if step is None or (rest := self._by_powers(step[1], depth - 1)) is None:
-            return None
-        found = self._divided(self._boundary(power) + rest, step[0])
+        rest = None if step is None else self._by_powers(step[1], depth - 1)
+        found = None if step is None or rest is None else self._divided(self._boundary(power) + rest, step[0])
+        if found is None:
+            return None if missed else self._kernel(power)
         # Unless its integral diverges at a natural end, a resolvent has no pole off the spectrum.
         diverges = any(end.is_infinite or self.domain.left.kind == "natural" for end in missed)
-        return found if found is None or diverges else Transform(found.terms, ())
+        return found if diverges else Transform(found.terms, ())
 
     def _boundary(self, power: sp.Expr) -> Transform:
         """R (s - G) power, by Green's identity. Nothing is left of it at the ends that `peel` allows."""
