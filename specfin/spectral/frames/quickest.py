@@ -26,6 +26,7 @@ _MOST_STEPS = 2000
 _MOST_STRAYS = 2
 _SHORT_FOLDS = 40
 _TERMS_PER_STEP = 15
+_LONGEST_SERIES = 1500  # a longer one gives way to quadrature
 
 
 class QuickestSolutions(SteppedSolutions):
@@ -36,6 +37,7 @@ class QuickestSolutions(SteppedSolutions):
     def __init__(self, stated: StatedSolutions) -> None:
         super().__init__(stated.domain)
         self.stated, self._strays = stated, 0
+        self._lengths: dict[float, float] = {}
 
     def at(self, s: acb) -> Frame:
         if self._forced != "stated" and (flow := self.taylor.ready(s)):
@@ -61,13 +63,18 @@ class QuickestSolutions(SteppedSolutions):
         steps = least_steps + (folds + root * length) / (2 * largest_rate(ctx.prec, dense=False))
         # Under a strong drift the special functions turn to asymptotic series, which are short.
         terms = min(max(root * reach - 3 * folds, 0) / 100, _MOST_STEPS)
-        return steps <= 6 or steps <= min(6 + terms**2 + self._order / _TERMS_PER_STEP, _MOST_STEPS)
+        return steps <= 6 or steps <= min(6 + terms**2 + self._length(root) / _TERMS_PER_STEP, _MOST_STEPS)
 
-    @cached_property
-    def _order(self) -> float:
-        """|b| at s = 0: the series of U is at least so long."""
-        with precision(64):
-            return argument_sizes(self.domain, self.taylor.lower, acb(0))[1]
+    def _length(self, root: float) -> float:
+        """The terms of U at |s| = root²: b at least, and for a contour z, unless it is asymptotic there."""
+        if root not in self._lengths:
+            with precision(64):
+                length = argument_sizes(self.domain, self.taylor.lower, acb(0))[1]
+                for point in (self.taylor.lower, self.taylor.upper) if current_batch() else ():
+                    a, b, z = argument_sizes(self.domain, point, acb(0, root * root))
+                    length = max(length, min(z, _LONGEST_SERIES) if 8 * z < a * abs(b - a) else 0)
+            self._lengths[root] = length
+        return self._lengths[root]
 
     def _is_stray(self, s: acb) -> bool:
         """Whether this is one of the first few s, and the special functions are short there."""
