@@ -25,3 +25,11 @@ def seconds(work: Callable[[], object], repeats: int = 50, patience: float = 2.0
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def in_turns(*works: Callable[[], object], rounds: int = 20, patience: float = 25.0) -> list[float]:
+    """`seconds` for each work, in short turns: a shared machine's slow spells then fall on all alike."""
+    start, found = time.perf_counter(), []
+    while len(found) < rounds and time.perf_counter() - start < patience:
+        found.append([seconds(work, patience=0.25) for work in works])
+    return [min(times) for times in zip(*found, strict=True)]

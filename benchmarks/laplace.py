@@ -7,10 +7,11 @@ from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 
 import specfin as sf
 from benchmarks import baselines
-from benchmarks.harness import Row, seconds
+from benchmarks.harness import Row, in_turns, seconds
 
 CEV = sf.CEV(r="0.1", beta=-4, sigma="0.25", at=100)
 STRIKES = [91 + Fraction(i, 4) for i in range(100)]
@@ -30,24 +31,24 @@ def asian_call(digits: int, sigma: str = "0.5") -> sf.Result:
 def rows() -> Iterator[Row]:
     call, stock, tuned = "CEV double-barrier call", "stock mpmath", "tuned mpmath"
     for digits, over_stock, over_tuned in ((30, 50, 1), (100, 100, 3), (300, None, 1)):
-        job, ours = f"{call}, {digits} digits", seconds(partial(double_barrier_calls, digits))
+        job, work = f"{call}, {digits} digits", partial(double_barrier_calls, digits)
         if over_stock:
-            baseline = seconds(partial(baselines.stock_double_barrier_call, digits))
+            ours, baseline = in_turns(work, partial(baselines.stock_double_barrier_call, digits))
             yield Row(job, ours, f"{over_stock} times the baseline", stock, baseline)
-        baseline = seconds(partial(baselines.tuned_double_barrier_call, digits))
+        ours, baseline = in_turns(work, partial(baselines.tuned_double_barrier_call, digits), patience=10)
         yield Row(
             job, ours, "no slower" if over_tuned == 1 else f"{over_tuned} times the baseline", tuned, baseline
         )
 
     for digits in (100, 300):
-        baseline = seconds(partial(baselines.stock_asian_call, digits))
-        ours = seconds(partial(asian_call, digits))
+        works = partial(asian_call, digits), partial(baselines.stock_asian_call, digits)
+        ours, baseline = in_turns(*works, patience=10)
         yield Row(f"Asian call, case 5, {digits} digits", ours, "10 times the baseline", stock, baseline)
     yield Row("Asian call, sigma 0.05, 30 digits", seconds(partial(asian_call, 30, "0.05")), "3 s")
 
-    one = seconds(partial(double_barrier_calls, 30))
+    work = partial(double_barrier_calls, 30)
     for name, terms in (("strikes", STRIKES), ("maturities", MATURITIES)):
-        many = seconds(partial(double_barrier_calls, 30, **{name: terms}))
+        one, many = in_turns(work, partial(work, **{name: terms}))
         yield Row(
             f"{call}, 100 {name}, 30 digits", many, "at most 10 times the baseline's time", "one price", one
         )
@@ -60,5 +61,7 @@ def rows() -> Iterator[Row]:
 
 def _time_and_memory(digits: int) -> tuple[float, float]:
     took = seconds(partial(double_barrier_calls, digits), repeats=1)
+    if (status := Path("/proc/self/status")).exists():  # Linux counts the parent's peak in getrusage
+        return took, int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**10
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return took, peak / (2**20 if sys.platform == "darwin" else 2**10)
