@@ -64,7 +64,8 @@ def prices(
         raise InputError(f"claims must be a list of claims, not {shorten(claims)}", "claims")
     with job(digits, budget) as digits:
         spot = exact(spot, "spot")
-        return solve([reduce(model, claim, spot) for claim in claims], digits, method)
+        check_model(model)
+        return solve([_reduce(model, claim, spot) for claim in claims], digits, method)
 
 
 def check_model(model: object) -> None:
@@ -76,6 +77,10 @@ def check_model(model: object) -> None:
 def reduce(model: Model, claim: Claim, spot: Exact) -> Problem | Special | Exact:
     """What a claim on a model comes down to."""
     check_model(model)
+    return _reduce(model, claim, spot)
+
+
+def _reduce(model: Model, claim: Claim, spot: Exact) -> Problem | Special | Exact:
     if not isinstance(claim, Claim):
         raise InputError(f"claim must be a claim such as specfin.Call(...), not {shorten(claim)}", "claim")
     if isinstance(model, MinimalMarket):

@@ -29,7 +29,7 @@ from specfin.spectral.taylor.superposition import Bundle, Superposition
 from specfin.spectral.transform import Term, Transform
 
 _FEWEST_RUNGS = 6
-_STEEPEST = 16  # e-folds in a half-step
+_STEEPEST = 10  # e-folds in a half-step
 _GENTLE, _LOSS = 6, 1.5  # summing first loses so many e-folds for each one past a gentle step's
 _GUARD = 8  # in natural logarithms of the tolerance
 _OVERSHOOT = 2  # likewise: a sum whose radius is further above its tolerance is made again, node by node

@@ -15,6 +15,7 @@ from specfin.spectral.product import NEAREST
 # The right edge is at most this many times the left one, which the bound on end factors needs.
 WIDEST_STRIP = 2048
 FIRST_LINE = 0.7  # in units: where the search for a saddle point begins
+_SAMPLE = 8  # one goal in so many
 
 
 @dataclass(frozen=True)
@@ -68,13 +69,14 @@ def saddle(size: Callable[[float], float], plane: Plane) -> tuple[float, float]:
 def choose(goals: Sequence[Goal]) -> Contour:
     """A cheap contour that meets every goal. It is planned for a few, until none of the others objects."""
     few = list(dict.fromkeys((goals[0], goals[-1])))
-    while True:
-        contour = _cheapest(few)
-        misses = {goal: goal.miss(contour) for goal in goals if goal not in few}
-        worst = max(misses, key=misses.__getitem__, default=None)
-        if worst is None or misses[worst] <= 0:
-            return contour
-        few.append(worst)
+    contour = _cheapest(few)
+    for asked in (goals[::_SAMPLE], goals):  # neighbours are alike, so a sample finds most objections
+        while misses := {goal: goal.miss(contour) for goal in asked if goal not in few}:
+            if misses[worst := max(misses, key=misses.__getitem__)] <= 0:
+                break
+            few.append(worst)
+            contour = _cheapest(few)
+    return contour
 
 
 def _cheapest(goals: Sequence[Goal]) -> Contour:
