@@ -77,8 +77,14 @@ def test_the_edges_are_reached(model, edge):
 
 
 @given(cases(["gbm", "mmm"], ["perpetual-put", "rebate"]))
-def test_claims_that_need_a_rate_of_zero_or_more_get_one(case):
-    assert case["r"] >= 0 or (case["model"], case["claim"]) == ("gbm", "rebate")
+def test_claims_without_a_maturity_get_a_rate_of_zero_or_more(case):
+    assert case["r"] >= 0 or case.get("maturity", math.inf) < math.inf
+
+
+@pytest.mark.parametrize("claim", ["rebate", "capped-call"])
+def test_the_minimal_market_pays_at_a_barrier_under_a_negative_rate(claim):
+    case = find(cases("mmm", claim), lambda c: c["r"] < 0, settings=settings(SEARCH, phases=["generate"]))
+    assert sf.evaluate(case, digits=5).certified
 
 
 def test_bad_names_are_refused_at_once():

@@ -53,9 +53,12 @@ def claims(
     check_state(model, spot, "spot")
     ((kind, names),) = _pairs([getattr(model, "name", type(model).__name__)], claim).items()
     if getattr(model, "r", 0) < 0:
-        names = [name for name in names if allows_negative_rate(kind, name)]
+        names = [name for name in names if allows_negative_rate(name)]
         if not names:
-            raise InputError(f"{kind} with a negative r has no such claim", "claim")
+            raise InputError(
+                f"no perpetual option is drawn for {kind} with a negative r: its value is often infinite",
+                "claim",
+            )
 
     @st.composite
     def claims(draw: st.DrawFn) -> Claim:
@@ -79,7 +82,7 @@ def cases(model: Names = None, claim: Names = None, *, mild: bool = False) -> st
         pick = Chooser(draw, mild)
         case = _model_case(pick, pick.one_of(*pairs))
         name = pick.one_of(*pairs[case["model"]])
-        if not allows_negative_rate(case["model"], name):
+        if not allows_negative_rate(name):
             case |= {rate: abs(case[rate]) for rate in ("r", "q") if rate in case}
         return case | {"claim": name} | CLAIM_TERMS[name](Market(pick, parse_model(case), case["spot"]))
 

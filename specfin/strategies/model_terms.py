@@ -125,5 +125,6 @@ def has_claim(model: str, claim: str) -> bool:
     return model in _ONLY_ON.get(claim, (model,))
 
 
-def allows_negative_rate(model: str, claim: str) -> bool:
-    return not (claim.startswith("perpetual") or (model == "mmm" and claim in ("rebate", "capped-call")))
+def allows_negative_rate(claim: str) -> bool:
+    """Whether every draw has a price. With r < 0 or q < 0 a perpetual option's is often infinite."""
+    return not claim.startswith("perpetual")
