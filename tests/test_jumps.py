@@ -67,8 +67,42 @@ def test_the_bound_state_of_a_jump_lies_above_the_floor(maturity):
 
 
 def test_eigenvalues_are_not_counted_across_a_jump():
-    with pytest.raises(sf.PrecisionError, match="potential could not be bounded"):
+    with pytest.raises(sf.PrecisionError, match="drift has a kink or a jump at or near x = 0,"):
         sf.eigenvalues(BangBang(), count=1, lower=-1, upper=1)
+
+
+@pytest.mark.parametrize(("level", "where"), [((-1, 1), "at or near x = 0,"), (-1, "natural end oo")])
+def test_a_mean_time_across_a_jump_blames_the_jump(level, where):
+    with pytest.raises(sf.PrecisionError, match=f"^drift has a kink or a jump.* {where}") as caught:
+        sf.hitting_mean(BangBang(), "1/2", level)
+    assert "digits" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("name", "formula", "fault"),
+    [
+        ("killing", lambda c: sp.Heaviside(x - c), "has a kink or a jump"),
+        ("drift", lambda c: 1 / (x - c), "is singular"),
+        ("vol", lambda c: (x - c) ** 2, "vanishes"),
+    ],
+)
+def test_a_model_without_solutions_is_checked_between_its_barriers(name, formula, fault):
+    class Bare(sf.Model):
+        c: float
+
+        @staticmethod
+        def state():
+            return sf.Family(**{"drift": 0, "vol": 1, "bottom": 0, name: formula(sp.Symbol("c", real=True))})
+
+    bond = sf.Bond(maturity=1, lower=-1, upper=1)
+    for ask in (
+        lambda model: sf.price(model, bond, "1/2", 8, budget=5),
+        lambda model: sf.eigenvalues(model, 1, lower=-1, upper=1, digits=8, budget=5)[0],
+    ):
+        with pytest.raises(sf.InputError, match=f"^{name} {fault}.* x = 0.25") as caught:
+            ask(Bare(c="1/4"))
+        assert caught.value.term == name
+        assert ask(Bare(c=2)).certified
 
 
 def test_a_jump_is_no_box_with_a_constant_potential():

@@ -14,6 +14,8 @@ from specfin.models.family import Family
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, exact
 from specfin.numbers.terms import Terms
+from specfin.symbolic.branches import has_breaks
+from specfin.symbolic.ranges import singular_point
 
 _FACTS = ("positive", "negative", "nonnegative", "nonpositive", "nonzero", "integer")
 
@@ -27,6 +29,7 @@ class Model(Terms):
     positive: ClassVar[tuple[str, ...]] = ()
     nonnegative: ClassVar[tuple[str, ...]] = ()
     textual: ClassVar[tuple[str, ...]] = ()
+    _killing_term: ClassVar[str] = "killing"  # what the user calls it
 
     def __post_init__(self) -> None:
         for name, given in self._terms().items():
@@ -54,7 +57,27 @@ class Model(Terms):
 
     def between(self, lower: Exact, upper: Exact) -> Family:
         """The family between two barriers, for a model that can say more there."""
+        if self.family.psi is None:
+            self._require_analytic(lower, upper)
         return self.family
+
+    def _require_analytic(self, lower: Exact, upper: Exact) -> None:
+        """Without psi and phi, Taylor steps must cross the whole interval."""
+        family, singular = self.family, "is singular or not real"
+        for name, stated, fault in (
+            ("drift", family.drift, singular),
+            ("vol", family.vol, singular),
+            (self._killing_term, family.killing, singular),
+            ("vol", 1 / family.vol, "vanishes"),
+        ):
+            expr = self.substitute(stated)
+            if (point := singular_point(expr, lower, upper)) is not None:
+                broken = "has a kink or a jump, or " if has_breaks(expr) else ""
+                raise InputError(
+                    f"{name} {broken}{fault} at or near x = {point}: "
+                    f"move the barriers, now {lower} and {upper}, so that it is not between or on them",
+                    name,
+                )
 
     def values(self) -> dict[sp.Symbol, Exact]:
         """The value of each symbol of the family."""

@@ -11,9 +11,8 @@ from specfin.models.base import Model
 from specfin.models.family import Family
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, Number
-from specfin.symbolic.branches import has_breaks
 from specfin.symbolic.parser import formula
-from specfin.symbolic.ranges import lower_bound, singular_point
+from specfin.symbolic.ranges import lower_bound
 from specfin.symbolic.symbols import x
 
 
@@ -29,6 +28,7 @@ class Diffusion(Model):
 
     name = "custom"
     textual = ("drift", "vol", "rate")
+    _killing_term = "rate"
 
     drift: Number
     vol: Number
@@ -60,14 +60,5 @@ class Diffusion(Model):
         )
 
     def between(self, lower: Exact, upper: Exact) -> Family:
-        """Checks the coefficients on the interval. The spectrum lies above the least rate there."""
-        checks = [(name, getattr(self, name), "is singular or not real") for name in self.textual]
-        for name, expr, fault in (*checks, ("vol", 1 / self.vol, "vanishes")):
-            if (point := singular_point(expr, lower, upper)) is not None:
-                broken = "has a kink or a jump, or " if has_breaks(expr) else ""
-                raise InputError(
-                    f"{name} {broken}{fault} at or near x = {point}: "
-                    f"move the barriers, now {lower} and {upper}, so that it is not between or on them",
-                    name,
-                )
-        return replace(self.family, bottom=lower_bound(self.rate, lower, upper))
+        """The spectrum lies above the least rate there."""
+        return replace(super().between(lower, upper), bottom=lower_bound(self.rate, lower, upper))

@@ -43,6 +43,10 @@ class LikelyZero(PrecisionError):
     """A ball round 0 has shrunk far past the digits asked for."""
 
 
+class Unprovable(PrecisionError):
+    """No precision would help. The message itself says what to try."""
+
+
 class _OutOfRange(PrecisionError):
     """A float has overflowed, or has underflowed and become a divisor."""
 
@@ -157,6 +161,8 @@ def refine_all(
     try:
         with _within_floats():
             escalate(compute, lacks, target + GUARD_BITS)
+    except Unprovable:
+        raise
     except PrecisionError as error:
         worst = max(best, key=lambda r: shortfall(r.ball, target), default=error.best)
         worst = error.best if isinstance(error, LikelyZero) else worst

@@ -138,11 +138,15 @@ class Potential:
                 return min(side[0] for side in sides), max(side[1] for side in sides)
         if start.is_infinite or stop.is_infinite:
             return _hull([arb.nan()])
-        cell, family = acb(ball(start).union(ball(stop))), self.domain.family
-        for expr in (family.drift, family.vol):
+        cell = acb(ball(start).union(ball(stop)))
+        return _hull([arb.nan() if self.broken_on(cell) else self.value(self.form.potential, cell)])
+
+    def broken_on(self, cell: acb) -> str | None:
+        """The name of the drift or the volatility, if it is not proved analytic on a cell."""
+        for name, expr in (("drift", self.domain.family.drift), ("vol", self.domain.family.vol)):
             if not acb(compile_function(expr, self._symbols, _IN_X)(cell, *self._parameters)).is_finite():
-                return _hull([arb.nan()])
-        return _hull([self.value(self.form.potential, cell)])
+                return name
+        return None
 
     def at(self, point: Exact) -> arb:
         return self.value(self.form.potential, scalar(point))

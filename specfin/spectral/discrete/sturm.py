@@ -12,10 +12,11 @@ from flint import acb, arb, ctx
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball, rational, scalar
-from specfin.numbers.loop import escalate, log2, shortfall
+from specfin.numbers.loop import Unprovable, escalate, log2, shortfall
 from specfin.spectral.discrete.potential import Potential
 from specfin.spectral.frames.reflected import ReflectedDomain
 from specfin.spectral.green import Domain, Frame
+from specfin.symbolic.branches import has_breaks
 
 # Off centre, so that no sample falls on a zero that symmetry or a short polynomial puts there.
 _CUT = sp.Rational(31, 64)
@@ -125,7 +126,12 @@ def clearing(potential: Potential, side: int, start: Exact, level: arb) -> Exact
 
     if end.kind == "natural":
         if potential.form.powers is None:
-            raise PrecisionError("at a natural end, Liouville's potential must be a sum of powers")
+            broken = next((n for n in ("drift", "vol") if has_breaks(getattr(domain.family, n))), None)
+            cause = f"{broken} has a kink or a jump, and " if broken else ""
+            raise Unprovable(
+                f"{cause}this needs a count of eigenvalues, which reaches the natural end {place} only if "
+                "Liouville's potential is a sum of powers: give a barrier or a level on that side"
+            )
         if level > potential.constant:
             return approach(place, start, is_forbidden)
         return approach(place, start, lambda p: is_forbidden(p) or potential.shortfall_moment(place, p) < 1)
@@ -257,6 +263,13 @@ class _Shot:
                 yield _Cell(stop, (frequency, frequency), advance)
                 return
         if depth > _DEEPEST:
+            cell = ball(start).union(ball(stop))
+            if name := self.potential.broken_on(acb(cell)):
+                raise Unprovable(
+                    f"{name} has a kink or a jump at or near x = {0 if cell.contains(0) else float(cell):g}, "
+                    "and this needs a count of eigenvalues, which cannot cross one: "
+                    "move the barriers or levels so that it is not between or on them"
+                )
             raise PrecisionError(f"Liouville's potential could not be bounded near {float(start):g}")
         middle = between(start, stop)
         yield from self._cells(start, middle, depth + 1)
