@@ -13,7 +13,7 @@ from specfin.numbers.exact import ball
 from specfin.pricing.sensitivity.collar import Collar
 from specfin.spectral.ceiling import BALLS, Ceiling, Plane
 from specfin.spectral.green import Domain
-from specfin.spectral.spectrum import continuum
+from specfin.spectral.spectrum import continuum, is_below
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import s, x
 
@@ -409,3 +409,76 @@ def test_swapped_solutions_are_refused(fence):
     model = stating(psi=sp.exp(-K * x), phi=sp.exp(K * x))
     with pytest.raises(sf.InputError, match="psi must rise"):
         sf.price(model, sf.Call(strike=1, maturity=1, **fence), 0, method="laplace")
+
+
+def _stretched(width, power):
+    """y(x) is a Brownian motion, where y' is (1 - x / width)^power below 0, and 1 above."""
+
+    def split(below, above):
+        return sp.Piecewise((below, x < 0), (above, True))
+
+    base = 1 - x / width
+    y = split(width * (1 - base ** (power + 1)) / (power + 1), x)
+    drift, vol = split(power * base ** (-2 * power - 1) / (2 * width), 0), split(base**-power, 1)
+    return {"drift": drift, "vol": vol, "psi": sp.exp(K * y), "phi": sp.exp(-K * y), "continuum": 0}
+
+
+@pytest.mark.parametrize(("width", "power"), [(5, sp.S.Half), (5, sp.S.One), (1, sp.Rational(1, 4))])
+def test_a_derived_scale_is_positive_on_both_sides_of_a_break(width, power):
+    found = sf.transition_density(stating(**_stretched(width, power)), -1, -1, 1, digits=12)
+    assert agrees(found, mp.npdf(0) * (1 + 1 / width) ** float(power))
+
+
+def test_a_scale_must_be_positive_where_the_wronskian_is_taken():
+    model = stating(**_stretched(5, sp.S.One), scale=sp.Piecewise((1 - x / 5, x < 0), (-1, True)))
+    with pytest.raises(sf.InputError, match="not positive"):
+        sf.transition_density(model, -1, -1, 1)
+
+
+def test_no_scale_is_derived_across_periodic_breaks():
+    with pytest.raises(sf.InputError, match="periodic breaks"):
+        _ = sf.Family(drift=sp.sign(sp.sin(x)), vol=1).scale_density
+
+
+def test_a_natural_end_at_a_finite_distance_has_no_continuum():
+    """√x u solves the equation of a Brownian motion that is killed at 0."""
+    solutions = {"psi": sp.sinh(K * x) / (K * sp.sqrt(x)), "phi": sp.exp(-K * x) / sp.sqrt(x)}
+    model = stating(drift=1 / (2 * x), killing=1 / (8 * x**2), left=sf.End(0), continuum=0, **solutions)
+    assert (sf.green(model, upper=1).spectrum, sf.green(model, lower=1).continuum) == ("discrete", 0)
+    assert (continuum(Domain(model, None, sp.S.One)), continuum(Domain(model, sp.S.One))) == (None, 0)
+    found = sf.transition_density(model, "1/2", "1/2", 1, upper=1, discounted=True, digits=12)
+    assert agrees(found, 2 * sum(mp.exp(-((n * mp.pi) ** 2) / 2) for n in (1, 3, 5)))
+
+
+def test_a_sum_of_powers_may_have_two_limits():
+    model = _logistic(sp.S.Zero, killing=3 * x)  # only the potential is read
+    assert (continuum(Domain(model, sp.S.Half)), continuum(Domain(model, None, sp.S.Half))) == (3, 0)
+    assert (sf.green(model, lower="1/2").continuum, sf.green(model, upper="1/2").continuum) == (3, 0)
+
+
+def test_a_second_threshold_has_no_formula_for_the_density():
+    root = sp.sqrt(2 * (s + 3))
+    psi = sp.Piecewise((sp.exp(K * x), x < 0), (sp.cosh(root * x) + K / root * sp.sinh(root * x), True))
+    phi = sp.Piecewise((sp.cosh(K * x) - root / K * sp.sinh(K * x), x < 0), (sp.exp(-root * x), True))
+    model = stating(killing=sp.Piecewise((0, x < 0), (3, True)), psi=psi, phi=phi, continuum=0)
+    for fence in ({}, {"lower": 1}):
+        with pytest.raises(sf.PrecisionError, match="spectral density"):
+            _ = sf.green(model, **fence).spectral_density
+
+
+def test_a_continuum_that_cannot_be_placed_may_start_at_the_bottom():
+    model = stating(killing=sp.sin(x) ** 2, psi=sp.exp(K * x), phi=sp.exp(-K * x), continuum=0)  # stand-ins
+    with pytest.raises(sf.PrecisionError):
+        is_below(Domain(model, sp.S.Zero), sp.S.Zero)
+
+
+@pytest.mark.parametrize(
+    ("facts", "value"), [({"positive": True}, -2), ({"even": True}, 3), ({"zero": False}, 0)]
+)
+def test_every_assumption_holds_for_formulas_too(facts, value):
+    class Drifting(sf.Model):
+        mu: float
+        state = staticmethod(lambda: sf.Family(drift=sp.Symbol("mu", **facts), vol=1))
+
+    with pytest.raises(sf.InputError, match="states it as"):
+        sf.green(Drifting(mu=value), lower=0, upper=1)

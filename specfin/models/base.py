@@ -17,7 +17,7 @@ from specfin.numbers.terms import Terms
 from specfin.symbolic.branches import has_breaks
 from specfin.symbolic.ranges import singular_point
 
-_FACTS = ("positive", "negative", "nonnegative", "nonpositive", "nonzero", "integer")
+_PLAIN_FACTS = ("positive", "negative", "nonnegative", "nonpositive", "nonzero", "integer")
 
 
 class Model(Terms):
@@ -92,27 +92,32 @@ class Model(Terms):
         return sp.sympify(sp.sympify(expr).xreplace(self.values()))
 
     def require_numbers(self) -> None:
-        values = self.values()  # it refuses a symbol that is no parameter
+        self.values()  # it refuses a symbol that is no parameter
         for name, value in self._terms().items():
             if name not in self.textual and value.free_symbols:
                 raise InputError(f"{name} is symbolic ({value}): this needs a number", name)
-        for symbol, value in values.items():
-            if unmet := _unmet_assumption(symbol, value):
-                raise InputError(
-                    f"{symbol} is {value}, but {type(self).__name__} states it as a {unmet} symbol",
-                    symbol.name,
-                )
+        require_assumptions(self)
 
     def _terms(self) -> dict[str, Any]:
         terms = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in terms.items() if value is not None}
 
 
-def _unmet_assumption(symbol: sp.Symbol, value: Exact) -> str | None:
+def require_assumptions(model: Model) -> None:
     """sympy has simplified the formulas by what their symbols assume, so they hold for no other values."""
-    for fact in _FACTS:
-        if getattr(symbol, f"is_{fact}") and getattr(value, f"is_{fact}") is False:
-            return fact
+    for symbol, value in model.values().items():
+        if unmet := _unmet_assumption(symbol, value):
+            raise InputError(
+                f"{symbol} is {value}, but {type(model).__name__} states it as a {unmet} symbol", symbol.name
+            )
+
+
+@lru_cache(maxsize=1024)
+def _unmet_assumption(symbol: sp.Symbol, value: Exact) -> str | None:
+    facts = symbol.assumptions0
+    for fact in sorted(facts, key=lambda fact: (not facts[fact], fact not in _PLAIN_FACTS, len(fact), fact)):
+        if getattr(value, f"is_{fact}") is (not facts[fact]):
+            return fact if facts[fact] else f"non-{fact}"
     return None
 
 

@@ -11,7 +11,7 @@ import sympy as sp
 
 from specfin.numbers.errors import InputError, unknown
 from specfin.numbers.exact import exact
-from specfin.symbolic.branches import between
+from specfin.symbolic.branches import between, has_breaks, has_periodic_breaks
 from specfin.symbolic.compiler import compile_staged
 from specfin.symbolic.lines import as_line
 from specfin.symbolic.symbols import s, x
@@ -38,6 +38,26 @@ def _as_stated(given: Any, name: str) -> sp.Expr:
         if own[number] != exact(f"{float(number):.{_MOST_TYPED_DIGITS}g}", name):
             raise InputError(f"{name} holds the rounded number {number}: use sympy's Rational and sqrt", name)
     return expr.xreplace(own)
+
+
+def _across_breaks(expr: sp.Expr) -> sp.Expr:
+    """The real part of an antiderivative. Its logarithms and its joining constants may be complex."""
+
+    def real_log(argument: sp.Expr) -> sp.Expr:
+        return sp.log(argument if argument.has(sp.I) else abs(argument))
+
+    def real(piece: sp.Expr) -> sp.Expr:
+        constant, rest = sp.expand_mul(piece).as_independent(x, as_Add=True)
+        reals = {symbol: sp.Dummy(real=True) for symbol in constant.free_symbols if not symbol.is_real}
+        constant = sp.re(constant.xreplace(reals)).xreplace({new: old for old, new in reals.items()})
+        return constant + rest.replace(sp.log, real_log)
+
+    # sympy integrates a Piecewise across its breaks, and not so every other way to write one.
+    expr = expr.replace(lambda e: isinstance(e, _JUMPS) and e.has(x), lambda e: e.rewrite(sp.Piecewise))
+    found = sp.piecewise_fold(sp.integrate(expr, x, conds="none"))
+    if isinstance(found, sp.Piecewise):
+        return sp.Piecewise(*((real(piece), condition) for piece, condition in found.args))
+    return real(found)
 
 
 @dataclass(frozen=True)
@@ -147,7 +167,7 @@ class Family:
     def scale_density(self) -> sp.Expr:
         if self.scale is not None:
             return self.scale
-        return sp.exp(-self._integral(sp.expand(2 * self.drift / self.vol**2)))
+        return sp.exp(-self._integral(sp.expand(2 * self.drift / self.vol**2), "scale"))
 
     @cached_property
     def speed_density(self) -> sp.Expr:
@@ -157,10 +177,14 @@ class Family:
     def liouville_coordinate(self) -> sp.Expr:
         if self.coordinate is not None:
             return self.coordinate
-        return self._integral(sp.sqrt(2) / self.vol)
+        return self._integral(sp.sqrt(2) / self.vol, "coordinate")
 
-    def _integral(self, expr: sp.Expr) -> sp.Expr:
+    def _integral(self, expr: sp.Expr, name: str) -> sp.Expr:
         """An antiderivative with real logarithms: sympy's own has log(x - 1) also where x is below 1."""
+        if has_periodic_breaks(expr):  # sympy would integrate over one period of them only
+            raise InputError(f"{name} cannot be derived across periodic breaks: state it", name)
+        if has_breaks(expr):
+            return _across_breaks(expr)
         inside = between(self.left.point, self.right.point)
 
         def real_log(argument: sp.Expr) -> sp.Expr:
@@ -169,8 +193,6 @@ class Family:
                 return sp.log(argument)
             return sp.log(-argument if sample.is_negative else abs(argument))
 
-        # sympy integrates a Piecewise across its breaks, and not so every other way to write one.
-        expr = expr.replace(lambda e: isinstance(e, _JUMPS) and e.has(x), lambda e: e.rewrite(sp.Piecewise))
         return sp.integrate(expr, x, conds="none").replace(sp.log, real_log)
 
     @cached_property

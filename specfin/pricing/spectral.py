@@ -31,9 +31,11 @@ Inverter = Callable[[Sequence[Request]], Callable[[], list[Enclosure]]]
 
 def inverter(domain: Domain) -> Inverter | None:
     """What inverts transforms over a domain's kind of spectrum, if anything does."""
-    if spectrum.continuum(domain) is None:
+    if (edge := spectrum.continuum(domain)) is None:
         return Series
-    return Continuum if continues(domain.family) else None
+    # The solutions are continued across the stated continuum, and no other.
+    is_stated = edge == domain.model.substitute(domain.family.continuum)
+    return Continuum if is_stated and continues(domain.family) else None
 
 
 class Inversion:

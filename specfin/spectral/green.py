@@ -211,6 +211,8 @@ class StatedFrame:
     @cached_property
     def stated_wronskian(self) -> acb:
         """The Wronskian of psi and phi."""
+        if self.domain.family.wronskian is None:
+            self._program.scale(self.domain.anchor)  # it divides by this, which is refused unless positive
         return self._output(WRONSKIAN, self.domain.anchor)
 
     @cached_property

@@ -12,7 +12,7 @@ from specfin.numbers.context import OutOfTime, precision
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2
-from specfin.spectral.discrete.potential import Potential, far_level, normal_form
+from specfin.spectral.discrete.potential import Potential, has_one_threshold, threshold
 from specfin.spectral.discrete.sturm import TooClose, approach, between, count_below, inner_point
 from specfin.spectral.frames.reflected import ReflectedDomain
 from specfin.spectral.green import Domain
@@ -27,20 +27,25 @@ ODD_HALF = 0.49371
 
 def continuum(domain: Domain) -> Exact | None:
     """Where the continuous spectrum starts, or None if there is none, or none that can be placed."""
+    edge = _edge(domain)
+    return None if edge is sp.oo else edge
+
+
+def _edge(domain: Domain) -> Exact | None:
+    """Where the continuous spectrum starts: infinity if there is none, and None if it cannot be placed."""
     family = domain.family
     natural = [end.point for end in (domain.left, domain.right) if end.kind == "natural"]
     if family.continuum is None or not natural:
-        return None
+        return sp.oo
     stated = domain.model.substitute(family.continuum)
     if len(natural) == 2 or family.left.kind != family.right.kind:
         return stated
     # The stated continuum may be that of the end which the barrier has cut off.
-    if (form := normal_form(family)).powers is not None:
-        with precision(64):
-            return None if Potential(domain).confines(natural[0]) else stated
-    ends = family.left.point, family.right.point
-    level = far_level(domain.model.substitute(form.potential), *ends, natural[0])
-    return None if level in (None, sp.oo) else sp.Max(level, stated)
+    with precision(64):
+        limit = Potential(domain).limit(natural[0])
+    if limit == arb.pos_inf():
+        return sp.oo
+    return stated if limit.is_finite() and has_one_threshold(family) else threshold(domain.model, natural[0])
 
 
 def floor(domain: Domain, time: float, ample: Callable[[], float] = lambda: math.inf) -> arb:
@@ -84,7 +89,7 @@ def is_below(domain: Domain, value: Exact) -> bool:
             return True
         return bool(value < domain.model.substitute(family.eigenvalue(0)))
     is_killed = (domain.lower, domain.upper) != (None, None) and not isinstance(domain, ReflectedDomain)
-    if is_killed and value == domain.model.substitute(family.bottom):
+    if is_killed and value == domain.model.substitute(family.bottom) and _edge(domain) is not None:
         return True  # a barrier raises a lowest eigenvalue strictly
     for bits in (8, 40, 160, 640):
         with precision(bits + 64):

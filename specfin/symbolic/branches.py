@@ -6,6 +6,7 @@ from itertools import combinations, pairwise
 
 import sympy as sp
 from flint import acb
+from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError, shorten
@@ -59,6 +60,12 @@ def has_breaks(expr: sp.Basic) -> bool:
     return any(part.has(x) for part in expr.atoms(*_KINKS))
 
 
+def has_periodic_breaks(expr: sp.Basic) -> bool:
+    """Whether a circular function of x places a kink or a jump."""
+    switches = sp.Tuple(*(switch for kink in expr.atoms(*_KINKS) for switch in _switches(kink)))
+    return any(part.has(x) for part in switches.atoms(TrigonometricFunction))
+
+
 def branch_slope(expr: sp.Expr) -> sp.Expr:
     """The derivative away from the breaks. It leaves out the point mass at a jump, however that is written.
 
@@ -80,17 +87,20 @@ def between(start: Exact, stop: Exact) -> Exact:
         return rational(ball(start) + width * 0.4567)
 
 
-def _breakpoints(kink: sp.Expr, start: Exact, stop: Exact, term: str) -> list[Exact]:
+def _switches(kink: sp.Expr) -> list[sp.Expr]:
+    """Formulas, one of which changes sign wherever a kink changes its branch."""
     if isinstance(kink, sp.Max | sp.Min):
-        switches = [a - b for a, b in combinations(kink.args, 2)]
-    elif isinstance(kink, sp.Piecewise):
-        switches = [rel.lhs - rel.rhs for _, condition in kink.args for rel in condition.atoms(sp.Rel)]
-    elif isinstance(kink, sp.floor | sp.ceiling):
-        switches = [sp.sin(sp.pi * kink.args[0], evaluate=False)]
-    else:
-        switches = [kink.args[0]]
+        return [a - b for a, b in combinations(kink.args, 2)]
+    if isinstance(kink, sp.Piecewise):
+        return [rel.lhs - rel.rhs for _, condition in kink.args for rel in condition.atoms(sp.Rel)]
+    if isinstance(kink, sp.floor | sp.ceiling):
+        return [sp.sin(sp.pi * kink.args[0], evaluate=False)]
+    return [kink.args[0]]
+
+
+def _breakpoints(kink: sp.Expr, start: Exact, stop: Exact, term: str) -> list[Exact]:
     points = set[Exact]()
-    for switch in switches:
+    for switch in _switches(kink):
         found = _zeros(switch, start, stop)
         if found is None:
             raise InputError(

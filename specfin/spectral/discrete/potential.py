@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 from flint import acb, arb
 
+from specfin.models.base import Model
 from specfin.models.family import Family
 from specfin.numbers.balls import integral
 from specfin.numbers.errors import InputError
@@ -54,20 +55,53 @@ def _normal_form(drift: sp.Expr, vol: sp.Expr, killing: sp.Expr) -> NormalForm:
     return NormalForm(pace, tilt, potential)
 
 
-@lru_cache(maxsize=128)
-def far_level(potential: sp.Expr, low: Exact, high: Exact, end: Exact) -> sp.Expr | None:
-    """The limit of Q at one end of the state space from `low` to `high`, if sympy finds one."""
-    t, inward = sp.Dummy(positive=True), 1 if end == low else -1
+def has_one_threshold(family: Family) -> bool:
+    """Whether both ends are plainly infinitely far in y, and Q can tend to its constant or infinity only."""
+    form, ends = normal_form(family), (family.left.point, family.right.point)
+    if form.powers is None:
+        return False
+    if ends == (0, sp.oo):
+        return form.base == x and not (form.pace / x).has(x)
+    return ends == (-sp.oo, sp.oo) and not form.pace.has(x)
 
-    def limit() -> sp.Expr:
-        outermost = branches(potential, low, high, "model")[0 if end == low else -1][2]
-        return sp.limit(outermost.subs(x, end + inward / t if end.is_finite else -inward * t), t, sp.oo)
+
+def threshold(model: Model, end: Exact) -> sp.Expr | None:
+    """Where a natural end's continuum starts: infinity if it has none, and None if that is not found."""
+    family, form = model.family, normal_form(model.family)
+    potential, pace = map(model.substitute, (form.potential, form.pace))
+    level = _threshold(potential, pace, family.left.point, family.right.point, end)
+    stated = model.substitute(family.continuum)
+    return stated if level is not None and sp.expand(level - stated) == 0 else level
+
+
+@lru_cache(maxsize=128)
+def _threshold(potential: sp.Expr, pace: sp.Expr, low: Exact, high: Exact, end: Exact) -> sp.Expr | None:
+    t, inward = sp.Dummy(positive=True), 1 if end == low else -1
+    state = end + inward / t if end.is_finite else -inward * t
+
+    def outermost(expr: sp.Expr) -> sp.Expr:
+        if has_breaks(expr):
+            expr = branches(expr, low, high, "model")[0 if end == low else -1][2]
+        return expr.subs(x, state)
+
+    def limit(expr: sp.Expr) -> sp.Expr:
+        found = sp.limit(expr, t, sp.oo)
+        return sp.nan if found.has(sp.AccumBounds, sp.Limit, sp.zoo, sp.I) else found
+
+    def find() -> sp.Expr | None:
+        level = limit(outermost(potential))
+        if level == sp.oo:
+            return level
+        stride = -inward * t * state.diff(t) / outermost(pace)  # dy / d(log t)
+        if limit(stride * sp.log(t)).is_extended_nonzero:  # the end is infinitely far
+            return None if level.has(sp.nan, sp.oo, -sp.oo) else level
+        is_near = limit(sp.log(stride**2) / sp.log(t)).is_extended_negative
+        return sp.oo if is_near and level is not sp.nan else None
 
     try:
-        level = within(_SECONDS, limit)
-    except (TooSlow, InputError, NotImplementedError, sp.PoleError):
+        return within(_SECONDS, find)
+    except (TooSlow, InputError, NotImplementedError, TypeError, sp.PoleError):
         return None
-    return level if level.is_extended_real and not level.has(sp.AccumBounds, sp.Limit) else None
 
 
 def _powers(expr: sp.Expr, base: sp.Expr) -> dict[sp.Expr, sp.Expr] | None:
@@ -170,15 +204,19 @@ class Potential:
 
     def confines(self, end: Exact) -> bool:
         """Whether Q is proved to rise to infinity at a natural end."""
+        return bool(self.limit(end) == arb.pos_inf())
+
+    def limit(self, end: Exact) -> arb:
+        """The limit at an end of a Q that is a sum of powers. NaN if it is none, or that is in doubt."""
         if self.form.powers is None:
-            return False
+            return arb.nan()
         edge = _edge(end) if self.form.base == x else _edge(end).exp()
         terms = self._terms
         if edge < 0:
             if not all(p.is_integer() for _, p in terms):
-                return False
+                return arb.nan()
             edge, terms = -edge, [(c * (-1) ** int(p.unique_fmpz() % 2), p) for c, p in terms]
-        return bool(_sum_at(self.constant, terms, edge) == arb.pos_inf())
+        return _sum_at(self.constant, terms, edge)
 
     def shortfall_moment(self, end: Exact, point: Exact) -> arb:
         """A ceiling for ∫ |y - y(point)| (`constant` - Q)⁺ dy from `point` to an end at 0 or infinity.

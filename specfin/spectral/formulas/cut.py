@@ -4,27 +4,33 @@ from __future__ import annotations
 
 import sympy as sp
 
+from specfin.models.base import Model
 from specfin.models.family import End, Family
 from specfin.spectral.continuous.sheets import K, in_k
-from specfin.spectral.discrete.potential import far_level, normal_form
+from specfin.spectral.discrete.potential import has_one_threshold, normal_form, threshold
 from specfin.symbolic.functions import KummerM
 from specfin.symbolic.symbols import x
 
 WAVE_NUMBER = sp.Dummy("k", positive=True)
 
 
-def is_open(family: Family, end: End) -> bool:
-    """Whether waves can leave through an end: it is natural, and no wall of the potential is known there."""
+def start(model: Model, end: End) -> sp.Expr | None:
+    """The level above which waves leave through an end: infinity if none do, and None if it is not found."""
+    family = model.family
     if family.continuum is None or end.kind != "natural":
-        return False
+        return sp.oo
+    stated, form = model.substitute(family.continuum), normal_form(family)
     if family.left.kind != family.right.kind:
-        return True
-    form = normal_form(family)
-    if form.powers is None:
-        return far_level(form.potential, family.left.point, family.right.point, end.point) != sp.oo
-    edge = form.base.subs(x, end.point)
-    growth = -1 if edge == 0 else 1 if edge.is_infinite else 0
-    return not any((growth * power).is_positive and factor.is_positive for factor, power in form.powers)
+        return stated
+    if not has_one_threshold(family):
+        return threshold(model, end.point)
+
+    def is_positive(expr: sp.Expr) -> bool:
+        return bool(expr.is_positive or model.substitute(expr).is_positive)
+
+    growth = -1 if form.base.subs(x, end.point) == 0 else 1
+    is_wall = any(is_positive(growth * power) and is_positive(factor) for factor, power in form.powers or ())
+    return sp.oo if is_wall else stated
 
 
 def shores(family: Family, expr: sp.Expr) -> list[sp.Expr]:

@@ -8,13 +8,13 @@ from typing import Any
 
 import sympy as sp
 
-from specfin.models.base import Model, require_solutions
+from specfin.models.base import Model, require_assumptions, require_solutions
 from specfin.models.family import End, Family
 from specfin.numbers.errors import InputError, PrecisionError, shorten, unknown
 from specfin.numbers.exact import Number, exact, whole
 from specfin.numbers.loop import job
 from specfin.spectral.discrete.eigenvalues import MOST_EIGENVALUES, eigenvalues_of
-from specfin.spectral.discrete.potential import far_level, normal_form
+from specfin.spectral.discrete.potential import normal_form
 from specfin.spectral.formulas import cut, display, poles
 from specfin.spectral.formulas.implicit import Eigenvalue, Real, described, entire, substituted, too_few
 from specfin.spectral.formulas.pair import Pair, integral, inverse, pair
@@ -43,6 +43,7 @@ def green(model: Model, lower: Number = None, upper: Number = None, *, form: str
         raise InputError(f"model must be one of the model classes, not {shorten(model)}", "model")
     if form not in _FORMS:
         raise unknown("form", form, _FORMS)
+    require_assumptions(model)
     low, high = _barrier(model.family, lower, "lower"), _barrier(model.family, upper, "upper")
     if low is not None and high is not None:
         if (high - low).is_positive is False:
@@ -189,15 +190,13 @@ class Green:
     @cached_property
     def continuum(self) -> sp.Expr | None:
         """Where the continuous spectrum starts, or None if there is none."""
-        family, form = self._family, normal_form(self._family)
         if not self._open_ends:
             return None
-        if form.powers is not None or self._is_free or family.left.kind != family.right.kind:
-            return self._shown(family.continuum)
-        level = far_level(form.potential, family.left.point, family.right.point, self._open_ends[0].point)
-        if level is None:
+        if self._is_free or self._is_stated(self._open_ends[0]):
+            return self._shown(self._family.continuum)
+        if (level := cut.start(self.model, self._open_ends[0])) is None:
             raise PrecisionError("Liouville's potential has no known limit at the open end")
-        return self._shown(level)
+        return level
 
     @cached_property
     def bound_states(self) -> sp.Expr | None:
@@ -230,6 +229,11 @@ class Green:
         """
         if self.continuum is None:
             return sp.S.Zero
+        if not all(map(self._is_stated, self._open_ends)):
+            raise PrecisionError(
+                "the spectral density has a formula only if each open end's continuum is known to start "
+                "at the stated one"
+            )
         family, density = self._family, None
         psi, phi, wronskian = self._pair.psi, self._pair.phi, self._pair.wronskian
         if len(self._open_ends) == 1:
@@ -292,7 +296,11 @@ class Green:
 
     @property
     def _open_ends(self) -> list[End]:
-        return [end for end in self._ends if cut.is_open(self._family, end)]
+        return [end for end in self._ends if cut.start(self.model, end) != sp.oo]
+
+    def _is_stated(self, end: End) -> bool:
+        """Whether an open end's continuum starts where the family's does."""
+        return bool(cut.start(self.model, end) == self.model.substitute(self._family.continuum))
 
     @cached_property
     def _pair(self) -> Pair:
