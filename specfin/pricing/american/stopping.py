@@ -68,6 +68,11 @@ class Stopping:
     def _u(self) -> Solution:
         return Solution(self.model, self.side)
 
+    @property
+    def _enters(self) -> bool:
+        """Whether the far end is an entrance at infinity."""
+        return self._u.far.kind == "entrance" and not self._u.far.point.is_finite
+
     def _at_an_end(self) -> bool:
         return self.spot in (self._u.near.point, self._u.far.point)
 
@@ -103,13 +108,12 @@ class Stopping:
             return self._infinite(), far
         if tests.stock_is_the_solution():
             return self._affine(sp.S.Zero, self.side * (1 - self.strike / far)), far
-        enters = self._u.far.kind == "entrance" and not far.is_finite
-        if self.strike == self._u.near.point or not (enters or -1 in (signs or ())):
+        if self.strike == self._u.near.point or not (self._enters or -1 in (signs or ())):
             raise unproved("a strike inside the state space, past which waiting loses somewhere")
         if signs == (-1, 1):
             turn = -waiting.subs(x, 0) / waiting.diff(x)
-            if not enters or self._beats_the_limit(turn):
-                return self._banded(turn, enters), None
+            if not self._enters or self._beats_the_limit(turn):
+                return self._banded(turn), None
         elif signs in ((-1,), (1, -1)) and not self._never_pastes():
             return self._pasted(far), None
         return lambda greeks: self._multiple(self._entrance_limit(), greeks), far
@@ -154,7 +158,7 @@ class Stopping:
 
         return valuation
 
-    def _banded(self, turn: Exact, enters: bool) -> Valuation:
+    def _banded(self, turn: Exact) -> Valuation:
         """The option that is exercised between two thresholds, which lie before `turn`."""
         inner, other = self._pasted(turn), Solution(self.model, -self.side)
 
@@ -162,14 +166,14 @@ class Stopping:
             limit, (value, slope) = self._entrance_limit(), self._u(point)
             return limit * value, limit * slope
 
-        threshold = Threshold(other, self.strike, turn, held if enters else None)
+        threshold = Threshold(other, self.strike, turn, held if self._enters else None)
 
         def valuation(greeks: bool) -> list[arb]:
             before, after, best = threshold.peak()
 
             def returning() -> list[arb]:
                 parts = self._multiple(best, greeks, other)
-                if enters:
+                if self._enters:
                     parts = list(map(add, parts, self._multiple(self._entrance_limit(), greeks)))
                 return [*parts, before.union(after)]
 
@@ -198,6 +202,8 @@ class Stopping:
 
     def _pastes_at_the_spot(self, side: int) -> bool:
         """A threshold that is exactly the spot, as elementary solutions allow."""
+        if side != self.side and self._enters:  # the limit there moves the outer threshold off this zero
+            return False
         family = self.model.family
         u = family.psi if side > 0 else family.phi
         gap = self.model.substitute((1 - (x - self.strike) * sp.diff(u, x) / u).subs(s, self._u.rate))
