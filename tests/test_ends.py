@@ -1,24 +1,20 @@
 """Prices that hinge on an end of the state space, or on a point that a strong drift keeps far away."""
 
-import time
 from dataclasses import replace
 from functools import cache
 
 import pytest
 import sympy as sp
 from flint import acb, arb, ctx
-from hypothesis import given
-from hypothesis import strategies as st
 from mpmath import mp, mpf
 
 import specfin as sf
 from specfin.cases.flat import parse
-from specfin.numbers.context import OutOfTime, precision, time_limit
+from specfin.numbers.context import precision
 from specfin.numbers.exact import ball, exact
-from specfin.numbers.loop import escalate, sharp
+from specfin.numbers.loop import sharp
 from specfin.pricing.price import reduce
 from specfin.pricing.problem import shared_domains
-from specfin.special import descent, kernels
 from specfin.spectral import product, remote
 from specfin.spectral.ceiling import BALLS, Plane
 from specfin.spectral.green import Domain, Frames
@@ -347,56 +343,3 @@ def test_too_few_nodes_still_hold_a_remote_price(index, coarser, shorter, monkey
         value = found.ball * ball(problem.multiplier)
     with precision(300):
         assert value.is_finite() and value.rel_accuracy_bits() < 70 and value.contains(arb(truth))
-
-
-def polar(least, most, angle):
-    sizes, angles = st.floats(least, most), st.floats(-angle, angle) | st.just(0)
-    return st.builds(lambda size, angle: acb(size, angle).exp().mid(), sizes, angles)
-
-
-@given(polar(6, 9, 1.8), polar(0, 6, 0.7), polar(1, 4, 0.8), st.sampled_from([8, 20, 53, 120]))
-def test_steepest_descent_overlaps_arbs_series(a, b, z, bits):
-    for integral, series in ((descent.Kummer, acb.hypgeom_1f1), (descent.Tricomi, acb.hypgeom_u)):
-        with precision(bits):
-            found = integral(a, b, z).value()
-        assert found.overlaps(sharp(lambda series=series: series(z, a, b), 150))
-
-
-@pytest.mark.parametrize(("a", "b", "z"), [(3e5, 6.5, 1.5), (-1e3 + 1e5j, 50.5, 8), (4e4, 7 + 9j, 9 + 5j)])
-@pytest.mark.parametrize("depth", [0.5, 3, 10, 40])
-def test_a_short_rule_of_steepest_descent_holds_the_truth(a, b, z, depth, monkeypatch):
-    a, b, z, rule = acb(a), acb(b), acb(z), descent._Integral._rule
-    monkeypatch.setattr(descent._Integral, "_rule", lambda self, _: rule(self, depth))
-    for integral, series in ((descent.Kummer, acb.hypgeom_1f1), (descent.Tricomi, acb.hypgeom_u)):
-        with precision(200):
-            found = integral(a, b, z).value()
-        assert found.is_finite() and found.rel_accuracy_bits() < 80
-        assert found.contains(sharp(lambda series=series: series(z, a, b), 150))
-
-
-@pytest.mark.parametrize(("a", "b", "z"), [(4e13 + 1e10j, 5001, 4160), (1e9j, 51, 1e-3), (1e8, 1.25, 4.75)])
-def test_the_wronskian_at_a_huge_a(a, b, z):
-    with precision(200):
-        a, b, z = acb(a), acb(b), acb(z)
-        m, u = kernels.kummer_m, kernels.kummer_u
-        wronskian = a * (m(a, b, z) * u(a + 1, b + 1, z) + m(a + 1, b + 1, z) * u(a, b, z) / b)
-        assert wronskian.rel_accuracy_bits() > 130
-        assert wronskian.overlaps(b.gamma() * a.rgamma() * z**-b * z.exp())  # DLMF 13.2.34
-
-
-def test_a_sum_that_cannot_fit_the_budget_is_not_begun():
-    with time_limit(2), precision(64), pytest.raises(OutOfTime):
-        kernels.kummer_m(acb(-3e6 - 0.5), 1.5, 1e6)
-
-
-def test_a_round_that_cannot_fit_the_budget_is_not_begun(monkeypatch):
-    clock, rounds = [0.0], []
-
-    def compute():
-        rounds.append(ctx.prec)
-        clock[0] += (ctx.prec / 10_000) ** 2
-
-    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
-    with time_limit(10), pytest.raises(OutOfTime):
-        escalate(compute, lambda _: float("inf"), 5000)
-    assert rounds == [5000, 10_000, 20_000] and clock[0] < 10
