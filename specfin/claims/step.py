@@ -10,7 +10,6 @@ import sympy as sp
 from specfin.claims.base import Call, Claim, Put
 from specfin.claims.problem import Problem
 from specfin.models.base import Model
-from specfin.models.boundaries import stops_killing
 from specfin.numbers.decide import equal, less
 from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact, Number
@@ -52,8 +51,6 @@ class _Step(Claim):
             return plain
         if model.capabilities.default and plain.absorbed != 0:
             raise self.lacking(model, "what it pays after a default depends on the time of that default")
-        if plain.absorbed != 0 and stops_killing(model):
-            raise self.lacking(model, "its killing stops at an end, and a penalty would not: use a Diffusion")
         levels = (sp.Lt, self.lower), (sp.Gt, self.upper)
         family = model.family
         # The penalty at an end is taken as its limit, which is wrong for a path that rests on the level.

@@ -19,7 +19,6 @@ from specfin.formulas import display
 from specfin.formulas.green import Green
 from specfin.formulas.implicit import substituted
 from specfin.formulas.pair import Pair, pair
-from specfin.models.boundaries import stops_killing
 from specfin.models.family import End, point_between
 from specfin.numbers import decide
 from specfin.solutions.domain import Domain
@@ -207,7 +206,7 @@ class Resolvent:
                 amount = problem.absorbed_at(end.point) if end.absorbs else sp.S.Zero
                 pole = amount and (
                     -self.held(problem.rate_at(end.point))
-                    if self.family.killing.has(x) or stops_killing(problem.model)
+                    if self.family.killing.has(x) or end.rate is not None
                     else -self.family.killing
                 )
             if amount != 0 and pole != -sp.oo:

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import sympy as sp
 
-from specfin.models.base import Model, is_built_in
-from specfin.models.feller import REACHED, SIDES, Coefficients, feller_class, written
+from specfin.models.base import Model
+from specfin.models.feller import REACHED, SIDES, Coefficients, feller_class, last_rate, written
 from specfin.numbers import decide
 from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact
 from specfin.symbolic.branches import between, joint_branches
-from specfin.symbolic.limits import limit
 from specfin.symbolic.ranges import singular_point
 from specfin.symbolic.symbols import x
 
@@ -87,25 +84,21 @@ def short_of(end: Exact, inside: Exact, ratio: int) -> Exact:
     return decide.compare(end, 0) * (abs(inside) + 1) * ratio
 
 
-def stops_killing(model: Model) -> bool:
-    """Whether absorption ends a rate that was still being paid, as it does the `killing` that users state."""
-    if is_built_in(type(model)) or (family := model.family).killing == 0:
-        return False
-    return any(getattr(family, name).absorbs and _last_rate(model, side) != 0 for side, name in SIDES.items())
+def own_rates(model: Model) -> list[Exact]:
+    """The killing rates of those ends at which it jumps, once they have absorbed the process."""
+    return [end.rate for end in (model.family.left, model.family.right) if end.rate is not None]
 
 
-@lru_cache(maxsize=128)
-def _last_rate(model: Model, side: int) -> Exact | None:
-    coefficients = Coefficients.of(model)
-    rate = coefficients.outermost(side)[2]
-    return limit(rate, x, coefficients.point(side), -side) if rate.has(x) else rate
+def has_flat_rate(model: Model) -> bool:
+    """Whether the rate is the same in every state, an end included."""
+    return not (model.substitute(model.family.killing).has(x) or own_rates(model))
 
 
 def rate_at_end(model: Model, side: int) -> Exact:
     """The killing rate of a process that an end has absorbed, which may be oo."""
-    if stops_killing(model):
-        return sp.S.Zero
-    if (found := _last_rate(model, side)) is None or found == -sp.oo:
+    if (own := getattr(model.family, SIDES[side]).rate) is not None:
+        return own
+    if (found := last_rate(Coefficients.of(model), side)) is None or found == -sp.oo:
         name, end = model._killing_term, Coefficients.of(model).point(side)
         raise InputError(
             f"{name} must have a limit above -inf at {shorten(end)}, where the process stops", name

@@ -12,9 +12,8 @@ from typing import Any, TypeVar
 import sympy as sp
 
 from specfin.models.base import Model, is_built_in, is_doubted, is_stated_by, taking_as_stated
-from specfin.models.boundaries import stops_killing
-from specfin.models.family import End, Family, unsolved
-from specfin.models.feller import SIDES, Coefficients, described
+from specfin.models.family import End, Family, Stop, unsolved
+from specfin.models.feller import SIDES, Coefficients, described, last_rate
 from specfin.models.ranges import RATE, VOLATILITY, Chooser, Flat, Range
 from specfin.numbers import decide
 from specfin.numbers.context import time_left, time_limit
@@ -164,6 +163,28 @@ class _Discounted(Diffusion):
         return replace(Diffusion.state(*regime), killing=0, discount=regime[2])
 
 
+class _Stopping(Diffusion):
+    """A `Diffusion` whose `rate` gives way to one of `stops` at an end, while `discount` goes on."""
+
+    textual = (*Diffusion.textual, "stops")
+
+    discount: Number = 0
+    stops: tuple[tuple[str, Exact], ...] = ()
+
+    def regime(self) -> tuple[Any, ...]:
+        return *super().regime(), self.discount, self.stops
+
+    @staticmethod
+    def state(*regime: Any) -> Family:
+        family, (discount, stops) = Diffusion.state(*regime[:-2]), regime[-2:]
+        ends: dict[str, Any] = {
+            name: Stop(**vars(end), rate=rate)
+            for name, rate in stops
+            if (end := getattr(family, name)).absorbs
+        }
+        return replace(family, discount=discount, **ends)
+
+
 def for_prices(model: Model) -> Model:
     """The model in the form that prices best."""
     if is_stated_by(model, Diffusion) and model.rate != 0 and not model.rate.has(x):
@@ -181,9 +202,8 @@ def through_coefficients(model: Model, compute: Callable[[Model], T]) -> T:
     if isinstance(model, Model) and not is_built_in(type(model)) and is_doubted(model):
         with suppress(InputError, PrecisionError), time_limit(time_left() / 2):
             with taking_as_stated():
-                twin = None if stops_killing(model) else typed_in(model)
-            if twin is not None:
-                return compute(twin)
+                twin = typed_in(model)
+            return compute(twin)
     return compute(model)
 
 
@@ -192,13 +212,22 @@ def undiscounted(model: Model) -> Model:
     return model.capabilities.without_killing() or typed_in(model, rate=0)
 
 
-def typed_in(model: Model, **changes: Any) -> Diffusion:
-    """A model as its coefficients alone, with its whole rate."""
-    family, terms = model.family, Coefficients.of(model)._asdict()
-    reflecting = [name for name in SIDES.values() if getattr(family, name).kind == "reflecting"]
-    terms["rate"] += model.substitute(family.discount)
-    terms["reflect"] = "both" if len(reflecting) == 2 else next(iter(reflecting), None)
-    return Diffusion(**{name: _without_high_roots(term) for name, term in (terms | changes).items()})
+def typed_in(model: Model, penalty: sp.Expr = sp.S.Zero, **changes: Any) -> Diffusion:
+    """A model as its coefficients alone, with more killing by `penalty`. A new `rate` is its whole rate."""
+    family, own = model.family, Coefficients.of(model)
+    ends = {side: getattr(family, name) for side, name in SIDES.items()}
+    reflecting = [SIDES[side] for side, end in ends.items() if end.kind == "reflecting"]
+    reflect = "both" if len(reflecting) == 2 else next(iter(reflecting), None)
+    terms = own._asdict() | {"reflect": reflect} | changes
+    discount = sp.S.Zero if "rate" in changes else model.substitute(family.discount)
+    stops = tuple(
+        (SIDES[side], end.rate + last_rate(own._replace(rate=penalty), side))
+        for side, end in ends.items()
+        if end.rate is not None and terms["rate"] == own.rate
+    )
+    terms["rate"] += penalty if stops else penalty + discount
+    terms = {name: _without_high_roots(term) for name, term in terms.items()}
+    return _Stopping(**terms, discount=discount, stops=stops) if stops else Diffusion(**terms)
 
 
 def _without_high_roots(term: Any) -> Any:

@@ -50,7 +50,7 @@ class End:
     at an entrance or reflecting end, of its derivative over the scale density at an exit or killing end.
     `inverse_scale` is the limit of one over the scale density at an entrance or reflecting end. Both are
     derived where they are left out.
-    `euler` says that the kernel to this end has the form that `spectral.euler` bounds sharply.
+    `euler` says that the kernel to this end has the form that `transforms.euler` bounds sharply.
     """
 
     point: Any
@@ -58,6 +58,7 @@ class End:
     limit: Any = None
     inverse_scale: Any = None
     euler: bool = False
+    rate = None  # once absorbed, the process is killed at the limit of `killing`, unless this is a `Stop`
 
     def __post_init__(self) -> None:
         if self.kind not in _KINDS:
@@ -94,6 +95,16 @@ class End:
     def makes_idle(self, barrier: Any) -> bool:
         """Whether a barrier is on this end, and stops no path that would have gone on."""
         return bool(barrier == self.point) and self.kind != "reflecting"
+
+
+@dataclass(frozen=True)
+class Stop(End):
+    """An end that absorbs, and then kills at a `rate` of its own. That is never negative."""
+
+    rate: Any = sp.S.Zero
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Stop, (*super().__reduce__()[1], self.rate)
 
 
 def point_between(low: Exact, high: Exact) -> Exact:

@@ -16,6 +16,7 @@ from specfin.numbers.exact import Exact
 from specfin.symbolic.branches import branches
 from specfin.symbolic.germs import Unexpandable
 from specfin.symbolic.growth import TailRegion, Unbounded, remote
+from specfin.symbolic.limits import limit
 from specfin.symbolic.symbols import x
 
 SIDES = {-1: "left", 1: "right"}
@@ -83,6 +84,13 @@ def feller_class(coefficients: Coefficients, side: int) -> str | None:
         ways = Approaches(Parameters({}), Cell(end, end), side)
         return ways.ask(lambda near: end_class(near, plain(drift), plain(vol), plain(rate)))
     return None
+
+
+@lru_cache(maxsize=128)
+def last_rate(coefficients: Coefficients, side: int) -> Exact | None:
+    """The rate's limit at an end, if one is proved."""
+    rate = coefficients.outermost(side)[2]
+    return limit(rate, x, coefficients.point(side), -side) if rate.has(x) else rate
 
 
 def written(point: Exact) -> str:

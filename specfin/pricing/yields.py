@@ -12,7 +12,7 @@ from flint import arb, ctx
 from specfin.claims.base import Bond
 from specfin.claims.problem import Problem, check_state
 from specfin.models.base import Model
-from specfin.models.boundaries import rate_at_end, stops_killing
+from specfin.models.boundaries import has_flat_rate, rate_at_end
 from specfin.models.feller import SIDES
 from specfin.numbers.decide import equal, less
 from specfin.numbers.errors import InputError, shorten
@@ -96,7 +96,7 @@ def _exact_yield(model: Model, maturity: Exact, spot: Exact) -> Exact | None:
     for side, end in zip(SIDES, ends, strict=True):
         if end.absorbs and equal(end.point, spot):
             return discount + rate_at_end(model, side)
-    if maturity == 0 or not (killing.has(x) or stops_killing(model)):
+    if maturity == 0 or has_flat_rate(model):
         return discount + substitute(killing, {x: spot})
     return discount + _long_yield(model) if maturity == sp.oo else None
 

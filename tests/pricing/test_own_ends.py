@@ -1,10 +1,13 @@
 """What rests on the ends of a diffusion that is given by its coefficients."""
 
+import pickle
+
 import mpmath as mp
 import pytest
 import sympy as sp
 
 import specfin as sf
+from specfin.models.custom import typed_in
 from verification.oracles.rough import rough_price
 
 DIGITS = 15
@@ -303,10 +306,24 @@ def test_a_stopped_killing_rate_holds_on_dates_and_in_a_formula():
     assert float(at) == pytest.approx(float((1 - mp.exp(-1.5)) / 4.5 + mp.exp(-1.5) / 4))
 
 
-@pytest.mark.parametrize("claim", [sf.Bond("inf"), sf.StepPut(1, 1, 2, upper=1)], ids=repr)
-def test_what_would_run_a_stopped_killing_rate_on_is_refused(claim):
+def test_what_would_run_a_stopped_killing_rate_on_is_refused():
     with pytest.raises(sf.InputError):
-        sf.price(Killed(), claim, "1/2", 5)
+        sf.price(Killed(), sf.Bond("inf"), "1/2", 5)
+
+
+@pytest.mark.parametrize("discount", [0, -sp.S.One / 4])
+def test_a_penalty_goes_on_where_the_killing_has_stopped(discount):
+    """Out of reach of its level, a step option pays the penalty always or never."""
+    model = brownian(sf.End(0, "killing"), sp.S.Half, discount)
+    put = (alive_put() + stopped_by(1)) * mp.exp(-float(discount))
+    never, always = (sf.StepPut(1, 1, 2, **{level: 12}) for level in ("upper", "lower"))
+    assert float(sf.price(model, never, "1/2", 10)) == pytest.approx(float(put), rel=1e-9)
+    assert float(sf.price(model, always, "1/2", 10)) == pytest.approx(float(put * mp.exp(-2)), rel=1e-9)
+
+
+def test_the_coefficients_alone_keep_a_killing_that_stops():
+    agree(sf.price(typed_in(Killed()), sf.Put(1, 1), "1/2", DIGITS), alive_put() + stopped_by(1))
+    assert pickle.loads(pickle.dumps(end := Killed().family.left)) == end
 
 
 def test_the_rate_of_a_diffusion_goes_on_at_an_end():

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import fields, replace
 from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 
-from specfin.models.family import End, Family, Verdict, stated_eigenvalue, symbols_of, unsolved
-from specfin.models.feller import SIDES, Coefficients
+from specfin.models.family import End, Family, Stop, Verdict, stated_eigenvalue, symbols_of, unsolved
+from specfin.models.feller import SIDES, Coefficients, last_rate
 from specfin.models.statement import coefficients, shortcuts, solutions, spectrum
 from specfin.models.statement.ends import Boundary
 from specfin.models.statement.setting import Setting, Stated
@@ -31,9 +32,30 @@ _SAMPLES = [sp.Rational(*pair) for pair in ((3, 7), (17, 5), (-5, 11), (2, 1), (
 
 
 def verdict_on(model: Stated, family: Family) -> Verdict:
+    verdict = _sampled(model, family) if _unknowns(model) else check(family, model._terms())
+    return verdict._replace(family=_with_stops(verdict.family, model._terms()))
+
+
+def _with_stops(family: Family, terms: dict[str, Exact]) -> Family:
+    """The `killing` that users state stops at absorption. Where it has died away by then, nothing jumps."""
+
+    def dies_away(side: int) -> bool:
+        values = {symbol: terms[symbol.name] for symbol in symbols_of(family)}
+        stated = family.drift, family.vol, family.killing, family.left.point, family.right.point
+        with suppress(InputError):
+            return last_rate(Coefficients._make(substitute(f, values) for f in stated), side) == 0
+        return False
+
+    stops = tuple(
+        (name, Stop(**vars(end)))
+        for side, name in SIDES.items()
+        if family.killing != 0 and (end := getattr(family, name)).absorbs and not dies_away(side)
+    )
+    return _amended(family, stops)
+
+
+def _sampled(model: Stated, family: Family) -> Verdict:
     """Parameters that are symbols take sample values. What differs between two samples is not derived."""
-    if not _unknowns(model):
-        return check(family, model._terms())
     sound, faulty = list[Verdict](), list[Verdict]()
     for terms in _samples(model, family):
         verdict = check(family, terms)

@@ -15,7 +15,7 @@ from flint import arb
 from specfin.claims.coupons import OnCoupons
 from specfin.claims.dates import Dated
 from specfin.models.base import Model
-from specfin.models.boundaries import stops_killing
+from specfin.models.boundaries import own_rates
 from specfin.models.family import never_negative, positive_part
 from specfin.numbers import decide
 from specfin.numbers.context import precision
@@ -150,7 +150,7 @@ class _Recursion:
 
 def _rises(model: Model) -> bool:
     """Lemma O5: whether the rate is seen not to fall as the state rises, so that no bond rises."""
-    if stops_killing(model):  # it jumps to 0 at that end
+    if own_rates(model):  # it jumps at that end
         return False
     rate = model.substitute(model.family.killing)
     return rate == positive_part(x) or (

@@ -11,7 +11,7 @@ import sympy as sp
 
 from specfin.claims.coupons import Coupons, OnCoupons
 from specfin.claims.problem import Problem, check_state
-from specfin.models.boundaries import require_conservative, stops_killing
+from specfin.models.boundaries import own_rates, require_conservative
 from specfin.models.family import never_negative
 from specfin.numbers.decide import at_most
 from specfin.numbers.errors import InputError
@@ -66,7 +66,7 @@ def _parts(option: OnCoupons, shared: Callable[[OnCoupons], Any], key: Derivativ
 def _is_positive(option: OnCoupons) -> bool:
     """Whether the rate is never negative, so that no bond is worth more than 1."""
     model, family = option.model, option.model.family
-    rates = [family.killing + family.discount, *[family.discount] * stops_killing(model)]
+    rates = [rate + family.discount for rate in (family.killing, *own_rates(model))]
     return all(never_negative(model.substitute(rate), family.left) for rate in rates)
 
 

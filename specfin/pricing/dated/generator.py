@@ -9,7 +9,7 @@ import sympy as sp
 from flint import arb
 
 from specfin.models.base import Model
-from specfin.models.boundaries import Coefficients, rate_at_end, stops_killing
+from specfin.models.boundaries import Coefficients, has_flat_rate, rate_at_end
 from specfin.models.family import End
 from specfin.numbers import decide
 from specfin.numbers.context import precision
@@ -60,7 +60,7 @@ class Generator:
         self.model, self.defaults = model, model.capabilities.default is not None
         self.coefficients = Coefficients.of(model)
         self.level = model.substitute(model.family.discount)
-        if not (self.defaults or self.coefficients.rate.has(x) or stops_killing(model)):
+        if has_flat_rate(model) and not self.defaults:
             self.level += self.coefficients.rate
             self.coefficients = self.coefficients._replace(rate=sp.S.Zero)
         # Then an amount that is due at a date is worth the same in every state.

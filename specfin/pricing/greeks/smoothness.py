@@ -22,7 +22,7 @@ from specfin.claims.problem import Problem
 from specfin.claims.step import Penalised
 from specfin.claims.stream import Flowing
 from specfin.models.base import Model, is_built_in
-from specfin.models.boundaries import stops_killing
+from specfin.models.boundaries import own_rates
 from specfin.numbers import decide
 from specfin.numbers.balls import interval
 from specfin.numbers.exact import Exact, ball, scalar
@@ -256,7 +256,7 @@ class _Shells:
     def _is_flat(self) -> bool | None:
         """Whether the payments next to 0 are constant. None unless they lie on a line through that at 0."""
         problem = self.problem
-        if stops_killing(problem.model):
+        if own_rates(problem.model):
             return None
         if isinstance(problem, Overshoot):
             return False

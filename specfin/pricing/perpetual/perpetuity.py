@@ -8,7 +8,7 @@ import sympy as sp
 from flint import acb, arb
 
 from specfin.claims.problem import Problem
-from specfin.models.boundaries import end_class, proved_class, require_regular, stops_killing
+from specfin.models.boundaries import end_class, proved_class, require_regular
 from specfin.models.family import End, never_negative
 from specfin.numbers import decide
 from specfin.numbers.decide import at_most, equal, less
@@ -98,7 +98,7 @@ def _knocked_out(problem: Problem, rate: Exact, order: int) -> LazySum:
 def _is_always_discounted(domain: Domain, rate: Exact) -> bool:
     """Whether the whole rate stays above a positive number, so that a bounded payoff dies away."""
     least, rest = domain.model.substitute(domain.family.killing).as_independent(x, as_Add=True)
-    if stops_killing(domain.model) and not less(0, rate) and (domain.lower is None or domain.upper is None):
+    if any(end.rate is not None and not less(0, rate + end.rate) for end in (domain.left, domain.right)):
         return False
     return less(0, rate + least) and (rest == 0 or never_negative(rest, domain.family.left))
 

@@ -21,7 +21,6 @@ def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
 
 
 def _killed(problem: Problem) -> Problem:
-    """An absorbed process is discounted at the rate's limit, so it goes on paying the penalty of its end."""
+    """An absorbed process goes on paying the penalty of its end."""
     assert isinstance(problem, Penalised)
-    rate = typed_in(problem.model).rate + problem.penalty
-    return Problem.of(problem, model=typed_in(problem.model, rate=rate))
+    return Problem.of(problem, model=typed_in(problem.model, problem.penalty))
