@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import fields, replace
 from functools import lru_cache
 from html import escape
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import sympy as sp
 
@@ -48,7 +48,7 @@ class Diffusion(Model):
     """
 
     name = "custom"
-    textual = (*_FORMULAS, "reflect")
+    textual: ClassVar[tuple[str, ...]] = (*_FORMULAS, "reflect")
     _killing_term = "rate"
 
     drift: Number
