@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from specfin.claims.base import Claim
 from specfin.claims.problem import check_state, written_alike
 from specfin.models.base import Model
-from specfin.models.boundaries import require_conservative, require_regular
+from specfin.models.boundaries import require_conservative
 from specfin.numbers.decide import less
 from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact, Number
 from specfin.solutions.domain import Domain
+from specfin.solutions.unbroken import require_unbroken
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,9 @@ class _Perpetual(Claim):
 
     def _exercise(self, model: Model, spot: Exact, side: int) -> Exercise:
         family = model.family
-        if not Domain(model).has_formulas:
+        if not (domain := Domain(model)).has_formulas:
             require_conservative(model, None, None)
-            require_regular(model, family.left.point, family.right.point)
+            require_unbroken(domain)
         if (default := model.capabilities.default) and (side > 0 or default.is_idle):
             model = default.survivor
         elif default and not less(0, spot):

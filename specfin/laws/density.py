@@ -15,7 +15,7 @@ from specfin.laws import far
 from specfin.laws.closed_form import closed_density
 from specfin.laws.start import Start, barriers
 from specfin.models.base import Model
-from specfin.models.boundaries import proved_class, require_conservative, require_regular
+from specfin.models.boundaries import proved_class, require_conservative
 from specfin.models.custom import undiscounted
 from specfin.numbers import decide
 from specfin.numbers.decide import at_most, compare, equal, less
@@ -30,6 +30,7 @@ from specfin.pricing.methods import check_method
 from specfin.pricing.perpetual.perpetuity import Perpetuity
 from specfin.pricing.price import Combination, Task, check_model, reduce, solve
 from specfin.solutions.domain import Domain, Systems, reflecting
+from specfin.solutions.unbroken import require_unbroken
 from specfin.spectrum.shots import Gap
 from specfin.transforms.kernel import GreenKernel
 from specfin.transforms.longrun import Divergent, exits, green_value, side_of_spectrum, stationary_density
@@ -147,6 +148,8 @@ def green_function(
         domain, s = law.domain, given + law.rate
         if not domain.has_formulas:
             require_conservative(domain.model, domain.lower, domain.upper)
+            if s == 0:  # Feller's tests may then stand in for the solutions
+                require_unbroken(domain)
         systems = cache(lambda bits: Systems(acb(scalar(s))))
 
         @cache
@@ -300,7 +303,7 @@ def _per_length(domain: Domain, point: Exact, kernel: LazySum) -> LazySum:
 def _in_the_long_run(domain: Domain, point: Exact, rate: Exact) -> LazySum:
     if not domain.has_formulas:
         require_conservative(domain.model, domain.lower, domain.upper)
-        require_regular(domain.model, domain.left.point, domain.right.point)
+        require_unbroken(domain)
     if rate == 0 and domain.family.killing == 0:
         return _per_length(domain, point, stationary_density(domain, point))
     if side_of_spectrum(domain, rate) <= 0:

@@ -14,7 +14,7 @@ from specfin.inversion.inverter import Inverses
 from specfin.laws import far
 from specfin.laws.start import Start
 from specfin.models.base import Model
-from specfin.models.boundaries import proved_class, require_conservative, require_regular
+from specfin.models.boundaries import proved_class, require_conservative
 from specfin.models.capabilities import Default
 from specfin.models.custom import typed_in, undiscounted
 from specfin.numbers.decide import ascending, less
@@ -28,6 +28,7 @@ from specfin.pricing.forms import Derivative
 from specfin.pricing.methods import check_method
 from specfin.pricing.price import check_model
 from specfin.solutions.domain import Domain
+from specfin.solutions.unbroken import require_unbroken
 from specfin.transforms.longrun import exits
 
 
@@ -141,7 +142,7 @@ class Hit:
                 if end.kind == "natural" and end.point in levels:
                     proved_class(law, side, "a level at an end")
             if self.date == sp.oo:
-                require_regular(law, domain.left.point, domain.right.point)
+                require_unbroken(domain)
         points = tuple(point for point in exits(domain) if point in levels)
         return replace(self, start=start, domain=domain if points else None, points=points)
 

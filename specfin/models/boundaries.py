@@ -77,7 +77,7 @@ def require_regular(model: Model, low: Exact, high: Exact) -> None:
                 ) from None
 
 
-def short_of(end: Exact, inside: Exact, ratio: int) -> Exact:
+def short_of(end: Exact, inside: Exact, ratio: int | sp.Expr) -> Exact:
     """A point that is so many times nearer to a finite end than `inside` is, or further towards infinity."""
     if decide.is_finite(end):
         return end + (inside - end) / ratio

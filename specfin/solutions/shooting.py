@@ -11,7 +11,7 @@ import sympy as sp
 from flint import acb, acb_mat, arb, ctx
 
 from specfin.models.base import family_between
-from specfin.models.family import liouville, point_between
+from specfin.models.family import End, liouville, point_between
 from specfin.numbers import decide
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError
@@ -59,7 +59,7 @@ class Shooting:
         except InputError as error:
             fault = str(error).partition(" between the barriers")[0]
             raise InputError(f"{fault} inside the state space: give left and right", error.term) from None
-        self.well = _well(equation, low, high, edge is not None)
+        self.well = _well(equation, domain.left, domain.right, edge is not None)
         self.arms = [
             Arm(
                 equation,
@@ -176,8 +176,9 @@ class ShotSystem:
         )
 
 
-def _well(equation: Equation, low: Exact, high: Exact, has_continuum: bool) -> Well:
+def _well(equation: Equation, left: End, right: End, has_continuum: bool) -> Well:
     """The box with the lowest level, by its length and its highest potential. It only steers."""
+    low, high = left.point, right.point
     pace, _, potential = liouville(equation.drift, equation.vol, equation.killing)
     slowness, height = (compile_function(expr, (x,)) for expr in (1 / pace, potential))
     with precision(160):
@@ -202,7 +203,8 @@ def _well(equation: Equation, low: Exact, high: Exact, has_continuum: bool) -> W
             if (box := _lowest_box(list(steps), levels)) is None:
                 break
             level, rise, first, inner, last = box
-            if not zoom and ((first == 0 and low == -sp.oo) or (last == len(points) - 1 and high == sp.oo)):
+            touched = [left] * (first == 0) + [right] * (last == len(points) - 1)
+            if not zoom and any(end.kind == "natural" or decide.is_infinite(end.point) for end in touched):
                 break  # there is no well
             if level < best[0]:
                 best = level, rise, points[inner], points[inner + 1] - points[inner]

@@ -58,7 +58,7 @@ class Tail:
 
     def slopes(self, cut: Exact, s: acb) -> Slopes | None:
         """Of du/dt over u at t = `cut`. For a real s, u then has no zero beyond the cut."""
-        if not (decide.is_positive(cut) and _is_regular(self._formulas, cut)):
+        if not (decide.is_positive(cut) and is_regular(self._formulas, cut)):
             return None
         for gauge in (self._gauge, s.is_zero() and self._gauge_at_zero):
             if gauge and (found := gauge.slopes(cut, s)) is not None:
@@ -204,7 +204,7 @@ def _at_cut(expr: sp.Expr, cut: Exact) -> arb:
 
 
 @lru_cache(maxsize=4096)
-def _is_regular(formulas: tuple[sp.Expr, ...], cut: Exact) -> bool:
+def is_regular(formulas: tuple[sp.Expr, ...], cut: Exact) -> bool:
     """Whether 1 / vol, the drift and the rate are proved finite from the cut on."""
 
     def is_finite(expr: sp.Expr) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from typing import Any
@@ -28,6 +29,7 @@ _SLOW = sp.Rational(1, 32)  # the power of t that stands in for a logarithm
 _MODERATE = 2**20  # a bound from here on holds further out too, where exp(z) would have no digit
 _MOST_RAISES = 4  # each doubles the work
 _BOUNDED = {sp.sin: 1, sp.cos: 1, sp.tanh: 1, sp.erf: 1, sp.atan: 2, sp.erfc: 2}
+_RISING = {sp.tanh: arb.tanh, sp.erf: arb.erf, sp.atan: arb.atan}  # and odd
 _EXPONENTIAL = (sp.sinh, sp.cosh, sp.sech, sp.csch, sp.coth)
 _CONFLUENT = (sp.besseli, sp.besselk, KummerM, KummerU, WhittakerM, WhittakerW)
 _WAVES = (sp.besselj, sp.bessely)
@@ -177,6 +179,10 @@ class TailRegion:
             raise Unbounded
         inner = self._envelope(varying[0])
         if type(expr) in _BOUNDED and self.trend(inner.shape) > 0:
+            if type(expr) in _RISING and (side := (inner.factor > 0) - (inner.factor < 0)):
+                with suppress(Unbounded):
+                    first = _RISING[type(expr)](self.least(side * varying[0]))
+                    return Envelope(side * first.union(ball(expr.func(sp.oo))), {})
             return Envelope(interval(_BOUNDED[type(expr)]), {})
         if isinstance(expr, _CONFLUENT + _WAVES) and varying[0] == expr.args[-1]:
             trend = self.trend(inner.shape)

@@ -182,3 +182,16 @@ def test_bad_input_names_its_term(call, term):
     with pytest.raises(sf.InputError) as caught:
         call()
     assert caught.value.term == term
+
+
+@pytest.mark.parametrize(
+    ("r", "payoff", "barrier"), [("-0.04", "1/x^3", {"lower": 10}), ("0.1", "exp(x)", {"upper": 30})]
+)
+def test_a_moving_barrier_does_not_bound_a_payoff_for_ever(r, payoff, barrier):
+    with pytest.raises(sf.InputError, match="infinite maturity"):
+        sf.price(sf.MinimalMarket(alpha=1, eta="0.05", r=r), sf.European(payoff, "inf", **barrier), 20)
+
+
+def test_below_a_rising_barrier_a_power_dies_away():
+    claim = sf.European("x^3", "inf", upper=50, rebate=1)
+    assert close(sf.price(MODEL, claim, 30), mp.mpf(sf.price(MODEL, sf.Rebate("inf", upper=50), 30)))

@@ -8,7 +8,7 @@ import sympy as sp
 from flint import acb, arb
 
 from specfin.claims.problem import Problem
-from specfin.models.boundaries import end_class, proved_class, require_regular
+from specfin.models.boundaries import end_class, proved_class
 from specfin.models.family import End, never_negative
 from specfin.numbers import decide
 from specfin.numbers.decide import at_most, equal, less
@@ -17,6 +17,7 @@ from specfin.numbers.exact import Exact
 from specfin.numbers.lazy_sum import LazySum
 from specfin.numbers.result import Result
 from specfin.solutions.domain import Domain
+from specfin.solutions.unbroken import require_unbroken
 from specfin.spectrum import ends as feller
 from specfin.symbolic import limits
 from specfin.symbolic.symbols import x
@@ -76,8 +77,7 @@ def _knocked_in(problem: Problem, rate: Exact, order: int) -> LazySum:
 
 def _knocked_out(problem: Problem, rate: Exact, order: int) -> LazySum:
     domain, spot = Domain(problem.model, problem.lower, problem.upper), problem.spot
-    if not domain.has_formulas:
-        require_regular(problem.model, domain.left.point, domain.right.point)
+    require_unbroken(domain)
     if _leaves_for_sure(domain) and rate == 0 and problem.rebates[0] == problem.rebates[1]:
         return LazySum(problem.rebates[0] * (1 - order))
     total = LazySum()

@@ -23,6 +23,7 @@ from specfin.pricing.perpetual.perpetuity import limit_at
 from specfin.pricing.reductions.far_edge import far_edge
 from specfin.pricing.reductions.far_ends import is_elementary
 from specfin.solutions.domain import Domain, Systems
+from specfin.solutions.unbroken import require_unbroken
 from specfin.spectrum import ends as feller
 from specfin.spectrum import essential
 from specfin.symbolic.growth import Unbounded
@@ -39,6 +40,7 @@ _MOST_HALVINGS = 64
 def perpetual_stream(paid: Problem, order: int) -> LazySum:
     """The integral of a price over all maturities, or with `order` 1, its slope in the spot."""
     domain, rate, first = Domain(paid.model, paid.lower, paid.upper), paid.rate, paid.payoff[0]
+    require_unbroken(domain)
     span = domain.left.point, domain.right.point
     is_level = within(paid.payoff, *span) == (Piece(*span, first.constant),)
     has_annuity = paid.model.capabilities.default or domain.family.killing == 0

@@ -11,7 +11,7 @@ import sympy as sp
 from flint import arb
 
 from specfin.claims.problem import Problem
-from specfin.models.boundaries import end_class, require_regular
+from specfin.models.boundaries import end_class
 from specfin.models.feller import SIDES
 from specfin.models.lyapunov import Lyapunov
 from specfin.numbers import decide
@@ -24,6 +24,7 @@ from specfin.pricing.reductions.far_cut import BOUND_BITS, Paths
 from specfin.pricing.reductions.localisation import localised
 from specfin.pricing.reductions.localisation_bound import Region
 from specfin.solutions.domain import Domain
+from specfin.solutions.unbroken import is_unbroken
 from specfin.symbolic.growth import Unbounded
 from specfin.symbolic.symbols import x
 from specfin.transforms.payoff import Piece
@@ -69,10 +70,9 @@ def is_elementary(problem: Problem) -> bool:
     if not all(end_class(problem.model, side) in allowed for side in SIDES):
         return False
     try:  # a vol such as sqrt(x) may stop the process short of the ends that were stated
-        require_regular(problem.model, piece.start, piece.stop)
+        return is_unbroken(problem.model, piece.start, piece.stop)
     except InputError:
         return False
-    return True
 
 
 def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:

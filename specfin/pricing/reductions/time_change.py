@@ -60,6 +60,11 @@ def stated(model: Model, change: TimeChange, claim: Any, spot: Exact, whole: boo
     unit = change.savings(date) if is_moved else sp.S.One
     barriers: dict[str, Any] = {name: getattr(claim, name, None) for name in ("lower", "upper")}
     moved = {name: level * unit for name, level in barriers.items() if level is not None}
+    if date == sp.oo and moved and not claim.pays_at_barrier:  # they pass every level on the side of r
+        if less(change.r, 0):
+            moved["lower"] = sp.S.Zero
+        elif less(0, change.r):
+            moved |= {"lower": moved.get("lower", sp.S.Zero), "upper": None}
     # A claim knows that it is due by a maturity of 0.
     shown = replace(claim, maturity=int(whole) if is_due else date, **moved)
     problem = shown.problem(model, spot * unit / change.savings(change.time))
@@ -154,17 +159,22 @@ class _OnClock:
 
     def _in_the_limit(self, problem: Problem) -> Problem:
         """The index outgrows every strike, so only the payoff's last slope counts."""
+        if problem.is_hit and not problem.knock_in:
+            return replace(problem, payoff=())
         if problem.payoff and at_most(self.change.r + self.change.eta, 0):
             raise InputError(
                 "an infinite maturity needs r + eta above 0, so that the index grows", "maturity"
             )
         last = [piece for piece in problem.payoff if piece.stop == sp.oo]
         paid = sum((piece.slope + piece.curve / x for piece in last), sp.S.Zero)
+        r, eta = self.change.r, self.change.eta
+        if problem.upper is not None and not problem.knock_in:  # the chance of no hit dies as exp(-e^(eta T))
+            paid = paid * sp.exp(-(x ** decide.least(sp.S.One, eta / (2 * r)))) if less(0, r) else sp.S.Zero
         if (slope := limits.limit(paid, x, sp.oo, -1)) is None:
             raise InputError("an infinite maturity needs a payoff whose last slope is known", "maturity")
         if not decide.is_finite(slope):
             raise InputError("this payoff grows too quickly for an infinite maturity", "maturity")
-        if problem.knock_in or problem.lower is None:
+        if problem.knock_in or problem.lower is None or less(r, 0):
             first = sum((piece.curve for piece in problem.payoff if piece.start == 0), sp.S.Zero)
             if (level := limits.limit(first, x, sp.S.Zero, 1)) is None or not decide.is_finite(level):
                 raise InputError("an infinite maturity needs a payoff that is bounded near 0", "maturity")

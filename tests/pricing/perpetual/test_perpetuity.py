@@ -100,3 +100,40 @@ def test_what_has_happened_already():
         sf.price(sf.CashDividend(r=0, dividend=5, sigma=1), sf.Put(strike=90, maturity="inf"), 0).ball == 90
     )
     assert sf.price(gbm("0.05"), sf.Call(strike=90, maturity="inf", upper=95, knock="in"), 100).ball == 100
+
+
+@pytest.mark.parametrize(
+    ("vol", "left", "zero"),
+    [("1 - x/1e5", "-inf", "100000"), ("x + 1e6", "-inf", "-1e.06"), ("x - 1e-6", 0, "1e-06")],
+)
+def test_a_remote_zero_of_the_vol_is_an_end_that_was_not_given(vol, left, zero):
+    """Feller's tests at the stated ends would make the hits sure, and the call worth the spot."""
+    model, level = sf.Diffusion(0, vol, left=left), 2 if "+" in vol or left == 0 else "1/2"
+    barrier = {"upper" if level == 2 else "lower": level}
+    for ask in (
+        lambda: sf.hitting_probability(model, 1, level),
+        lambda: sf.green_function(model, 1, 1, 0, **barrier),
+        lambda: sf.price(model, sf.Rebate("inf", **barrier), 1),
+        lambda: sf.price(model, sf.Stream(1, "inf", **barrier), 1),
+        lambda: sf.price(model, sf.PerpetualCall(1), 1),
+    ):
+        with pytest.raises(sf.InputError, match=f"vol vanishes.* x = {zero},"):
+            ask()
+
+
+def test_a_zero_of_the_vol_that_is_neither_found_nor_ruled_out_gives_an_estimate():
+    found = sf.hitting_probability(sf.Diffusion(0, "1 - x/1e30"), 0, -1, digits=40)
+    assert not found.certified and "vol is not 0" in found.reason
+
+
+@pytest.mark.parametrize("vol", ["x * log(x)", "atan(x)", "erf(x)", "2 + sin(x)", "1 - exp(-x)"])
+def test_a_martingale_falls_for_sure_whatever_its_vol(vol):
+    found = sf.hitting_probability(sf.Diffusion(0, vol, left=1), 3, 2)
+    assert found.certified and found.ball == 1
+
+
+def test_a_finite_natural_end_that_is_infinitely_far():
+    """psi is x exp(-sqrt(2 s) / x)."""
+    found = sf.hitting_transform(sf.Diffusion(0, "x^2", left=0, right=1), "1/2", 1, 2)
+    with mp.workdps(40):
+        assert found.certified and abs(mp.mpf(found) * 2 * mp.exp(2) - 1) < 1e-29

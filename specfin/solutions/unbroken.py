@@ -1,0 +1,57 @@
+"""Whether a process can reach all of a domain. See docs/bounds/passage.md.
+
+Feller's tests look at an end alone. Over all time a path meets every point on the way there, however remote.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import sympy as sp
+
+from specfin.models.base import Model
+from specfin.models.boundaries import require_regular, short_of
+from specfin.models.feller import Coefficients
+from specfin.numbers.context import assume
+from specfin.numbers.exact import Exact
+from specfin.solutions.domain import Domain
+from specfin.symbolic.branches import between, joint_branches
+from specfin.symbolic.growth import t
+from specfin.symbolic.symbols import x
+
+_OCTAVES = (2, 12, 64)  # from which on envelopes are tried
+_UNAIDED = 12  # how many are searched for a fault where none serves
+
+
+def require_unbroken(domain: Domain) -> None:
+    """Refuse a fault in the coefficients. If none is found or ruled out, the results are estimates."""
+    if not (domain.has_formulas or is_unbroken(domain.model, domain.left.point, domain.right.point)):
+        assume("it could not be proved that the coefficients are regular, and vol is not 0, out to the ends")
+
+
+@lru_cache(maxsize=256)
+def is_unbroken(model: Model, low: Exact, high: Exact) -> bool:
+    """Whether drift, rate and 1 / vol are proved finite between two points. A fault raises `InputError`."""
+    drift, vol, rate, *ends = Coefficients.of(model)
+    pieces = joint_branches((("vol", vol), ("drift", drift), (model._killing_term, rate)), low, high)
+    edges, is_proved = [], True
+    for end, (start, stop, formulas) in ((low, pieces[0]), (high, pieces[-1])):
+        inner = between(start, stop)
+        octaves = _regular_from(formulas, inner, end) if end in ends else 0
+        edges.append(end if octaves == 0 else short_of(end, inner, 2 ** (octaves or _UNAIDED)))
+        is_proved = is_proved and octaves is not None
+    require_regular(model, *edges)
+    return is_proved
+
+
+def _regular_from(formulas: list[sp.Expr], inner: Exact, end: Exact) -> int | None:
+    """How many octaves from `inner` the envelopes take over."""
+    from specfin.solutions.tails import is_regular  # start-up does not pay for it
+
+    for octaves in _OCTAVES:
+        # The envelopes know a logarithm only as a slow power, so they get it as their variable too.
+        for ratio, cut in ((t, sp.Integer(2) ** octaves), (sp.exp(t), sp.Rational(2 * octaves, 3))):
+            place = {x: short_of(end, inner, ratio)}
+            if is_regular(tuple(sp.expand_log(f.xreplace(place)) for f in formulas), cut):
+                return octaves
+    return None
