@@ -96,9 +96,9 @@ def _grids(table: dict[str, Any], inherited: dict[str, list[str]]) -> Iterator[d
         if all(isinstance(item, dict) for item in values):
             children += values
         elif key.lower() == "dates" and len(values) > 1 and any(map(_is_one_time, values)):
-            raise InputError(
-                'a list gives a case for each item: write the dates of one case as dates = "1/4 1/2 1"', key
-            )
+            if not all(len(as_cell(item).split()) == 1 for item in values):
+                raise InputError("dates must list the times of one case, or a schedule for each case", key)
+            grid[clean(key)] = [" ".join(map(as_cell, values))]  # nobody means a case for each single date
         else:
             grid[clean(key)] = [as_cell(item) for item in values]
     for child in children:

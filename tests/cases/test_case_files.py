@@ -310,3 +310,14 @@ def test_markdown_and_latex_hold_no_markup(save):
     assert latex[4].startswith(
         r"{[}x] \textbackslash{}input\{a\} 5\% \textbar{} \textless{}b\textgreater{} \& \$ \_c\_ & gbm"
     )
+
+
+@pytest.mark.parametrize(
+    ("dates", "cases"),
+    [("[0.5, 1]", ["0.5 1"]), ('["1/4", "6M", 1]', ["1/4 6M 1"]), ("[2, 4]", ["2", "4"])],
+)
+def test_a_grid_crosses_counts_of_dates_and_not_their_times(dates, cases, tmp_path):
+    terms = 'model = "gbm"\nclaim = "american-put"\nr = 0.05\nsigma = 0.2\nspot = 1\nstrike = 1\nmaturity = 1'
+    (tmp_path / "a.toml").write_text(f"{terms}\ndates = {dates}")
+    assert sf.batch(tmp_path / "a.toml", tmp_path / "a.jsonl", digits=3, jobs=1).ok
+    assert [json.loads(line)["dates"] for line in (tmp_path / "a.jsonl").read_text().splitlines()] == cases

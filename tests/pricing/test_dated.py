@@ -253,8 +253,8 @@ def test_files_and_the_command_line(tmp_path):
     (tmp_path / "a.csv").write_text(",".join(case) + "\n" + ",".join(f'"{text}"' for text in case.values()))
     sf.batch(tmp_path / "a.csv", tmp_path / "b.csv", digits=4)
     assert value in (tmp_path / "b.csv").read_text()
-    (tmp_path / "a.toml").write_text('model = "gbm"\nclaim = "american-put"\ndates = [0.5, 1]')
-    with pytest.raises(sf.InputError, match="dates of one case"):
+    (tmp_path / "a.toml").write_text('model = "gbm"\nclaim = "american-put"\ndates = [0.5, "1/4 1"]')
+    with pytest.raises(sf.InputError, match="times of one case"):
         sf.batch(tmp_path / "a.toml", tmp_path / "c.csv")
 
 
