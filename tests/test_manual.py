@@ -72,10 +72,11 @@ def test_no_python_example_escapes_doctest(page):
     assert all(block.startswith(">>> ") for block in blocks(page, "pycon"))
 
 
-def test_the_api_page_has_each_public_name_once():
+def test_the_tables_have_each_public_name_once():
     page = read(DOCS / "api.md")
-    names = page.partition("\n## Names\n")[2].partition("\n## ")[0]
-    assert sorted(re.findall(r"^\| `(\w+)", names, re.MULTILINE)) == sorted(sf.__all__)
+    rows = re.findall(r"^\| (?:name|class) \|.*\n((?:\|.*\n)+)", page + read(DOCS / "models/README.md"), re.M)
+    first_cells = " ".join(re.findall(r"^\| [^|]*", "".join(rows), re.MULTILINE))
+    assert sorted(re.findall(r"`(\w+)", first_cells)) == sorted(sf.__all__)
     for module in (sf.special, sf.plot, strategies):
         assert set(module.__all__) <= set(re.findall(r"`(\w+)[`(]", page))
 

@@ -287,7 +287,8 @@ def test_the_quadratures_bound_holds_with_too_few_nodes(count):
 
 def test_the_manual_lists_the_catalogue():
     text = (Path(__file__).parents[2] / "docs/checking.md").read_text(encoding="utf-8")
-    assert all(f"| `{identity.name}` |" in text for identity in CATALOGUE)
+    table = text.partition("| names | test | by |")[2]
+    assert not [identity.name for identity in CATALOGUE if f"`{identity.name}`" not in table]
 
 
 @pytest.mark.slow

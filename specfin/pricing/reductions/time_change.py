@@ -1,7 +1,7 @@
 """Claims in the minimal market model, as claims on a squared Bessel process: Hulley and Platen (2008).
 
 Dividing by the index turns its process of dimension 4 into one of dimension 0, which pays nothing once it
-has reached the origin. See docs/models/others.md.
+has reached the origin. See docs/bounds/passage.md.
 """
 
 from __future__ import annotations
