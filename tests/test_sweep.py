@@ -14,8 +14,9 @@ from specfin.cases.laws import LAWS
 from specfin.claims.base import CLAIMS
 from specfin.models import MODELS
 from verification.comparisons import case
-from verification.oracles import laws
+from verification.oracles import laws, widder
 from verification.oracles.averages import unlikely_asian
+from verification.oracles.bromwich import Inverter
 from verification.oracles.rough import gap, rough_price, settled
 from verification.oracles.states import Doubles
 from verification.oracles.tails import by_density
@@ -147,6 +148,66 @@ def test_the_oracle_has_four_digits(text):
 )
 def test_a_short_rate_far_out_in_a_tail(text):
     assert gap(mp.mpf(sf.evaluate(case(text), digits=8).ball.mid()), by_density(case(text))) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("text", "certified"),
+    [
+        ("wong nu=6 spot=0.01 put strike=0.225 maturity=4.2 lower=0.00017 knock=in", "2.830749e-1305"),
+        ("merton-rate a=1 b=1 sigma=0.05 spot=0.05 put strike=0.04826 maturity=2", "5.942586e-169"),
+        (
+            "vasicek kappa=0.01 theta=0.19 sigma=0.1 spot=0.05 digital-put strike=0.0569 maturity=48"
+            " lower=-6.9",
+            "7.741311e53",
+        ),
+        (
+            "cir kappa=5 theta=0.1 sigma=0.02 spot=0.13 caplet tenor=1 strike=0.129946 maturity=0.57"
+            " lower=0.0855 upper=0.1321",
+            "2.659017e-388",
+        ),
+        (
+            "cash-dividend r=0.11 dividend=11 sigma=0.05 spot=100 forward strike=100 maturity=0.5",
+            "1.686279e-3066",
+        ),
+    ],
+)
+def test_the_oracle_has_what_cancels_or_is_out_of_range(text, certified):
+    assert gap(mp.mpf(certified), rough_price(case(text))) < 1e-4
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{DEFAULTING} put strike=105 maturity=1 lower=80 upper=130 knock=in",
+        f"{DEFAULTING} capped-put strike=100 maturity=1 lower=80 upper=130 rebate=2",
+        f"cev {STOCK} beta=-2 stream payoff=Max(90-x,0)^2 maturity=3 upper=130 knock=in",
+        f"cev {STOCK} beta=-2 forward strike=90 maturity=3",
+        "jacobi kappa=0.5 theta=0.4 sigma=1 spot=0.3 call strike=0.6 maturity=1",
+        "wong nu=20 spot=1.2 forward strike=1.2 maturity=1",
+    ],
+)
+def test_the_last_resort_meets_the_fourier_sum(text, monkeypatch):
+    summed = rough_price(case(text))
+    monkeypatch.setattr(Inverter, "__call__", lambda *given: float("nan"))
+    assert gap(summed, rough_price(case(text))) < 2e-4
+
+
+def test_a_last_resort_that_has_not_settled_gives_nothing(monkeypatch):
+    monkeypatch.setattr(widder, "_MOST_STEPS", 256)
+    assert rough_price(case("merton-rate a=1 b=1 sigma=0.05 spot=0.05 put strike=0.04826 maturity=2")) is None
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "cev r=0 spot=1 beta=-1 sigma=0.24 forward strike=1 maturity=100 upper=26",
+        "cev r=0.1 q=0.100000001 spot=1 beta=0.5 sigma=0.07 forward strike=1 maturity=1 lower=0.999"
+        " upper=1.03 knock=in",
+        "cev r=0 spot=1 beta=1 sigma=0.2 forward strike=1 maturity=1",
+    ],
+)
+def test_a_forward_whose_call_and_put_cancel(text):
+    assert gap(mp.mpf(sf.evaluate(case(text), digits=6).ball.mid()), rough_price(case(text))) < 1e-4
 
 
 def test_a_price_that_fades_on_an_exponential_clock():

@@ -2,22 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from itertools import islice, takewhile
+from itertools import takewhile
 
 import numpy as np
 from mpmath import mp
 
-from verification.oracles import chain
+from verification.oracles import widder
 from verification.oracles.averages import unlikely_asian
 from verification.oracles.bromwich import Array, Inverter, LogTransform
 from verification.oracles.cells import Process, resolvent, sides
 from verification.oracles.contract import Contract, positive_part
-from verification.oracles.states import Refinements, grids, in_logs
+from verification.oracles.states import Refinements, converging, grids, in_logs
 
 _FREE = (None, None)
 _STEEP = 100  # e-folds of the scale, past which a climb takes a sure time
-_MOST_CHAINS = 6
 
 
 @dataclass(frozen=True)
@@ -39,10 +37,9 @@ class _Claim:
             yield np.array([self.unit + inverse(transform), -np.inf])
 
     def stepped(self) -> Refinements:
-        here, pays = np.log(self.start), partial(chain.Chain.averaged, payoff=self.pays)
-        for nodes in grids(self.process, [here, np.log(self.kink)], _FREE, self.time):
-            found = chain.log_price(self.process, nodes, here, self.time, pays, _FREE)
-            yield np.array([self.unit + found, -np.inf])
+        here = np.log(self.start)
+        claim = widder.Claim(self.process, here, self.time, [here, np.log(self.kink)], payoff=self.pays)
+        return (np.array([self.unit + found, -np.inf]) for found in widder.log_values(claim))
 
 
 def continuous_asian(c: Contract) -> Refinements:
@@ -61,8 +58,8 @@ def continuous_asian(c: Contract) -> Refinements:
     cells, others = claim.inverted(), [unlikely_asian(c)]
     if not claim.absorbed:
         nearer = claim if start is None else _climbed(c, share, claim)
-        others.insert(int(c.sigma**2 * c.maturity < 1), islice(nearer.stepped(), _MOST_CHAINS))
-    for route in (cells, *others):
+        others.insert(int(c.sigma**2 * c.maturity < 1), nearer.stepped())
+    for route in (converging(cells), *others):
         yield from takewhile(lambda found: not np.isnan(found).any(), route)
     yield from cells
 

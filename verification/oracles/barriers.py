@@ -1,15 +1,17 @@
 """A payoff with barriers and rebates, on ever finer cells."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import chain, islice, repeat
 
 import numpy as np
 
-from verification.oracles import chain
-from verification.oracles.bromwich import Array, Inverter, LogTransform
+from verification.oracles import widder
+from verification.oracles.bromwich import FEW_NODES, Array, Inverter, LogTransform
 from verification.oracles.cells import Process, Side, log_sum, resolvent, sides, state
 from verification.oracles.contract import positive_part
-from verification.oracles.states import Refinements, Walls, grids
+from verification.oracles.states import Refinements, Walls, converging, grids
 
 _LONGEST = 1e12  # the time for which cells are laid out, if it is infinite
 
@@ -72,9 +74,7 @@ def barrier_claim(
         stream, ends = resolvent(both, (None, None), payoff(sign)), resolvent(both, paid, None)
         return lambda s: log_sum(np.array([stream(s) - np.log(s), *[ends(s)] * any(paid)]))
 
-    inverses = {sign: Inverter(time) for sign in (1, -1)}
-
-    def inverted(nodes: Array, sign: int, beside: float) -> float:
+    def inverted(inverses: dict[int, Inverter], nodes: Array, sign: int, beside: float) -> float:
         stops = process.origin == "absorbing" or process.jump
         defaulted = _fading(payoff(sign)(np.float64(0)), rate) if stops and not flows else None
         absorbed = defaulted if process.origin == "absorbing" else None
@@ -95,17 +95,34 @@ def barrier_claim(
         transform = valued(both, paid, sign)
         return inverses[sign](jumping(transform, both, defaulted if walls[0] is None else paid[0]), beside)
 
-    def stepped(nodes: Array, sign: int, beside: float) -> float:
-        amounts, due = positive_part(sign * np.array(rebates)), payoff(sign)(np.float64(0))
-        start = partial(chain.Chain.averaged, payoff=payoff(sign))
-        return chain.log_price(process, nodes, here, time, start, walls, knock, amounts, due, rate)
+    def stepped(sign: int, beside: float) -> Iterator[float]:
+        due = (0 if flows else payoff(sign)(np.float64(0)), rate)
+        claim = widder.Claim(process, here, time, knots, free, payoff(sign), (due, due), due, flows)
+        if knock == "in":
+            default = widder.UNPAID if walls[0] is None else due
+            claim = widder.Claim(process, here, time, knots, walls, default=default, onward=claim)
+        else:
+            pairs = zip(walls, rebates, strict=True)
+            ends = [due if wall is None else (max(sign * amount, 0), 0) for wall, amount in pairs]
+            claim = replace(claim, walls=walls, ends=ends, default=ends[0])
+        return widder.log_values(claim, beside)
 
-    for solve in (inverted, stepped)[: 1 + (time < np.inf and not (process.jump or flows))]:
+    latest = {1: np.nan, -1: np.nan}
+
+    def summed(**limit: int) -> Refinements:
+        solve = partial(inverted, {sign: Inverter(time, **limit) for sign in (1, -1)})
         for nodes in grids(process, knots, free if knock == "in" else walls, min(time, _LONGEST)):
             gain = solve(nodes, 1, -np.inf)
             loss = solve(nodes, -1, gain) if np.any(pays(state(nodes)) < 0) else -np.inf
             if np.isnan(gain) and np.isfinite(loss):
                 gain = solve(nodes, 1, loss)
-            if np.isnan([gain, loss]).any():
-                break
+            latest.update({1: gain, -1: loss})
             yield np.array([gain, loss])
+
+    if time < np.inf:
+        yield from converging(summed(most=FEW_NODES))
+        gains = stepped(1, latest[-1])
+        for gain in islice(gains, 1):
+            losses = repeat(-np.inf) if latest[-1] == -np.inf else stepped(-1, gain)
+            yield from map(np.array, zip(chain([gain], gains), losses, strict=False))
+    yield from summed()

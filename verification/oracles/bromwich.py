@@ -16,6 +16,7 @@ _FAR_OUT = 1e7  # past this logarithm doubles lose the phase, and the saddle's h
 _DAMPING = 16  # the logarithm of how little the next period adds
 _NOTHING = 60  # e-folds by which a saddle's height must lie below another part, to need no sum
 _BLOCK, _MOST_NODES = 32, 2500
+FEW_NODES = 250  # past these, `widder` is quicker
 _EVERYWHERE = np.sinh(np.r_[np.linspace(-30, -4, 8), -2, -0.7, 0.7, 2, np.linspace(4, 76, 20)])
 _FAR_LEFT = np.sinh(np.linspace(-600, -34, 16))  # on an exponential clock a price fades that far
 _STEADY, _CANCELLED = 1e-6, 1e-8
@@ -24,8 +25,8 @@ _STEADY, _CANCELLED = 1e-6, 1e-8
 class Inverter:
     """Transforms that differ little, as on ever finer cells: each search starts where the last one ended."""
 
-    def __init__(self, time: float) -> None:
-        self.time, self.around, self.count = time, np.empty(0), _BLOCK
+    def __init__(self, time: float, most: int = _MOST_NODES) -> None:
+        self.time, self.most, self.around, self.count = time, most, np.empty(0), _BLOCK
 
     def __call__(self, transform: LogTransform, beside: float = -np.inf) -> float:
         """The logarithm of the function at `time`, or nan if the sum does not settle.
@@ -39,7 +40,7 @@ class Inverter:
         if height - np.log(period) < beside - _NOTHING:
             return -np.inf
         terms, last = np.empty(0), np.nan
-        while count <= _MOST_NODES:
+        while count <= self.most:
             places = np.arange(len(terms), count) + 0.5
             for block in np.array_split(places, max(1, len(places) // _BLOCK)):
                 s = centre + (_DAMPING + 2j * np.pi * block) / period

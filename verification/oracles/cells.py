@@ -44,15 +44,18 @@ class Process:
         a, b, k, _ = np.broadcast_arrays(*self.coefficients(y), y)
         return a, b, k
 
-    def nodes(self, knots: Sequence[float], walls: Sequence[float | None], time: float) -> Array:
-        """Cells from wall to wall, or from end to end, that are finest at the knots."""
+    def nodes(
+        self, knots: Sequence[float], walls: Sequence[float | None], time: float, s: float | None = None
+    ) -> Array:
+        """Cells from wall to wall, or end to end. They are finest at the knots, where they resolve `s`."""
         marks = np.unique([*knots, *(wall for wall in walls if wall is not None)])
         low, high = (
             self._end(marks, side, time) if w is None else w for side, w in zip((-1, 1), walls, strict=True)
         )
         marks = marks[(low <= marks) & (marks <= high)]
-        a, b, _ = self.at(marks)
+        a, b, k = self.at(marks)
         leap = abs(self.at(marks + 1e-12)[2] - self.at(marks - 1e-12)[2])  # of the rate, which makes a layer
+        leap = leap if s is None else leap + np.maximum(k + s, 0)
         widths = 1 / (abs(b) / a + 4 / np.sqrt(a * time) + np.sqrt(leap / a))
         widths = np.maximum(widths, 1e-12 * abs(marks))  # doubles must tell the nodes apart
         found = [[low]]

@@ -11,12 +11,12 @@ from scipy.integrate import simpson
 from scipy.linalg import eigh_tridiagonal
 from scipy.special import exprel
 
+from verification.oracles import widder
 from verification.oracles.bromwich import Array, Inverter, LogTransform
-from verification.oracles.cells import Process, log_sum, resolvent, sides, state
-from verification.oracles.chain import Chain, log_price
+from verification.oracles.cells import Process, log_sum, resolvent, sides
 from verification.oracles.market import discounted_hit, market_clock
 from verification.oracles.rough import STEADY, settled
-from verification.oracles.states import Doubles, Refinements, Walls, chart_of, grids, process_of
+from verification.oracles.states import Doubles, Refinements, Walls, chart_of, converging, grids, process_of
 
 _TURNS = 16
 _STEEP = 10_000  # e-folds
@@ -66,11 +66,11 @@ def _forwards(case: Mapping[str, object], steady: float) -> mpf | None:
     inverted = partial(_log_value, c, case, process, walls=walls, inverse=Inverter(time))
 
     def refinements() -> Refinements:
-        for solve in (inverted, partial(_log_stepped, c, process, walls=walls))[: 1 + (c.claim in _FADING)]:
-            for nodes in grids(process, knots, walls, time):
-                if np.isnan(found := solve(nodes)) and solve is inverted and c.claim in _FADING:
-                    break
-                yield np.array([found, -np.inf])
+        cells = (np.array([inverted(nodes), -np.inf]) for nodes in grids(process, knots, walls, time))
+        if c.claim in _FADING:
+            yield from converging(cells)
+            yield from _stepped(c, process, knots, walls)
+        yield from cells
 
     return settled(refinements(), steady)
 
@@ -163,25 +163,17 @@ def _slope(c: Doubles, point: float) -> float:
     return (level(place(point) + 1e-6) - level(place(point) - 1e-6)) / 2e-6
 
 
-def _log_stepped(c: Doubles, process: Process, nodes: Array, walls: Walls) -> float:
-    """By the chain, whose own ends reflect."""
-    place, counted = chart_of(c)[0], _counted(c, walls)
-    for side in process.mirrors:
-        process = replace(process, origin="reflecting") if side < 0 else replace(process, far="reflecting")
-    walls = [None if side in process.mirrors else wall for side, wall in zip((-1, 1), walls, strict=True)]
-
-    def start(chain: Chain) -> Array:
-        if c.claim == "survival":
-            return chain.averaged(_surviving(c))
-        times = chain.left + chain.right
-        if c.claim == "density":
-            return (nodes == place(c.point)) / (times * process.at(nodes)[0] * _slope(c, c.point))
-        rates = process.jump(state(nodes)) if process.jump and counted[0] else np.zeros(len(nodes))
-        for beside, leap, counts in zip((1, -2), chain.leaps, counted, strict=True):
-            rates[beside] += counts * leap / times[beside]
-        return rates
-
-    return log_price(process, nodes, place(c.spot), c.maturity, start, walls)
+def _stepped(c: Doubles, process: Process, knots: list[float], walls: Walls) -> Refinements:
+    place = chart_of(c)[0]
+    claim, unit = widder.Claim(process, place(c.spot), c.maturity, knots, walls), 0.0
+    if c.claim == "survival":
+        claim = replace(claim, payoff=_surviving(c))
+    elif c.claim == "density":
+        claim, unit = replace(claim, point=place(c.point)), np.log(_slope(c, c.point))
+    else:
+        ends = [(counts, None) for counts in _counted(c, walls)]
+        claim = replace(claim, ends=ends, default=ends[0])
+    return (np.array([found - unit, -np.inf]) for found in widder.log_values(claim))
 
 
 def _green(process: Process, nodes: Array, spot: float, point: float, walls: Walls) -> LogTransform:

@@ -16,6 +16,7 @@ from verification.oracles.bonds import bond_curves
 from verification.oracles.bromwich import Array
 from verification.oracles.cells import Process, state
 from verification.oracles.contract import Contract
+from verification.oracles.forwards import is_linear, linear_forward
 from verification.oracles.market import minimal_market
 from verification.oracles.states import Doubles, Refinements, chart_of, kinks_of, process_of
 from verification.oracles.stopping import perpetual_option
@@ -24,6 +25,7 @@ STEADY = 1e-4
 _EDGE_MISS = 30  # times the steadiness: Gauss's rule is far better than its polynomial
 _MOST_PANELS = 24
 _USUAL_LOG = 50
+_CANCELLED = 1e-6
 
 
 class _AnyRate(Doubles):
@@ -67,12 +69,17 @@ def gap(first: mpf, second: mpf) -> float:
     return float(abs(mp.log(first / second)) / max(1, abs(mp.log(abs(first))) / _USUAL_LOG))
 
 
-def settled(refinements: Refinements, steady: float) -> mpf | None:
-    """The first extrapolation in the cells' width that is near its finer value, or near the last one."""
+def settled(refinements: Refinements, steady: float, least: float = _CANCELLED) -> mpf | None:
+    """The first extrapolation in the cells' width that is near its finer value, or near the last one.
+
+    None if the positive and negative parts cancel to less than the share `least`.
+    """
     last = mp.nan
     with np.errstate(all="ignore"):
         for coarse, fine in pairwise(refinements):
             better = np.where(fine == coarse, fine, fine + (fine - coarse) / 3)
+            if abs(better[0] - better[1]) < least:
+                return None
             value, plain = ((mp.exp(gain) - mp.exp(loss)).real for gain, loss in (better, fine))
             if mp.isfinite(value) and min(gap(value, last), gap(value, plain)) < steady:
                 return value
@@ -94,8 +101,20 @@ def rough_price(case: Mapping[str, object], steady: float = STEADY) -> mpf | Non
         return _sum(
             steady, (1, c.but(rebate=None)), (c.rebate, c.but(claim="bond", knock="out", rebate=None))
         )
+    if is_linear(c) and not dated.is_dated(c):
+        return _forward(c, steady)
     found = settled(_route(c)(c), steady)
     return _between_europeans(c, steady) if found is None and c.claim.startswith("american") else found
+
+
+def _forward(c: Contract, steady: float) -> mpf | None:
+    found = settled(_european(c), steady, 1e-3)
+    is_inside = (c.lower is None or c.lower < c.spot) and (c.upper is None or c.spot < c.upper)
+    if found is None and c.knock == "in":
+        found = _sum(steady, (1, c.vanilla), (-is_inside, c.but(knock="out")))
+    elif found is None and is_inside:
+        found = settled(linear_forward(c), steady)
+    return settled(_european(c), steady) if found is None else found
 
 
 def _between_europeans(c: Contract, steady: float) -> mpf | None:

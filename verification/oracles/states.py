@@ -14,6 +14,8 @@ from verification.oracles.cells import Process, halved, state
 from verification.oracles.contract import Contract, number
 
 _MOST_CELLS = 30_000
+_SLIGHT = 14  # e-folds below the other part
+_ROUNDING = 1e-9
 ON_THE_LINE = ("vasicek", "shadow-rate", "bachelier")
 
 Walls = Sequence[float | None]
@@ -110,6 +112,16 @@ def grids(process: Process, knots: Sequence[float], walls: Walls, time: float) -
     while len(nodes) < _MOST_CELLS:
         yield nodes
         nodes = halved(nodes)
+
+
+def converging(refinements: Refinements) -> Refinements:
+    """Until one is lost, or rounding keeps a later one from changing by half as much as the one before."""
+    last, change = np.nan, np.nan
+    for level, found in enumerate(refinements):
+        before, change = change, np.nanmax([0, *abs(found - last) * (found > found.max() - _SLIGHT)])
+        if np.isnan(found).any() or (level > 2 and change > before / 2 + _ROUNDING):
+            return
+        yield (last := found)
 
 
 def kinks_of(c: Contract) -> list[float]:

@@ -21,6 +21,7 @@ from verification.sweep.arbitrage import broken_bounds
 from verification.sweep.kinds import BUDGETS, group, is_any_time
 
 BUDGET = 10  # CPU seconds for each check that the case depends on
+SOON, LAST_RESORT = 4, 90  # for the oracle, before other methods are asked, and after
 METHODS = ("closed-form", "laplace", "spectral")
 FEW_DIGITS = 4
 SLOW = 0.5  # seconds
@@ -151,27 +152,30 @@ class _Check:
             route(result)
 
     def at_few_digits(self, result):
-        """The oracle, or where that does not settle, another method with the whole budget.
+        """The oracle, or where that does not settle soon, another method with the whole budget.
 
         Methods share a claim's reduction, which only the oracle checks.
         """
-        if not self.record["second"] or self.is_thorough or group(self.case) == "new":
-            self.by_oracle(result)
+        is_owed = self.is_thorough or group(self.case) == "new"
+        if is_owed or not self.record["second"]:
+            self.by_oracle(result, 2 * BUDGET if is_owed else SOON)
         for method in METHODS:
             if not self.record["second"] and method != result.method:
                 other = self.attempt(FEW_DIGITS, method)[0]
                 if isinstance(other, sf.Result):
                     self.compare(result, other, f"{method} at {FEW_DIGITS} digits")
+        if not self.record["second"]:
+            self.by_oracle(result, LAST_RESORT)
 
-    def by_oracle(self, result):
+    def by_oracle(self, result, seconds):
         """Coarse cells may agree by chance, so an oracle that differs is asked again for a steadier value."""
         oracle, ours, theirs = (
             rough_law if self.case["claim"] in LAW_TERMS else rough_price,
             mpf(result.ball.mid()),
             None,
         )
-        for steady in (STEADY, STEADY / 100):
-            with suppress(TimeoutError), _cpu_limit(2 * BUDGET):
+        for steady, limit in ((STEADY, seconds), (STEADY / 100, LAST_RESORT / 2)):
+            with suppress(TimeoutError), _cpu_limit(limit):
                 found = oracle(self.case, steady)
                 is_lost = found is None or (found == 0 and 0 < abs(ours) < _LEAST_DOUBLE)
                 theirs = theirs if is_lost else found
