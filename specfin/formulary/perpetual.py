@@ -44,7 +44,8 @@ class Threshold(ByEvalf, sp.Function):
         side, strike, blueprint, *values = exactly(self).args
         model = blueprint.model.at_values(dict(zip(blueprint.model.values(), values, strict=True)))
         low, high = model.family.left.point, model.family.right.point
-        if decide.is_positive(model.substitute(model.family.discount + model.family.bottom)) is not True:
+        rate, bottom = map(model.substitute, (model.family.discount, model.family.bottom))
+        if decide.less(rate, 0) or not decide.less(0, rate + bottom):  # there may be two thresholds
             raise InputError("a perpetual option has a formula only at a positive rate", "r")
         with job(digits):
             level = (
@@ -52,7 +53,7 @@ class Threshold(ByEvalf, sp.Function):
             )
         if level is None or not level.ball.is_finite() or level.ball.is_zero():
             raise InputError(
-                "this perpetual option has no formula: it is exercised at no inner level", "claim"
+                "this perpetual option has no formula: it has no inner threshold that can be placed", "claim"
             )
         return level
 

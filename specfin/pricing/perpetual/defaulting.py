@@ -55,10 +55,7 @@ class DefaultingCall:
         """Whether h is positive far out. If not, it changes sign at most once past the strike."""
         if not self.is_bubble:
             return False
-        law = self.law
-        side = decide.compare(2 * law.beta, 1) or decide.compare(
-            self.strike * self.coupling * law.vol**2, self.q * law.at
-        )
+        law, side = self.law, self._trend()
         if decide.at_most(self.q, 0) or (self.strike != 0 and side > 0):
             return True
         if decide.less(self.rho, 0) and decide.less(2 * law.beta, 1):
@@ -70,6 +67,8 @@ class DefaultingCall:
     def last_loss(self) -> arb | None:
         """For an h that pays at last, a ball round the point past which it does. None if it always does."""
         if decide.at_most(self.q, 0) and (self.strike == 0 or decide.at_most(0, self.rho)):
+            return None
+        if self._trend() == 0:  # h is K rho
             return None
         with precision(2 * _TURN_BITS):
             low = high = self._extreme()
@@ -87,6 +86,13 @@ class DefaultingCall:
                     break
                 low, high = (low, middle) if gain > 0 else (middle, high)
             return span
+
+    def _trend(self) -> int:
+        """Whether the coupled part of h outgrows q x."""
+        law = self.law
+        return decide.compare(2 * law.beta, 1) or decide.compare(
+            self.strike * self.coupling * law.vol**2, self.q * law.at
+        )
 
     def _gain(self, point: arb) -> arb:
         return ball(self.strike * self.rho) + self._coupled(point) - ball(self.q) * point

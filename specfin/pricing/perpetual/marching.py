@@ -11,7 +11,7 @@ from flint import acb, acb_mat, arb, ctx
 from specfin.models.base import Model
 from specfin.models.capabilities import Elasticity
 from specfin.numbers.context import precision
-from specfin.numbers.decide import absolute, ascending, equal, greatest, less
+from specfin.numbers.decide import absolute, ascending, at_most, equal, greatest, less
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2
 from specfin.pricing.perpetual.solution import Solution
@@ -29,9 +29,10 @@ def is_worthwhile(model: Model) -> bool:
     stock = model.capabilities.elasticity
     if stock is None or stock.beta == 0 or not less(absolute(stock.beta), _LARGEST_BETA):
         return False
-    # With no rate the flat solution is a constant, which the other never nears.
-    if equal(stock.r, 0) or equal(stock.r, stock.q) or less(greatest(stock.r, stock.q), 0):
+    if equal(stock.r, stock.q) or less(greatest(stock.r, stock.q), 0):
         return False
+    if equal(stock.r, 0) and less(stock.q, 0) and at_most(-2 * stock.q, stock.vol**2):
+        return False  # phi is all but a constant
     return _RATES[0] < _contraction(stock) < _RATES[1]
 
 
@@ -40,7 +41,7 @@ class Marching(Solution):
 
     There u is a positive mixture of a solution that starts flat and one that starts from 0, since it is
     positive and rises. So its ratios lie between theirs, which draw together on the way.
-    Under a negative rate the flat one would change sign, so it starts along a power that u outgrows.
+    Unless the rate is positive the flat one would not rise, so it starts along a power that u outgrows.
     """
 
     def __init__(self, model: Model, side: int, anchor: Exact) -> None:
@@ -56,17 +57,19 @@ class Marching(Solution):
         # The steps are in x^beta, which differs from 1 only so many bits down.
         with precision(max(ctx.prec, math.ceil(-log2(ball(self.stock.beta))))):
             flow = Taylor(equation_of(domain), domain.lower, domain.upper).at(acb(ball(self.rate)))
-        pair = acb_mat([[1, 0], [self._outgrown(start) / ball(start) if less(self.rate, 0) else 0, 1]])
+        pair = acb_mat([[1, 0], [0 if less(0, self.rate) else self._outgrown(start) / ball(start), 1]])
         here, unit = (flow.transfer(start, end) * pair for end in (point, self.anchor))
         value, slope = ([(here[order, j] / unit[0, j]).real for j in (0, 1)] for order in (0, 1))
         return arb.union(*value), arb.union(*slope)
 
     def _outgrown(self, start: Exact) -> arb:
-        """A power of x, of 1 or more, that is a supersolution below `start`, for r < 0 <= q."""
-        if less(self.stock.beta, 0):
+        """A power of x that is a supersolution on the near side of `start`, for r <= 0."""
+        if self.side > 0 and less(self.stock.beta, 0):
             return arb(1)
-        steepest = -2 * ball(self.stock.r) / Domain(self.model).evaluate(self.family.vol / x, start) ** 2
-        return (1 + steepest.max(1)) / 2
+        variance = Domain(self.model).evaluate(self.family.vol / x, start) ** 2
+        if self.side < 0:  # it has a threshold only if r = 0 and beta < 0
+            return (0.5 + ball(self.stock.q) / variance).min(0)
+        return (1 + (-2 * ball(self.stock.r) / variance).max(1)) / 2
 
 
 def _contraction(stock: Elasticity) -> float:

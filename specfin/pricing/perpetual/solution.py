@@ -31,6 +31,8 @@ _PROBE_BITS = 512
 class Solution:
     """The positive solution u of G u = r u that rises towards the `far` end: psi for `side` 1, phi for -1."""
 
+    reach = 2**12  # in e-folds of the state: how far out it is still cheap
+
     def __init__(self, model: Model, side: int) -> None:
         self.model, self.family, self.side = model, model.family, side
         self.near, self.far = (self.family.left, self.family.right)[::side]

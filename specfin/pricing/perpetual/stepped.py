@@ -28,6 +28,8 @@ from specfin.transforms.longrun import exit_value
 class SteppedSolution(Solution):
     """It is 1 at the point `inside`."""
 
+    reach = 2**6
+
     def __init__(self, model: Model, side: int) -> None:
         super().__init__(model, side)
         self.near, self.far = (_classed(model, way) for way in (-side, side))

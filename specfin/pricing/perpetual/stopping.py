@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from operator import add
 
 import sympy as sp
@@ -27,7 +27,7 @@ from specfin.pricing.perpetual import gain, marching
 from specfin.pricing.perpetual.defaulting import DefaultingCall, DefaultingPut, require_sure_fall
 from specfin.pricing.perpetual.negative import NegativeRate, unproved
 from specfin.pricing.perpetual.solution import Solution
-from specfin.pricing.perpetual.threshold import Threshold
+from specfin.pricing.perpetual.threshold import Remote, Threshold
 from specfin.solutions.domain import Domain
 from specfin.symbolic.symbols import s, x
 from specfin.transforms.longrun import mean_exit_time
@@ -59,18 +59,39 @@ class Stopping(Exercise):
             )
         valuation, end = self._policy()
         last = [end] if end is not None and decide.is_finite(end) else []
-        found = refine_all(
-            lambda: [Enclosure(v) for v in (*valuation(greeks), *map(ball, last))], digits, _METHOD
-        )
+
+        def refined(values: Callable[[], list[arb]]) -> list[Result]:
+            return refine_all(lambda: list(map(Enclosure, values())), digits, _METHOD)
+
+        try:
+            found = refined(lambda: [*valuation(greeks), *map(ball, last)])
+        except Remote as remote:
+            return refined(partial(self._short_of, remote, greeks))
         if end is None or last:
             threshold = found.pop()
         else:
             threshold = Result(self.side * arb.pos_inf(), digits, method=_METHOD)
         return [replace(found[0], threshold=threshold), *found[1:]]
 
+    def _short_of(self, remote: Remote, greeks: bool) -> list[arb]:
+        """The valuation where the threshold is not placed. Past the last probe, either policy may hold."""
+        if self.spot == self._u.far.point:
+            return self._exercise(greeks)
+        held = self._multiple(remote.best(), greeks, self._quickest)
+        if self.side * (ball(self.spot) - remote.early) <= 0:
+            return held
+        return list(map(arb.union, held, self._exercise(greeks)))
+
     @cached_property
     def _u(self) -> Solution:
         return _solution(self.model, self.side)
+
+    @cached_property
+    def _quickest(self) -> Solution:
+        """A multiple of u, for a threshold."""
+        if marching.is_worthwhile(self.model):
+            return marching.Marching(self.model, self.side, self.strike)
+        return self._u
 
     @cached_property
     def _defaulting(self) -> DefaultingCall | None:
@@ -213,10 +234,9 @@ class Stopping(Exercise):
 
     def _pasted(self, end: Exact) -> Valuation:
         """The option that is exercised from a threshold before `end` onwards."""
-        u = self._u
-        if marching.is_worthwhile(self.model):
-            u = marching.Marching(self.model, self.side, self.strike)
-        threshold = Threshold(u, self.strike, end, rises=self._rises(end))
+        u, call = self._quickest, self._defaulting
+        may_be_remote = end == u.far.point and (call is None or decide.at_most(0, call.rho))
+        threshold = Threshold(u, self.strike, end, rises=self._rises(end), may_be_remote=may_be_remote)
 
         def valuation(greeks: bool) -> list[arb]:
             before, after, best = threshold.peak()

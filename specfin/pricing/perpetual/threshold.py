@@ -14,7 +14,7 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.decide import absolute, less
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import GUARD_BITS, escalate, log2, shortfall
+from specfin.numbers.loop import GUARD_BITS, LN2, escalate, log2, sharp, shortfall
 from specfin.pricing.perpetual.solution import Solution
 
 # The threshold is sought from exp(-_WIDEST) to exp(_WIDEST) times the size of the strike away from it.
@@ -32,6 +32,14 @@ class Probe(NamedTuple):
     gap: arb
     step: arb
     room: arb
+    is_convex: bool
+
+
+class Remote(Exception):
+    """The threshold lies too far out to be placed, or to matter. `best` gives the ratio's supremum."""
+
+    def __init__(self, early: arb, best: Callable[[], arb]) -> None:
+        self.early, self.best = early, best
 
 
 class Threshold:
@@ -40,6 +48,7 @@ class Threshold:
     `held` gives a second solution and its slope, and both rise towards `end`. A function that is no
     solution gives its curvature too. The level is sought in the logarithm of its distance from the strike,
     over that from a finite `end`. Unless `rises`, the solution may be any positive one.
+    With `may_be_remote`, `end` is the model's own, and the search may raise `Remote`.
     """
 
     def __init__(
@@ -49,7 +58,9 @@ class Threshold:
         end: Exact,
         held: Callable[[arb], Sequence[arb]] | None = None,
         rises: bool = True,
+        may_be_remote: bool = False,
     ) -> None:
+        self.reach = solution.reach if may_be_remote else math.inf
         self.solution, self.strike, self.end, self.held, self.rises = solution, strike, end, held, rises
         self.side = 1 if less(strike, end) else -1
         self.place, self.early, self.late = arb(-1), arb.neg_inf(), arb.pos_inf()
@@ -65,6 +76,7 @@ class Threshold:
     def bracket(self) -> tuple[Probe, Probe]:
         """Probes just before the threshold and just past it, as close as the working precision allows."""
         target, bits = ctx.prec, _ROUGH_BITS
+        reach = max(self.reach, LN2 * (target + 2 * GUARD_BITS))
         stride, moves = 1, [math.inf, math.inf]
         while True:
             tick()
@@ -80,6 +92,8 @@ class Threshold:
                         return before, after
                 if probe.gap < 0:
                     self.early = self.place
+                    if self.place >= reach and not self.late.is_finite():
+                        self._give_up_at(probe, target + GUARD_BITS)
                 elif probe.gap > 0:
                     self.late = self.place
                 place, bounded = self._place(better), (self.late - self.early).is_finite()
@@ -88,10 +102,24 @@ class Threshold:
                     onward = self.place + (stride if probe.gap < 0 else -stride)
                     place = self.place if probe.gap.contains(0) else onward
                     place, stride = ((self.early + self.late) / 2 if bounded else place).mid(), 2 * stride
+                if self.place < reach < place:
+                    place = arb(reach)
                 if not abs(place) <= _WIDEST:
                     raise PrecisionError("no exercise threshold was found, and there may be none")
                 moves.append(max(float(abs(place - self.place)), 1e-300))
                 self.place, bits = place, math.ceil(min(max(bits, 4 * reached + 16), target + 8))
+
+    def _give_up_at(self, probe: Probe, bits: int) -> None:
+        """Raise `Remote` if what is still to be had past a probe is below so many bits. Lemma P5."""
+        point, paid = probe.point, self.side * (probe.point - ball(self.strike))
+        if decide.is_finite(self.end):
+            more = abs(ball(self.end) - point)
+        elif probe.is_convex and self.solution.curvature(point, paid, arb(self.side)) > 0:
+            more = -probe.gap
+        else:
+            return
+        if more < paid * arb((1, -bits)):
+            raise Remote(point, lambda: paid.union(paid + more) / sharp(lambda: self.solution(point)[0]))
 
     def _point(self, place: arb) -> arb:
         strike = ball(self.strike)
@@ -139,4 +167,4 @@ class Threshold:
 
         start = max(bits + 2 * GUARD_BITS, _LEAST_BITS) + math.ceil(max(0, log2(point / room)))
         value, held, gap, rise = escalate(compute, lacks, start)
-        return Probe(point, value, held, self.side * gap, (gap / rise).mid(), room)
+        return Probe(point, value, held, self.side * gap, (gap / rise).mid(), room, rise > 0)

@@ -63,3 +63,11 @@ def test_a_call_with_no_strike_is_worth_no_less_than_one_with_a_strike():
         sf.price(sinking, sf.PerpetualCall(0), 50)
     free, struck = (float(sf.price(rising, sf.PerpetualCall(strike), 50, 10)) for strike in (0, 1))
     assert struck <= free <= struck + 1
+
+
+def test_a_call_on_which_waiting_neither_gains_nor_loses():
+    """The payoff solves the equation, so waiting for a far level earns all that there is."""
+    model = sf.JumpToDefault(r="-0.02", q="0.04", beta="1/2", sigma="0.2", at=100, hazard="0.02", coupling=1)
+    call = sf.price(model, sf.PerpetualCall(100), 100, digits=12)
+    waiting = sf.price(model, sf.Rebate("inf", upper=10**20), 100, digits=12)
+    assert call.certified and float(call) == pytest.approx(1e20 * float(waiting), rel=1e-11)

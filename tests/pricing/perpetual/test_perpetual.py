@@ -212,3 +212,40 @@ def test_refusals(model, claim, term, words):
     with pytest.raises(sf.InputError, match=words) as caught:
         sf.price(model, claim, 100)
     assert caught.value.term == term
+
+
+@pytest.mark.parametrize("r", ["1e-9", "-1e-9"])
+def test_a_call_with_a_remote_threshold_is_worth_waiting_for_a_far_level(r):
+    model, level = sf.CashDividend(r=r, dividend="4.1e-8", sigma="0.16"), 10**45
+    call = sf.price(model, sf.PerpetualCall(40), 41)
+    waiting = sf.price(model, sf.Rebate("inf", upper=level), 41)
+    with mpmath.workdps(40):
+        assert call.certified and call.threshold is None
+        assert abs(mpmath.mpf(waiting) * level / mpmath.mpf(call) - 1) < 1e-29
+
+
+def test_a_put_with_a_remote_threshold_is_worth_waiting_for_bankruptcy():
+    model = sf.CEV(r="1e-6", q="-0.05", beta="-1/2", sigma="0.5", at=200)
+    put, ruined = sf.price(model, sf.PerpetualPut(99), [100, 0])
+    with mpmath.workdps(40):
+        assert put.certified and put.threshold is None and ruined.ball == 99
+        assert abs(99 * mpmath.mpf(sf.hitting_transform(model, 100, 0, "1e-6")) / mpmath.mpf(put) - 1) < 1e-29
+
+
+@pytest.mark.parametrize(
+    ("claim", "q", "beta"),
+    [
+        (sf.PerpetualCall, "0.03", "1e-40"),
+        (sf.PerpetualCall, "0.03", "-1e-40"),
+        (sf.PerpetualPut, "-0.05", "-1e-40"),
+    ],
+)
+def test_a_tiny_beta_with_no_rate_is_lognormal(claim, q, beta):
+    models = sf.CEV(r=0, q=q, beta=beta, sigma="0.2", at=100), sf.GBM(r=0, q=q, sigma="0.2")
+    near, exact = (sf.price(model, claim(100), 100, digits=15) for model in models)
+    assert near.certified and (str(near), str(near.threshold)) == (str(exact), str(exact.threshold))
+
+
+def test_two_thresholds_have_no_formula():
+    with pytest.raises(sf.InputError, match="positive rate"):
+        _ = sf.formula(sf.GBM(r="-0.01", q="-0.1", sigma="0.2"), sf.PerpetualPut(100)).expr
