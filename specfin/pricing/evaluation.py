@@ -11,7 +11,7 @@ from flint import arb, ctx
 
 from specfin.claims.problem import Problem
 from specfin.inversion.contour.cells import spans
-from specfin.numbers.context import Memo, OutOfTime
+from specfin.numbers.context import Memo, OutOfTime, precision
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.lazy_sum import LazySum
 from specfin.numbers.loop import GUARD_BITS, Enclosure, log2
@@ -121,7 +121,8 @@ class Approximation:
         splits = self.reduction.split(problems_in(self.forms.values()), self.aim)
         self._is_final = all(split.is_final for split in splits.values())
         parts = {i: new for i, form in self.forms.items() if (new := substituted(form, splits)) is not None}
-        values = solver(list(parts.values()), replace(self.aim, more=0), self.later)()
+        with precision(ctx.prec + max((split.lost_bits for split in splits.values()), default=0)):
+            values = solver(list(parts.values()), replace(self.aim, more=0), self.later)()
         return {i: (e, self._error(self.forms[i], splits)) for i, e in zip(parts, values, strict=True)}
 
     def _error(self, form: Form, splits: Mapping[Problem, Split]) -> arb:

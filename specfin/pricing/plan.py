@@ -27,6 +27,7 @@ from specfin.pricing.reductions import (
     average,
     by_coefficients,
     by_density,
+    corridor,
     default,
     far_ends,
     in_out,
@@ -62,6 +63,7 @@ FOR_METHOD: list[Reduction] = [
     by_density,
     in_out,
     far_ends,
+    corridor,
     localisation,
     asian_far,
 ]

@@ -33,7 +33,7 @@ class QuickestSolutions(SteppedSolutions):
     def __init__(self, domain: Interval) -> None:
         super().__init__(domain)
         self.stated, self._strays = StatedSolutions(domain), 0
-        self._lengths: dict[float, float] = {}
+        self._lengths: dict[tuple[float, bool], float] = {}
 
     def at(self, s: acb) -> FundamentalSystem:
         if flow := self.taylor.ready(s):
@@ -55,18 +55,24 @@ class QuickestSolutions(SteppedSolutions):
         steps = least_steps + (folds + root * length) / (2 * largest_rate(ctx.prec, dense=False))
         # Under a strong drift the special functions turn to asymptotic series, which are short.
         terms = min(max(root * reach - 3 * folds, 0) / 100, _MOST_STEPS)
-        return steps <= 6 or steps <= min(6 + terms**2 + self._length(root) / _TERMS_PER_STEP, _MOST_STEPS)
+        return steps <= 6 or steps <= min(
+            6 + terms**2 + self._length(root, 2 * s.real < -abs(s)) / _TERMS_PER_STEP, _MOST_STEPS
+        )
 
-    def _length(self, root: float) -> float:
-        """The terms of U at |s| = root²: b at least, and for a contour z, unless it is asymptotic there."""
-        if root not in self._lengths:
+    def _length(self, root: float, is_negative: bool) -> float:
+        """The terms of U at |s| = root²: b at least, and for a contour z, unless it is asymptotic there.
+
+        Near the negative axis no quadrature takes over from a long series.
+        """
+        if (key := (root, is_negative)) not in self._lengths:
             with precision(64):
                 length = argument_sizes(self.domain, self.taylor.lower, acb(0))[1]
-                for point in (self.taylor.lower, self.taylor.upper) if current_batch() else ():
+                for point in (self.taylor.lower, self.taylor.upper) if current_batch() or is_negative else ():
                     a, b, z = argument_sizes(self.domain, point, acb(0, root * root))
-                    length = max(length, min(z, _LONGEST_SERIES) if 8 * z < a * abs(b - a) else 0)
-            self._lengths[root] = length
-        return self._lengths[root]
+                    if 8 * z < a * abs(b - a) and (current_batch() or z > _LONGEST_SERIES):
+                        length = max(length, z if is_negative else min(z, _LONGEST_SERIES))
+            self._lengths[key] = length
+        return self._lengths[key]
 
     def _is_stray(self, s: acb) -> bool:
         """Whether this is one of the first few s, and the special functions are short there."""

@@ -41,6 +41,12 @@ def normal_form(family: Family) -> NormalForm:
     return _normal_form(*map(sp.sympify, (family.drift, family.vol, family.killing)))
 
 
+@lru_cache(maxsize=64)
+def gauge(family: Family) -> sp.Expr:
+    """ω = exp(-∫ tilt dy)."""
+    return sp.sqrt(family.scale_density * family.vol)
+
+
 @lru_cache(maxsize=128)
 def _normal_form(drift: sp.Expr, vol: sp.Expr, killing: sp.Expr) -> NormalForm:
     pace, tilt, potential = liouville(drift, vol, killing)
@@ -142,6 +148,10 @@ class Potential:
 
     def at(self, point: Exact) -> arb:
         return self.value(self.form.potential, scalar(point))
+
+    def log_gauge(self, point: Exact) -> arb:
+        """log ω, where u = ω w, from the scale density that the model states."""
+        return self.value(gauge(self.domain.family), scalar(point)).log()
 
     def turns_once(self, start: Exact) -> bool:
         """Whether Q is proved to have one turning point at most, from `start` upwards."""

@@ -31,6 +31,8 @@ class Arithmetic:
     exp: Callable[[Any], Any]
     atan: Callable[[Any], Any]
     max: Callable[[Any, Any], Any]
+    tan: Callable[[Any], Any]
+    tanh: Callable[[Any], Any]
 
     def log_sum(self, logs: list[Any]) -> Any:
         """log(exp(l1) + exp(l2) + ...)."""
@@ -46,9 +48,17 @@ FLOATS = Arithmetic(
     lambda v: math.exp(700 if v > 700 else v),
     math.atan,
     max,
+    math.tan,
+    math.tanh,
 )
 BALLS = Arithmetic(
-    arb, lambda v: arb(v).log(), lambda v: arb(v).exp(), lambda v: arb(v).atan(), lambda a, b: arb(a).max(b)
+    arb,
+    lambda v: arb(v).log(),
+    lambda v: arb(v).exp(),
+    lambda v: arb(v).atan(),
+    lambda a, b: arb(a).max(b),
+    arb.tan,
+    arb.tanh,
 )
 
 

@@ -28,7 +28,8 @@ from specfin.transforms.kernel import GreenKernel, Kernel
 from specfin.transforms.majorant import BALLS, FLOATS, Arithmetic, KPlane, Majorant
 from specfin.transforms.sources.source import SourceKernel
 
-_MOST_CELLS, _MOST_CUTS = 64, 40
+_MOST_CELLS, _MOST_CUTS = 256, 40
+_HOPELESS = 64  # cells: if one still has no bound, more will not help
 _CELL_LOSS, _CUT_LOSS = 1.5, 4  # in the logarithm: what one cell may overstate, and one stretch of a line
 _LEAST_GAIN = 12
 _RATE = 0.875  # of the time: about what a line sets against the growth
@@ -43,9 +44,10 @@ class Leg(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """The range of the tilt, that of the potential above λ₀, and about what their widths cost."""
+    """The range of the tilt, that of its mean, that of the potential above λ₀, and what their widths cost."""
 
     tilt: arb
+    mean: arb
     low: arb
     high: arb
     loss: float
@@ -58,6 +60,7 @@ class Cells:
         self.potential, self._bottom = Potential(domain), plane.spectral_bound
         self._pieces = self.potential.pieces(domain.left.point, domain.right.point)
         self.cell, self.length = cache(self._cell), cache(domain.solutions.distance)
+        self._gauge = cache(self.potential.log_gauge)
         rest = (domain.left.point, start), (stop, domain.right.point)
         self.outside = [arb.pos_inf() if low == high else self._span(low, high)[0] for low, high in rest]
         breaks = (p for p, _, _ in self._pieces if decide.less(start, p) and decide.less(p, stop))
@@ -65,7 +68,7 @@ class Cells:
         while len(spans) < _MOST_CELLS and not any(map(_is_unbounded, self.outside)):
             tick()
             loss, worst = max((self.cell(*span).loss, j) for j, span in enumerate(spans))
-            if loss < _CELL_LOSS:
+            if loss < _CELL_LOSS or (len(spans) >= _HOPELESS and loss == math.inf):
                 break
             low, high = spans[worst]
             spans[worst : worst + 1] = pairwise((low, between(low, high), high))
@@ -87,10 +90,14 @@ class Cells:
         whole = acb(ball(start).union(ball(stop)))
         pace, tilt = (potential.value(f, whole) for f in potential.form[:2])
         if not (pace > 0 and all(part.is_finite() for part in (tilt, low, high))):
-            return Cell(tilt, low, high, math.inf)
-        spread = 2 * tilt.rad() + high.max(0).sqrt() - low.max(0).sqrt()
+            return Cell(tilt, tilt, low, high, math.inf)
+        mean = tilt
+        if potential.domain.has_formulas:
+            mean = (self._gauge(start) - self._gauge(stop)) / self.length(start, stop)
+        spread = 2 * mean.rad() + high.max(0).sqrt() - low.max(0).sqrt()
         return Cell(
             tilt,
+            mean,
             low,
             high,
             float(ball(stop - start) / pace.lower() * spread + (pace.upper() / pace.lower()).log()),
@@ -121,7 +128,7 @@ class Wkb(Majorant):
     ) -> None:
         self.products, self.degree, self._first = (self,), slopes, first
         self._legs = {BALLS: legs, FLOATS: [{j: float(w) for j, w in leg.items()} for leg in legs]}
-        rows = [(length, floor, cell.tilt.upper(), -cell.tilt.lower()) for cell, length, floor in cells]
+        rows = [(length, floor, cell.mean.upper(), -cell.mean.lower()) for cell, length, floor in cells]
         lengths, floors, *_ = zip(*rows, strict=True)
         height = max(abs(q).upper() for cell, _, _ in cells for q in (cell.low, cell.high)).sqrt()
         steep = (
@@ -235,6 +242,9 @@ def chain(
         length = sum(cover.length(*span) for span in pairwise(knots[low : high + 1]))
         balls = (acb(ball(a).union(ball(b))) for a, b in pairwise(knots[low : high + 1]))
         tops = [upper_modulus(acb(equation.value(leg.density, cell)) * length) for cell in balls]
+        if domain.has_formulas:  # between knots log ω is off its chord
+            sags = (cover.length(*knots[j : j + 2]) * cells[j].tilt.rad() / 2 for j in range(low, high))
+            tops = [(top * sag.exp()).upper() for top, sag in zip(tops, sags, strict=True)]
         return {
             j: max(pair).log() for j, pair in enumerate(pairwise([tops[0], *tops, tops[-1]]), low - first)
         }

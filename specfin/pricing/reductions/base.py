@@ -69,11 +69,13 @@ class Split(NamedTuple):
     `parts` gives the price or a derivative as a form, or None for a derivative that it cannot give. `error`,
     from `error_term`, holds the change in price / multiplier: from `Aim.spots`, at any time up to maturity.
     If it `is_final`, the value is too small to be sought, and only more bits make the error less.
+    `lost_bits` is a guess at what the parts' own methods will cancel.
     """
 
     parts: Callable[[Derivative], Form | None]
     error: arb | None = None
     is_final: bool = False
+    lost_bits: int = 0
 
     @staticmethod
     def into(*problems: Problem, error: arb | None = None) -> Split:

@@ -40,6 +40,7 @@ _LONG_SERIES = 1.5  # seconds at 30 digits
 
 
 def takes(problems: Sequence[Problem], aim: Aim) -> list[Problem]:
+    problems = [problem for problem in problems if not isinstance(problem, Confined)]
     if aim.method == "spectral":
         costly = [problem for problem in problems if _is_long_series(problem)]
     else:
@@ -108,8 +109,12 @@ def _reached(problem: Problem, region: Region) -> list[bool]:
     return [point is not None and is_within(point, region) for point in (problem.lower, problem.upper)]
 
 
+class Confined(Problem):
+    """A problem whose far barriers are in place."""
+
+
 @dataclass(frozen=True, kw_only=True)
-class _KnockIn(Problem):
+class _KnockIn(Confined):
     """A knock-in that is also knocked out on leaving `region`."""
 
     region: Region

@@ -1,0 +1,210 @@
+"""A price that a strong drift leaves behind, from the few paths that earn it.
+
+The drift carries the process out of the payoff and down into a well. The price is then far below its early
+values, which make up its transform, and a contour cancels by as much. The paths that count come down to some
+level, and climb back just in time. A knock-in at a *gate* above that level removes the early values, and a
+knock-out at a *floor* below it raises the spectrum. The proof is in docs/bounds/localisation.md.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import sympy as sp
+from flint import arb, ctx
+
+from specfin.claims.problem import Problem
+from specfin.numbers import decide
+from specfin.numbers.context import current, precision
+from specfin.numbers.error_terms import error_term
+from specfin.numbers.exact import Exact, ball
+from specfin.numbers.loop import LN2
+from specfin.pricing.reductions.base import Aim, Split
+from specfin.pricing.reductions.corridor_bound import OPEN, Chernoff, NoBound
+from specfin.pricing.reductions.corridor_plan import Search, Survey
+from specfin.pricing.reductions.localisation import Confined, localised
+from specfin.pricing.reductions.localisation_plan import is_worthwhile
+from specfin.solutions.domain import Domain
+from specfin.solutions.lengths import series_of
+from specfin.spectrum.potential import normal_form
+from specfin.symbolic.symbols import x
+from specfin.transforms.majorant import BALLS
+
+EXACT = False
+
+_BITS, _USUAL_BITS = 96, 128  # of the bounds, and of a price
+_MOST_PROBLEMS = 6  # more are better off on one contour
+# These are all in e-folds.
+_TINY = 60  # a price that falls by less, or a contour that cancels less, is left as it is
+_WORTH = 30  # what a gate or a floor must save
+_MARGIN = 20  # for the powers that a guess at the price leaves out
+_STEPS_PER_SAVED = 6  # of the drift, which Taylor steps cross for each that a floor saves
+
+
+def takes(problems: Sequence[Problem], aim: Aim) -> Sequence[Problem]:
+    """The bound holds at maturity only, so it gives no Greeks. In a sum, a tiny part needs no digits."""
+    if aim.method != "laplace" or aim.derivatives or len(problems) > _MOST_PROBLEMS:
+        return []
+    is_sought = current().tolerance in (None, -math.inf)
+    return problems if is_sought and all(map(_slope, problems)) else []
+
+
+def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
+    bits = ctx.prec + aim.more
+    with precision(_BITS):
+        corridors = filter(None, map(aim.cached(_corridor), problems))
+        return {one.problem: found for one in corridors if (found := one.split(bits))}
+
+
+def _corridor(problem: Problem) -> Corridor | None:
+    with suppress(NoBound):
+        return found if (found := Corridor(problem)).pays() else None
+    return None
+
+
+def _slope(problem: Problem) -> tuple[int, Exact] | None:
+    """The way up from the well, and the payoff's edge, if the drift soon leaves that far behind."""
+    family, model = problem.model.family, problem.model
+    if type(problem) is not Problem or not problem.payoff or problem.absorbed != 0 or family.psi is None:
+        return None
+    if not series_of(family) or problem.spot in (family.left.point, family.right.point):
+        return None
+    domain, form, time = Domain(model), normal_form(family), float(problem.time)
+    with precision(64):
+        first = float(domain.evaluate(form.tilt, problem.spot))
+        if not (first * first * time > _TINY and form.powers):
+            return None
+        up = 1 if first < 0 else -1
+        ends = [end for piece in problem.payoff for end in (piece.start, piece.stop)]
+        if domain.own_end(edge := decide.ascending(ends)[::up][0]):
+            return None
+        is_ahead = decide.compare(problem.spot, edge) == up
+        if is_ahead and domain.solutions.distance(*(edge, problem.spot)[::up]) > 2 * abs(first) * time:
+            return None
+        lowest = edge if is_ahead else problem.spot
+        tilt, bend = (float(domain.evaluate(f, lowest)) for f in (form.tilt, form.pace * form.tilt.diff(x)))
+    if not (tilt * first > 0 and tilt * tilt > _TINY * max(1 / time, -bend)):
+        return None
+    is_plain = None in (problem.lower, problem.upper) and not any(problem.rebates)
+    if (problem.knock_in and not is_plain) or problem.rebates[up < 0] != 0:
+        return None
+    return None if "reflecting" in (family.left.kind, family.right.kind) else (up, edge)
+
+
+class Way(NamedTuple):
+    """The knots that confine the paths, and the e-folds that a contour still cancels."""
+
+    floor: int
+    gate: int
+    cancelled: float
+
+
+class Corridor:
+    """One problem's paths. What it has found serves every precision."""
+
+    def __init__(self, problem: Problem) -> None:
+        slope = _slope(problem)
+        assert slope is not None
+        self.problem, self.up, self.survey = problem, slope[0], Survey(problem, *slope)
+        self.values, self.rebate = self.survey.values, problem.rebates[self.up > 0]
+        self.first, self.last = self.values.rungs[-1], len(self.survey.knots) - 1
+        self._rebate_rate = max(0, -float(self.survey.ladder.least)) + 1 / self.survey.time
+        time = ball(problem.time)
+        self._proved = cache(lambda rate: Chernoff(self.survey.ladder, rate, time, BALLS))
+
+    def pays(self) -> bool:
+        """Whether a contour would cancel much, or localisation would be lost on so small a price."""
+        size = self.values.size
+        if self.rebate != 0 and (bound := self.values.at(self._rebate_rate)):
+            size = max(size, bound.reaching(self.values.start, self.last))
+        if not -math.inf < size < -_TINY:
+            return False
+        plain = self._way(self.survey.floor, self.first).cancelled + self.values.size - size
+        return plain > _TINY or is_worthwhile(self.problem, _USUAL_BITS)
+
+    def split(self, bits: int) -> Split | None:
+        """With an error of about 2^-bits of the price, or None if balls do not bear the plan out."""
+        small = self.values.size - _MARGIN - bits * LN2
+        floor, gate, cancelled = self._choose(small)
+        above = range(max([self.values.start, *self.values.gates]) + 1, self.last)
+        roof = next((knot for knot in above if self.bounds.least(floor, gate, knot)[0] < small), None)
+        lost = math.ceil((1.05 * cancelled + _MARGIN) / LN2) if cancelled > _MARGIN else 0
+        with suppress(NoBound):
+            parts, error = self.cut(floor, gate, roof, small)
+            return Split.into(*parts, error=error)._replace(lost_bits=lost) if error.is_finite() else None
+        return None
+
+    def cut(self, floor: int, gate: int, roof: int | None, small: float) -> tuple[list[Problem], arb]:
+        """The parts that these knots leave, and their error. No bound is sought far below exp(`small`)."""
+        parts, rungs = [self._confined(floor, gate, roof)], self.values.rungs
+        error = error_term("corridor.gate", self._worth(range(gate + 1, rungs.stop), small))
+        error += error_term("corridor.floor", self._worth(range(rungs.start, floor + 1), small))
+        if roof is not None:
+            rate = self.bounds.least(floor, gate, roof)[1]
+            error += error_term("corridor.roof", self._bound(rate, floor, (gate, roof)))
+        if self.rebate != 0 and (most := self._most_rebate()).log() < small:
+            error += error_term("corridor.rebate", most)
+        elif self.rebate != 0:
+            parts.append(replace(self.problem, payoff=()))
+        return parts, error
+
+    @cached_property
+    def bounds(self) -> Search:
+        return self.survey.search(min)
+
+    def _choose(self, small: float) -> Way:
+        """A floor and a gate just outside the rungs that count, where each saves enough."""
+        survey, values = self.survey, self.values
+        kept = [rung for rung in values.rungs if not self.bounds.best[rung][0] < small - 4]
+        kept.append(values.likeliest)
+        has_gate = all(gate < values.start for gate in values.gates)  # else a third kernel would be needed
+        ways = []
+        for floor in (survey.floor, max(survey.floor, min(kept) - 1)):
+            plain, gated = self._way(floor, self.first), self._way(floor, max(kept))
+            ways.append(gated if has_gate and gated.cancelled < plain.cancelled - _WORTH else plain)
+        wide, narrow = ways
+        folds = 2 * float(survey.ladder.gauge[values.start] - survey.ladder.gauge[max(0, narrow.floor)])
+        return narrow if wide.cancelled - narrow.cancelled > max(_WORTH, folds / _STEPS_PER_SAVED) else wide
+
+    def _way(self, floor: int, gate: int) -> Way:
+        """A contour's size is about that of the least of Chernoff's bounds."""
+        return Way(floor, gate, self.values.least(floor, *self.values.knots_of(gate))[0] - self.values.size)
+
+    def _confined(self, floor: int, gate: int, roof: int | None) -> Problem:
+        knots, terrain = self.survey.knots, self.survey.terrain
+        problem = replace(self.problem, rebates=(sp.S.Zero, sp.S.Zero))
+        bottom = terrain.bottom if floor == OPEN else knots[floor]
+        low, high = (bottom, terrain.top if roof is None else knots[roof])[:: self.up]
+        if gate != self.first:
+            lower, upper = (knots[gate], None)[:: self.up]
+            problem = replace(problem, lower=lower, upper=upper, knock_in=True)
+        return localised(Confined.of(problem), (low, high))
+
+    def _worth(self, rungs: range, small: float) -> arb:
+        """Of the paths of some rungs. A rate is kept for as long as it serves, since balls are slow."""
+        total, bounds, last = arb(0), self.bounds, None
+        for rung in rungs:
+            knots = bounds.knots_of(rung)
+            if not (last and last.floor < rung and last.worth(bounds.start, knots) < small - 4):
+                last = bounds.at(bounds.best[rung][1])
+            if last is None:
+                raise NoBound
+            total += self._bound(last.rate, rung - 1, knots)
+        return total
+
+    def _bound(self, rate: float, floor: int, knots: Sequence[int]) -> arb:
+        if (bound := self._proved(rate)).floor > floor:
+            raise NoBound
+        return bound.worth(self.values.start, knots).upper().exp()
+
+    def _most_rebate(self) -> arb:
+        """It is paid only after the last knot has been reached."""
+        if (bound := self._proved(self._rebate_rate)).floor > self.survey.floor:
+            return arb.pos_inf()
+        growth = ball(self.problem.rate).max(0) * ball(self.problem.time)
+        return abs(ball(self.rebate)) * (bound.reaching(self.values.start, self.last) + growth).upper().exp()
