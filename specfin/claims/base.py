@@ -12,6 +12,7 @@ from specfin.claims.dates import Dated, read_dates, times_of
 from specfin.claims.problem import Problem
 from specfin.claims.simple_rate import SimpleRate
 from specfin.models.base import Model
+from specfin.models.boundaries import proved_class
 from specfin.numbers.decide import at_most, equal, less
 from specfin.numbers.errors import InputError, shorten, unknown
 from specfin.numbers.exact import Exact, Number, exact
@@ -246,6 +247,7 @@ class Bankruptcy(_Unit):
         is_discounted = model.family.killing != 0 and not model.capabilities.default
         if is_discounted or model.family.left.point != 0:
             raise self.lacking(model, "its state is not a price that can stop at 0")
+        proved_class(model, -1, "bankruptcy")
         problem = at_maturity(self, model, spot)
         return problem.paying_at({end: sp.Integer(end == 0) for end in model.capabilities.stops})
 

@@ -12,14 +12,14 @@ from specfin.claims.base import Claim, at_maturity
 from specfin.claims.dates import Dated
 from specfin.claims.problem import Problem, check_state
 from specfin.models.base import Model
-from specfin.models.boundaries import short_of
+from specfin.models.boundaries import end_class, proved_class, short_of
 from specfin.numbers import decide
 from specfin.numbers.budget import TooSlow, within
 from specfin.numbers.context import tick, time_left
 from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact, Number
 from specfin.numbers.substitution import substitute
-from specfin.symbolic.branches import between, branches
+from specfin.symbolic.branches import between, branches, has_breaks
 from specfin.symbolic.parser import bounded, formula
 from specfin.symbolic.ranges import singular_point
 from specfin.symbolic.symbols import x
@@ -62,6 +62,7 @@ class European(Claim):
         if self.maturity == 0:
             amount = self._at(problem, spot)
             return replace(problem, payoff=(Piece(constant=amount),), absorbed=amount)
+        self._require_no_lone_payment(problem)
         stops = [point for point in model.capabilities.stops if point in (low, high)]
         return problem.paying_at({point: self._at(problem, point) for point in stops})
 
@@ -69,6 +70,18 @@ class European(Claim):
         if self.maturity != 0:
             return self.problem(model, spot)
         return replace(replace(self, maturity=1, dates=None).problem(model, spot), time=sp.S.Zero)
+
+    def _require_no_lone_payment(self, problem: Problem) -> None:
+        """An end with no proved class is no state, so what is paid only there would be lost."""
+        model, family = problem.model, problem.model.family
+        if family.psi is not None or not has_breaks(self.payoff):
+            return
+        for side, end, piece in ((-1, family.left, problem.payoff[0]), (1, family.right, problem.payoff[-1])):
+            is_touched = decide.is_finite(end.point) and end.point in (piece.start, piece.stop)
+            if is_touched and end_class(model, side) is None:
+                near = substitute(piece.constant + piece.slope * x + piece.curve, {x: end.point})
+                if not decide.is_zero(self._at(problem, end.point) - near):
+                    proved_class(model, side, "a payoff that jumps at an end")
 
     def _at(self, problem: Problem, point: Exact) -> Exact:
         """The formula's own value, which at a jump need not be that of the piece that starts there."""

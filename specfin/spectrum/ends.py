@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
@@ -11,6 +12,7 @@ import sympy as sp
 from flint import arb
 
 from specfin.models.base import Model
+from specfin.models.boundaries import end_class, proved_class
 from specfin.models.family import End
 from specfin.numbers import decide
 from specfin.numbers.errors import PrecisionError
@@ -29,6 +31,16 @@ _t = sp.Dummy("t", positive=True)
 def attracts(domain: Domain, end: End) -> bool:
     """Whether the process can stop at `end`, or tend to it: whether the scale function is finite there."""
     return end.absorbs if end.kind != "natural" else integrable(domain, end, sp.S.One, 1)
+
+
+def require_unreached(domain: Domain, need: str) -> None:
+    """Refuse an end that is called natural for want of a class, unless the process cannot even tend to it."""
+    for side, end in ((-1, domain.left), (1, domain.right)) if not domain.has_formulas else ():
+        if end.kind == "natural" and end_class(domain.model, side) is None:
+            with suppress(PrecisionError):
+                if not attracts(domain, end):
+                    continue
+            proved_class(domain.model, side, need)
 
 
 def returns_quickly(domain: Domain, end: End) -> bool:

@@ -11,7 +11,7 @@ from specfin.numbers.exact import ball
 from specfin.numbers.lazy_sum import LazySum
 from specfin.pricing.perpetual.lifetime import Lifetime
 from specfin.solutions.domain import Domain, Systems
-from specfin.spectrum.ends import attracts
+from specfin.spectrum.ends import attracts, require_unreached
 from specfin.transforms.longrun import Divergent, exit_transform, exits, mean_exit_time, side_of_spectrum
 from specfin.transforms.payoff import resolvent
 
@@ -19,6 +19,7 @@ from specfin.transforms.payoff import resolvent
 def perpetual_annuity(bond: Problem, order: int) -> LazySum:
     """The integral over all maturities of a claim that pays 1, or with `order` 1, its slope in the spot."""
     domain, spot, rate = Domain(bond.model, bond.lower, bond.upper), bond.spot, bond.rate
+    require_unreached(domain, "a stream without a maturity")
     if domain.family.killing == 0 and equal(rate, 0):
         return mean_exit_time(domain, spot, order)
     # The spectrum does not see paths that drift away for good, and a negative rate makes those count.

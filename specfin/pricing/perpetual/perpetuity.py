@@ -210,6 +210,7 @@ def _growing_part(problem: Problem, domain: Domain, rate: Exact, order: int) -> 
         ]
     if not slopes:
         return LazySum()
+    feller.require_unreached(domain, "the limit at an infinite time")
     (far, slope), *others = slopes
     side, near = sides[far], domain.right if far is domain.left else domain.left
     if others or decide.is_infinite(near.point) or (less(growth, 0) and intercept != 0):

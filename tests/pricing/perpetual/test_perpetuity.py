@@ -137,3 +137,18 @@ def test_a_finite_natural_end_that_is_infinitely_far():
     found = sf.hitting_transform(sf.Diffusion(0, "x^2", left=0, right=1), "1/2", 1, 2)
     with mp.workdps(40):
         assert found.certified and abs(mp.mpf(found) * 2 * mp.exp(2) - 1) < 1e-29
+
+
+@pytest.mark.parametrize(
+    ("drift", "claim"),
+    [
+        ("x/20 - 5", sf.Call(100, "inf")),  # which would be the spot less 100
+        ("x/20 - 5", sf.Stream(1, "inf")),
+        ("x/20 - 5", sf.Bankruptcy(1)),
+        ("x/20 - 5", sf.European("x <= 0", 1)),
+        ("x^2 * (2 + sin(x))", sf.Stream(1, "inf", lower=1)),  # it explodes
+    ],
+)
+def test_an_end_with_no_proved_class_may_absorb(drift, claim):
+    with pytest.raises(sf.InputError, match="needs the class"):
+        sf.price(sf.Diffusion(drift, "x * (2 + sin(log(x))) / 10", "0.05", left=0), claim, 90)
