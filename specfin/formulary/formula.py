@@ -13,11 +13,11 @@ from specfin.claims.base import Claim
 from specfin.claims.perpetual import Exercise
 from specfin.claims.problem import Problem
 from specfin.formulary.closed import closed_form
-from specfin.formulary.infinite import opened
 from specfin.formulary.legs import Leg, legs_of, no_formula, unsealed
 from specfin.formulary.perpetual import perpetual_option
 from specfin.formulary.resolvent import SCALE, SPEED, Resolvent
 from specfin.formulary.spectral import Spectral
+from specfin.formulary.vouched import opened
 from specfin.formulas import display
 from specfin.formulas.green import green
 from specfin.formulas.implicit import Eigenvalue

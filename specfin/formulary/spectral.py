@@ -9,9 +9,10 @@ from typing import Any
 
 import sympy as sp
 
-from specfin.formulary.infinite import SpectralIntegral, SpectralSum, vouched
+from specfin.formulary.infinite import SpectralIntegral, SpectralSum
 from specfin.formulary.resolvent import LEFT, RIGHT, Probe
 from specfin.formulary.stationary import Stationary, no_expansion
+from specfin.formulary.vouched import vouched
 from specfin.formulas import cut, display, poles
 from specfin.formulas.implicit import Eigenvalue, Real, entire
 from specfin.formulas.standin import derivative

@@ -15,8 +15,12 @@ import specfin as sf
 from specfin.cases import work
 from specfin.cases.executors import Inline
 from specfin.cli import main
+from tests.cases.files import (
+    CALL,
+    HEAD,
+    write,
+)
 
-HEAD, CALL = "model,claim,r,sigma,spot,strike,maturity", "gbm,call,0.05,0.2,100,100,1"
 N, D1, D2, BOND = NormalDist(), 0.35, 0.15, 100 * math.exp(-0.05)
 PRICE = 100 * N.cdf(D1) - BOND * N.cdf(D2)
 GREEKS = {
@@ -37,7 +41,7 @@ def _in_a_folder(tmp_path, monkeypatch):
 def cases(titles, *rows):
     """The call on each row, with these further cells."""
     lines = [f"{HEAD},{titles}", *(",".join([CALL, *map(str, row)]) for row in rows)]
-    Path("cases.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    write("cases.csv", *lines)
 
 
 def compare(column, **options):

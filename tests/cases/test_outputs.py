@@ -20,15 +20,18 @@ from specfin.cases.journal import _key
 from specfin.cases.work import Request
 from specfin.cli import main
 from specfin.numbers.context import assume
+from tests.cases.files import (
+    BLACK_SCHOLES,
+    CALL,
+    HEAD,
+    posix,
+    read,
+    write,
+)
 
 FIRST_RELEASE = Path(__file__).parents[1] / "data/runs_v1"  # written by it, and never edited
-HEAD = "model,claim,r,sigma,spot,strike,maturity"
-CALL = "gbm,call,0.05,0.2,100,100,1"
 FIVE = "value,radius,certified,method,error"
-BLACK_SCHOLES = "10.450583572185566782"
 FORMATS = ["csv", "tsv", "jsonl", "md", "tex"]
-
-posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 
 
 @pytest.fixture(autouse=True)
@@ -37,18 +40,8 @@ def folder(tmp_path, monkeypatch):
     write("cases.csv", f"id,{HEAD}", f"a,{CALL}", "b,gbm,call,0.05,-1,100,100,1")
 
 
-def write(name, *lines):
-    Path(name).write_text("\n".join(lines) + "\n", encoding="utf-8")
-    return name
-
-
 def text(name):
     return Path(name).read_text("utf-8")
-
-
-def read(name):
-    with open(name, encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def batch(source, output, **options):
