@@ -19,6 +19,7 @@ from specfin.numbers.context import tick, time_left
 from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact, Number
 from specfin.numbers.substitution import substitute
+from specfin.solutions.unbroken import MOST_OCTAVES, require_no_far_pole
 from specfin.symbolic.branches import between, branches, has_breaks
 from specfin.symbolic.parser import bounded, formula
 from specfin.symbolic.ranges import singular_point
@@ -26,7 +27,9 @@ from specfin.symbolic.symbols import x
 from specfin.transforms.payoff import Payoff, Piece
 
 _SECONDS = 10.0
-_CHECKED_RANGE = 2**40  # how far towards an end of the state space a formula must be seen to be analytic
+_CHECKED_RANGE = (
+    2**MOST_OCTAVES
+)  # how far towards an end of the state space a formula must be seen to be analytic
 
 
 class European(Claim):
@@ -63,6 +66,10 @@ class European(Claim):
             amount = self._at(problem, spot)
             return replace(problem, payoff=(Piece(constant=amount),), absorbed=amount)
         self._require_no_lone_payment(problem)
+        if self.maturity == sp.oo:  # only the limit at an end is then asked of the payoff
+            for piece, end in ((payoff[0], model.family.left), (payoff[-1], model.family.right)):
+                if end.point in (piece.start, piece.stop):
+                    require_no_far_pole(piece.curve, between(piece.start, piece.stop), end.point)
         stops = [point for point in model.capabilities.stops if point in (low, high)]
         return problem.paying_at({point: self._at(problem, point) for point in stops})
 

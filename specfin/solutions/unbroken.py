@@ -11,7 +11,7 @@ import sympy as sp
 
 from specfin.models.base import Model
 from specfin.models.boundaries import require_regular, short_of
-from specfin.models.feller import Coefficients
+from specfin.models.feller import Coefficients, written
 from specfin.numbers.context import assume
 from specfin.numbers.exact import Exact
 from specfin.solutions.domain import Domain
@@ -19,7 +19,8 @@ from specfin.symbolic.branches import between, joint_branches
 from specfin.symbolic.growth import t
 from specfin.symbolic.symbols import x
 
-_OCTAVES = (2, 12, 64)  # from which on envelopes are tried
+MOST_OCTAVES = 40
+_OCTAVES = (2, 12, MOST_OCTAVES)  # from which on envelopes are tried
 _UNAIDED = 12  # how many are searched for a fault where none serves
 
 
@@ -27,6 +28,12 @@ def require_unbroken(domain: Domain) -> None:
     """Refuse a fault in the coefficients. If none is found or ruled out, the results are estimates."""
     if not (domain.has_formulas or is_unbroken(domain.model, domain.left.point, domain.right.point)):
         assume("it could not be proved that the coefficients are regular, and vol is not 0, out to the ends")
+
+
+def require_no_far_pole(curve: sp.Expr, inner: Exact, end: Exact) -> None:
+    """The same for a payoff that has been searched for `MOST_OCTAVES` from `inner` towards an end."""
+    if curve != 0 and _regular_from([sp.S.One, curve], inner, end) is None:
+        assume(f"it could not be proved that the payoff has no pole near {written(end)}")
 
 
 @lru_cache(maxsize=256)
@@ -45,7 +52,7 @@ def is_unbroken(model: Model, low: Exact, high: Exact) -> bool:
 
 
 def _regular_from(formulas: list[sp.Expr], inner: Exact, end: Exact) -> int | None:
-    """How many octaves from `inner` the envelopes take over."""
+    """How many octaves from `inner` envelopes bound one over the first formula, and the others."""
     from specfin.solutions.tails import is_regular  # start-up does not pay for it
 
     for octaves in _OCTAVES:

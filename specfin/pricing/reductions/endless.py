@@ -101,7 +101,8 @@ def _height(piece: Piece, spot: Exact) -> arb:
 
 def _require_finite(domain: Domain, piece: Piece, spot: Exact, rate: Exact) -> None:
     """A pole at or past the rate is growth that outruns the discount, unless the piece is seen to be tame."""
-    if all(decide.less(pole, rate) for pole in resolvent(domain, (piece,), spot).poles):
+    orders = (0,) if domain.own_end(spot) else (0, 1)  # what grows may have a mean of 0 at this one spot
+    if all(decide.less(pole, rate) for n in orders for pole in resolvent(domain, (piece,), spot, n).poles):
         return
     ends = [end for end in map(domain.own_end, (piece.start, piece.stop)) if end]
     is_bounded = all(

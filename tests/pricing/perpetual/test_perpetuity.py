@@ -152,3 +152,17 @@ def test_a_finite_natural_end_that_is_infinitely_far():
 def test_an_end_with_no_proved_class_may_absorb(drift, claim):
     with pytest.raises(sf.InputError, match="needs the class"):
         sf.price(sf.Diffusion(drift, "x * (2 + sin(log(x))) / 10", "0.05", left=0), claim, 90)
+
+
+def test_a_remote_pole_of_the_payoff_is_not_certified_away():
+    assert not sf.price(gbm("0.05"), sf.European("1/(x - 1e15)^2", "inf"), 100).certified
+    assert sf.price(gbm("0.05"), sf.European("1/(x + 1e15)^2", "inf"), 100).certified
+
+
+@pytest.mark.parametrize(
+    ("model", "payoff", "spot"),
+    [(sf.Bachelier(r="0.05", q="-0.02", sigma=2), "x", 0), (gbm(0), "x - 100", 100)],
+)
+def test_a_stream_that_diverges_on_both_sides_of_the_spot_has_no_delta(model, payoff, spot):
+    with pytest.raises(sf.InputError, match="grows without bound|may outgrow"):
+        sf.greeks(model, sf.Stream(payoff, "inf"), spot)
