@@ -62,7 +62,7 @@ def exercise_levels(
             levels.clear()
             if len(problem.dates or ()) > 1:
                 with precision(working_bits(bits := ctx.prec + _MORE_BITS)):
-                    recursion = Recursion(Region(schedule, strike, strike), bits)
+                    recursion = Recursion(Region(schedule, strike, strike), bits, everywhere=True)
                 with precision(recursion.precision):
                     found = recursion.levels(side)
                 levels.extend(level for level, is_date in zip(found, starts, strict=True) if is_date)

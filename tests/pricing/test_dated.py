@@ -8,16 +8,13 @@ from pathlib import Path
 
 import mpmath as mp
 import pytest
-import sympy as sp
 from click.testing import CliRunner
 
 import specfin as sf
 from specfin import cli
 from specfin.claims.base import Claim
 from specfin.claims.dates import MOST_DATES, Dated
-from specfin.numbers.context import observing, precision
-from specfin.pricing.dated.region import Region
-from specfin.pricing.dated.schedule import Schedule
+from specfin.numbers.context import observing
 from verification.oracles.rough import gap, rough_price
 
 with (Path(__file__).parents[1] / "data/reference_dates.csv").open() as file:
@@ -306,17 +303,6 @@ def test_a_call_on_a_stock_that_is_often_ruined():
     assert found.certified and found.ball.overlaps(sf.price(model, plain, 10, 12).ball)
 
 
-@pytest.mark.parametrize("r", ["0.05", "-0.2"])
-def test_the_bound_at_a_cut_below_all_payments(r):
-    model, spot = sf.CashDividend(r=r, dividend=3, sigma="0.4"), sp.Integer(10)
-    region = Region(Schedule(sf.Call(9, 2, upper=14, dates=1).problem(model, spot)), spot, spot)
-    with precision(100):
-        border = region.border(-1, 8)
-        bound = region.bound(border, -1)
-    worth = sf.price(model, sf.European("max(x - 9, 0) * Heaviside(14 - x)", 2), border.point, 3).ball
-    assert border.paying == 9 and 0 < worth < bound < 1
-
-
 BUBBLE = {"model": "cev", "r": "0.1", "q": "0.03", "beta": 1, "sigma": "0.4", "spot": 100, "maturity": 1}
 RUIN = {"model": "cash-dividend", "r": "0.05", "dividend": 20, "sigma": "0.3", "spot": 100, "maturity": 3}
 
@@ -347,3 +333,46 @@ def test_greeks_in_units_of_the_stock():
     early, plain = (sf.greeks(model, put, 90, 5) for put in (sf.AmericanPut(100, 1, dates=2), sf.Put(100, 1)))
     for name in ("price", "delta", "gamma", "theta"):
         assert getattr(early, name).ball.overlaps(getattr(plain, name).ball)
+
+
+@mp.workdps(15)
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_exercise_in_units_of_the_stock_by_quadrature(sign):
+    """With beta = 1, exp((r - q) t) / S is a Bessel process of dimension 3, whose density is elementary."""
+    r, q, delta, half = mp.mpf("0.1"), mp.mpf("0.06"), mp.mpf("0.004"), mp.mpf("0.5")
+    growth, discount = mp.exp((r - q) * half), mp.exp(-r * half)
+    deviation, strike = delta * mp.sqrt((growth**2 - 1) / (2 * (r - q))), 100
+
+    law = mp.ncdf, mp.npdf
+
+    def held(spot):
+        """The mean of (growth / y - strike)^+, or of its mirror, against y / start times two normal laws."""
+        start, kink, total = 1 / spot, growth / strike, 0
+        low, high = (0, kink) if sign > 0 else (kink, mp.inf)
+        for way in (1, -1):
+            mass, edge = (f(high, way * start, deviation) - f(low, way * start, deviation) for f in law)
+            total += way * ((growth - strike * way * start) * mass + strike * deviation**2 * edge)
+        return sign * discount * total * spot
+
+    def worth(y):
+        spot, images = growth / y, mp.npdf(y, 1 / mp.mpf(100), deviation) - mp.npdf(-y, "0.01", deviation)
+        return max(held(spot), sign * (spot - strike)) * 100 * y * images
+
+    level = mp.findroot(lambda spot: held(spot) - sign * (spot - strike), (100, 100 + sign * 70), "anderson")
+    truth = discount * mp.quad(worth, [0, growth / level, "0.025", "0.05"])
+    claim = (sf.AmericanCall if sign > 0 else sf.AmericanPut)(strike, 1, dates=2)
+    model = sf.CEV(r="0.1", q="0.06", beta=1, sigma="0.4", at=100)
+    assert truth > 1.001 * float(sf.price(model, (sf.Call if sign > 0 else sf.Put)(strike, 1), 100, 6))
+    assert agrees(sf.price(model, claim, 100, 11), truth, 11)
+
+
+@mp.workdps(15)
+def test_a_dividend_that_leaves_a_price_next_to_a_singular_end():
+    """With r = 0 and beta = -1/2 the law is Feller's, and ruin by t has the chance exp(-2 S / delta² t)."""
+
+    def density(y):
+        return 2 * mp.sqrt(1 / y) * mp.exp(-2 * (1 + y)) * mp.besseli(1, 4 * mp.sqrt(y))
+
+    survival = mp.quad(lambda y: density(y) * -mp.expm1(-2 * (y - 0.5)), [0.5, 2, 8, 40])
+    model = sf.TermStructure({2: sf.CEV(r=0, beta="-1/2", delta=1)}, dividends={1: "1/2"})
+    assert agrees(sf.price(model, sf.Bankruptcy(2), 1, 11), 1 - survival, 11)

@@ -7,9 +7,10 @@ import sympy as sp
 from flint import acb, arb, arb_poly
 
 import specfin as sf
+from specfin.cases.flat import parse
 from specfin.numbers.context import precision
 from specfin.numbers.exact import exact
-from specfin.pricing.dated import rule
+from specfin.pricing.dated import cuts, recursion, rule
 from specfin.pricing.dated.exercise import exercised
 from specfin.pricing.dated.expansion import expansion
 from specfin.pricing.dated.mesh import Mesher
@@ -20,6 +21,7 @@ from specfin.pricing.dated.sweep import Edge, _marched
 from specfin.pricing.dated.valuation import Valuation
 from specfin.pricing.dated.value import ZERO, Cell, ValueFunction, flattened, lowered, of_payoff
 from specfin.pricing.forms import Derivative
+from specfin.pricing.price import stated
 from specfin.symbolic.symbols import x
 from specfin.transforms.payoff import Piece
 from tests.enclosures import holds
@@ -58,7 +60,7 @@ def test_a_cell_at_an_end_that_is_not_flat():
 @pytest.mark.error_term("dates.coalesced")
 def test_cells_that_are_taken_for_a_constant():
     line = of_payoff((Piece(constant=8 * ONE, slope=ONE),), [Cell(ZERO, ONE), Cell(ONE, 2 * ONE)], NONE, 4)
-    assert holds(lowered(line, ONE, [(-ONE, ZERO, arb(0))], 1).over(2 * ONE, 2 * ONE), arb(9))
+    assert holds(lowered(line, ONE, [(-ONE, ZERO, arb_poly())], 1).over(2 * ONE, 2 * ONE), arb(9))
 
 
 @pytest.mark.error_term("dates.exercise")
@@ -128,6 +130,7 @@ def test_a_cell_at_an_end_that_is_too_wide(monkeypatch):
 @pytest.mark.parametrize("is_steady", [True, False])
 def test_cuts_that_are_too_near(order, is_steady, monkeypatch):
     reach = Region.reach
+    monkeypatch.setattr(recursion, "both_cuts", lambda *given: [None, None])
     monkeypatch.setattr(Region, "reach", lambda *given: reach(*given[:-1], 4))
     if not is_steady:  # one model under two names
         twin, start = sf.CEV(r="0.05", beta=0, sigma="0.3"), Valuation.__init__
@@ -136,10 +139,39 @@ def test_cuts_that_are_too_near(order, is_steady, monkeypatch):
     assert holds(*starved(GBM, 100, order))
 
 
+STOCK = {"model": "gbm", "r": "0.05", "q": "0.08", "sigma": "0.3", "spot": 100, "maturity": 1}
+RISKY = {"model": "jdcev", "beta": 0, "hazard": "0.1", "coupling": 1}
+
+
 @pytest.mark.error_term("dates.cuts")
-def test_cuts_that_are_too_near_a_barrier(monkeypatch):
-    claim, reach = sf.Bond(1, lower=99, upper=120, dates=2), Region.reach
-    truth, problem = sf.price(GBM, claim, 100, 10).ball, claim.problem(GBM, sp.Integer(100))
-    monkeypatch.setattr(Region, "reach", lambda *given: reach(*given[:-1], 1 if given[3] < 1 else 50))
-    with precision(60):
-        assert holds(Valuation(problem).asked(problem.spot, Derivative(problem))().ball, truth)
+@pytest.mark.parametrize(
+    ("terms", "tails"),
+    [
+        ({"claim": "bond", "lower": 99, "upper": 120, "dates": 2}, 2),
+        ({"claim": "call", "strike": 90, "lower": 80, "rebate": 3, "dates": "1/4 1/2"}, 2),
+        ({"claim": "american-put", "strike": 110, "dates": 3}, 2),
+        ({"claim": "american-call", "strike": 90, "dates": 2, "q": "-0.1", "dividends": "9 at 1/2"}, 2),
+        ({"claim": "put", "strike": 100, "dividends": "40 at 1/2", "sigma": "0.6 until 1/2 then 0.3"}, 2),
+        (RISKY | {"claim": "american-put", "strike": 100, "dates": 2}, 2),
+        (RISKY | {"claim": "call", "strike": 100, "upper": 130, "rebate": 2, "dates": 2}, 2),
+        ({"claim": "european", "payoff": "sqrt(x)", "lower": 90, "dates": 2}, 1),
+    ],
+)
+def test_cuts_that_pay_a_line(terms, tails, monkeypatch):
+    """Against cuts that pay nothing: at the usual distance, and so near that the ball needs their error."""
+    case = parse(STOCK | terms)
+    problem, found = stated(case.model, case.claim, 100 * ONE), []
+    for bits in (None, 26, 8):
+        made = []
+
+        def placed(region, _, bits=bits, made=made):
+            made += cuts.both_cuts(region, bits) if bits else [None, None]
+            return made
+
+        monkeypatch.setattr(recursion, "both_cuts", placed)
+        with precision(34):
+            found.append(Valuation(problem).asked(problem.spot, Derivative(problem))().ball)
+    plain, usual, near = found
+    assert sum(cut.tail is not None for cut in made) == tails
+    assert plain.overlaps(usual) and max(plain.rad(), usual.rad()) < 1e-4
+    assert holds(near, plain) and near.rad() < 2

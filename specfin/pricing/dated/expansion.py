@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -30,11 +31,12 @@ class Expansion(NamedTuple):
         return Expansion([c * factor for c in self.terms], self.tail * abs(factor), self.bound * abs(factor))
 
     def tails(self) -> list[arb]:
-        """For each degree, the sum of the moduli of the coefficients from there on."""
-        sums = [self.tail]
-        for term in reversed(self.terms):
-            sums.append(sums[-1] + abs(term))
-        return sums[::-1]
+        return tail_sums(self.terms, self.tail)
+
+
+def tail_sums(terms: list[arb], tail: arb) -> list[arb]:
+    """For each degree, the sum of the moduli of the coefficients from there on."""
+    return list(accumulate(map(abs, reversed(terms)), initial=tail))[::-1]
 
 
 def expansion(formula: sp.Expr, centre: arb, half: arb, length: int) -> Expansion:
@@ -67,6 +69,13 @@ def taylor(formula: sp.Expr, centre: arb, half: arb, length: int) -> list[arb]:
 
 def padded(terms: list[arb], length: int) -> list[arb]:
     return terms[:length] + [arb(0)] * (length - len(terms))
+
+
+def power_of(base: arb, exponent: arb) -> arb:
+    """Unless the exponent is 1, the base is not negative, though its ball may be. 0 gives 0."""
+    if exponent == 1 or base.is_zero():
+        return base
+    return base.abs_upper() ** exponent * UNIT if base.contains(0) and exponent > 0 else base**exponent
 
 
 def enclosure(polynomial: arb_poly, low: arb, high: arb) -> arb:

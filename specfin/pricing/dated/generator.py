@@ -10,13 +10,15 @@ from flint import arb
 
 from specfin.models.base import Model
 from specfin.models.boundaries import Coefficients, has_flat_rate, rate_at_end
-from specfin.models.family import End
+from specfin.models.family import End, never_negative
 from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.substitution import substitute
 from specfin.pricing.dated.expansion import modulus
 from specfin.symbolic.branches import joint_branches
+from specfin.symbolic.growth import Unbounded
+from specfin.symbolic.suprema import supremum
 from specfin.symbolic.symbols import x
 
 
@@ -66,12 +68,41 @@ class Generator:
         # Then an amount that is due at a date is worth the same in every state.
         self.is_flat = self.defaults or self.coefficients.rate == 0
         self.singularity = lru_cache(2)(self._singularity)
+        self.keeps_lines = lru_cache(2)(self._keeps_lines)
 
     @cached_property
     def scales(self) -> bool:
         """Whether the equation looks the same at every price."""
         drift, vol, rate = self.coefficients[:3]
         return not any(part.has(x) for part in (drift / x, vol / x, rate))
+
+    @cached_property
+    def only_kills(self) -> bool:
+        """Whether the rate is never negative, but for `level`."""
+        return never_negative(self.coefficients.rate, self.end(-1))
+
+    @cached_property
+    def growth(self) -> Exact | None:
+        """μ, if G x = μ x."""
+        found = sp.expand_mul(self.coefficients.drift / x - self.coefficients.rate)
+        return None if found.has(x) else found
+
+    @property
+    def exponents(self) -> tuple[Exact, ...]:
+        """The rates at which the terms of a `Line` grow with the time left, where they are constants."""
+        return sp.S.Zero, -self.coefficients.rate, self.growth
+
+    def _keeps_lines(self, side: int) -> bool:
+        """Whether x exp(-μ t), discounted, is a true martingale on the way to an end."""
+        end = self.end(side)
+        if self.growth is None or decide.is_finite(end.point):
+            return self.growth is not None and end.point == 0 and end.kind != "reflecting"
+        drift, vol, _ = self.coefficients.outermost(side)
+        inner = side * decide.greatest(sp.S.One, side * self.end(-side).point + 1)
+        try:
+            return all(supremum(f / x, inner, end.point).is_finite() for f in (drift, vol))
+        except Unbounded:
+            return False
 
     def end(self, side: int) -> End:
         return self.model.family.right if side > 0 else self.model.family.left

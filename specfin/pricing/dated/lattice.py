@@ -9,10 +9,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import sympy as sp
-from flint import arb, ctx
+from flint import arb, arb_poly, ctx
 
 from specfin.models.boundaries import written
-from specfin.models.family import never_negative
 from specfin.numbers import decide
 from specfin.numbers.context import foresee_memory, tick
 from specfin.numbers.exact import Exact, ball
@@ -24,12 +23,15 @@ from specfin.pricing.dated.panel import EndPanel, Panel
 from specfin.pricing.dated.region import Border
 from specfin.pricing.dated.schedule import Schedule, Stretch
 from specfin.pricing.dated.step import SIDES, Payments, Step
-from specfin.pricing.dated.value import Cell, ValueFunction, flattened, lowered, raised
+from specfin.pricing.dated.tail import Line
+from specfin.pricing.dated.value import ZERO, Cell, ValueFunction, flattened, lowered, raised
 from specfin.symbolic.suprema import supremum_between
 
 _KEPT_OPERATORS, _KEPT_STEPS = 2, 6
 _SLIGHT_SPREAD = 12
 _USUAL_NODE = 64  # |s| times the step
+
+Paid = arb | Line  # on passing a border: a fixed amount, or a claim to a line at the end of the stretch
 
 
 class Outcome(NamedTuple):
@@ -77,8 +79,9 @@ class Lattice:
         gaps = [
             side * (end - p) for p in (*points, *kinks, self.borders[side < 0].point) if decide.is_finite(p)
         ]
-        most = decide.least(*(gap for gap in gaps if decide.less(0, gap)), *self.schedule.dividends) / 4
-        if (side < 0 and self.schedule.dividends) or len({own.power for own in ends.values()}) > 1:
+        drops = [amount / 4 for amount in self.schedule.dividends]
+        most = decide.least(*(gap for gap in gaps if decide.less(0, gap)), *drops) / 4
+        if len({own.power for own in ends.values()}) > 1:
             lowest = decide.least(
                 1, *(decide.least(own.exponent or 1, 1) * own.power for own in ends.values())
             )
@@ -116,6 +119,8 @@ class Lattice:
         )
         level = ball(generator.level)
         top = self.floor(generator).max(level).upper()
+        if generator.growth is not None and any(border.tail for border in self.borders):
+            top = top.max(ball(generator.growth)).upper()
         return Operator(self._inner, [panels[key] for key in keys], ends, reflecting, level, unit, top)
 
     def _unit(self, generator: Generator) -> arb:
@@ -127,9 +132,9 @@ class Lattice:
 
     def _floor(self, generator: Generator) -> arb:
         """How far below 0 the rate can be in the region, but for its constant part."""
-        if never_negative(rate := generator.coefficients.rate, generator.end(-1)):
+        if generator.only_kills:
             return arb(0)
-        slack = 1 / float(self.schedule.problem.time) / 4
+        rate, slack = generator.coefficients.rate, 1 / float(self.schedule.problem.time) / 4
         return supremum_between(-rate, self.borders[0].point, self.borders[1].point, slack).max(0).upper()
 
     def growth(self, stretch: Stretch) -> arb:
@@ -138,18 +143,19 @@ class Lattice:
             (self.floor(stretch.generator) - ball(stretch.generator.level)).max(0) * ball(stretch.time)
         ).exp()
 
-    def before_dividend(self, value: ValueFunction, amount: Exact, paid: arb) -> ValueFunction:
+    def before_dividend(self, value: ValueFunction, amount: Exact, paid: Paid) -> ValueFunction:
         """`paid` is for a fall past a barrier or a cut."""
         if amount == 0:
             return value
         low, under = self.borders[0].point, -2 * amount
-        below = [(under, sp.S.Zero, value.stopped[0]), (sp.S.Zero, low, paid)]
+        line = [ball(paid.fallen + paid.constant), ball(paid.slope)] if isinstance(paid, Line) else [paid]
+        below = [(under, ZERO, arb_poly([value.stopped[0]])), (ZERO, low, arb_poly(line))]
         if self.schedule.problem.dates is None and self.schedule.problem.lower is not None:
-            below = [(under, low, paid)]
+            below = [(under, low, arb_poly(line))]
         return lowered(value, amount, [part for part in below if part[0] != part[1]], self.bits)
 
     def earlier(
-        self, value: ValueFunction, stretch: Stretch, paid: tuple[arb, arb], wanted: range | None = None
+        self, value: ValueFunction, stretch: Stretch, paid: tuple[Paid, Paid], wanted: range | None = None
     ) -> Outcome:
         """At the start of a stretch, on the `wanted` cells. `paid` is for reaching a barrier or a cut."""
         generator, time = stretch.generator, ball(stretch.time)
@@ -181,7 +187,7 @@ class Lattice:
     def _sinks(self, generator: Generator, side: int) -> bool:
         return self.borders[side > 0].kind == "singular" and generator.end(side).absorbs
 
-    def _payments(self, generator: Generator, side: int, stopped: arb, paid: arb, base: arb) -> Payments:
+    def _payments(self, generator: Generator, side: int, stopped: arb, paid: Paid, base: arb) -> Payments:
         border, end = self.borders[side > 0], generator.end(side)
         if border.kind == "singular":
             is_settled = stopped is base or (stopped.is_zero() and base.is_zero())
@@ -193,9 +199,14 @@ class Lattice:
             return []
         if border.kind == "regular" and not end.absorbs:
             return []
-        own = [] if border.kind == "regular" else [(paid, ball(generator.level))]
-        if border.kind == "regular" or border.paying is not None:
-            own.append((stopped, -ball(generator.rate_at(side))))
+        if border.kind == "regular":
+            own = [(stopped, -ball(generator.rate_at(side)))]
+        elif isinstance(paid, Line):
+            amounts = paid.fallen, paid.constant, paid.slope * border.point
+            pairs = zip(amounts, generator.exponents, strict=True)
+            own = [(ball(amount), ball(pole)) for amount, pole in pairs if amount != 0]
+        else:
+            own = [(paid, ball(generator.level))]
         return [(amount, pole) for amount, pole in (*own, (-base, arb(0))) if not amount.is_zero()]
 
 

@@ -6,7 +6,7 @@ import cmath
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, partial, reduce
+from functools import cache, cached_property, partial, reduce
 from itertools import pairwise
 
 import sympy as sp
@@ -91,6 +91,11 @@ class Mesher:
             raise PrecisionError(f"the payoff has no power series at the end {shorten(end)}")
         return sp.Integer(2) ** math.floor(width)
 
+    @cached_property
+    def _singular_ends(self) -> list[arb]:
+        ends = {g.end(side).point for g in self.shortest for side in (-1, 1) if not g.is_regular(side)}
+        return [ball(end) for end in ends if decide.is_finite(end)]
+
     def _curves(self, start: Exact, stop: Exact) -> list[sp.Expr]:
         return [p.curve for p in self.payoff if decide.less(p.start, stop) and decide.less(start, p.stop)]
 
@@ -108,6 +113,8 @@ class Mesher:
             series = [taylor(formula, point, unit, _PROBED) for formula in (*own, *curves)]
             if (radius := min(map(_radius_of, series))) == -math.inf:
                 return radius
+            if radius < math.inf:  # the first terms of a high power hide its branch point
+                radius = min([radius, *(log2((point - end) / unit) for end in self._singular_ends)])
             near, factors = 2.0 ** min(500, -radius), (unit, unit**2, 1 / inertia)
             pairs = zip(series, factors, strict=False)
             sizes = [[min(abs(float(c * f)), 1e300) for c in terms] for terms, f in pairs]

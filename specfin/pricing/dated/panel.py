@@ -15,15 +15,15 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.error_terms import error_term
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2
-from specfin.numbers.polynomials import cross_checked, product
+from specfin.numbers.polynomials import compose, cross_checked, product
 from specfin.numbers.sizes import is_expandable
-from specfin.pricing.dated.expansion import UNIT, Expansion, cauchy_tail, expansion, largest, padded, taylor
+from specfin.pricing.dated.expansion import UNIT, Expansion, cauchy_tail, expansion, largest, padded, power_of, tail_sums, taylor
 from specfin.pricing.dated.generator import Ratios, Singularity
-from specfin.pricing.dated.value import Segment
-from specfin.special.legendre import gauss_node
+from specfin.pricing.dated.value import ZERO, Segment
 from specfin.symbolic.symbols import x
 
 _LONGEST_CLEARED = 6
+_LOST_TO_TILT = 20  # bits, as `_by_integrals` multiplies by the scale density and by its inverse
 _GRAM_AFTER = 20  # uses of a panel, from which its Gram matrix pays
 
 
@@ -42,7 +42,8 @@ class Panel:
         cleared, lost = _cleared(ratios), 0.0
         if cleared is None:  # `_by_integrals` divides by a solution, which has complex zeros so near
             lost = self.order * log2(taylor(ratios.loss, centre, half, 1)[0] * half**2 / 2) / 2
-        with precision(ctx.prec + math.ceil(min(max(lost, 0), 4 * ctx.prec))):
+            lost = max(lost, 0) + _LOST_TO_TILT * abs(float(taylor(ratios.tilt, centre, half, 1)[0] * half))
+        with precision(ctx.prec + math.ceil(min(lost, 4 * ctx.prec))):
             tilt, loss, inertia = (expansion(ratio, centre, half, ctx.prec) for ratio in ratios)
             basis = None if cleared is None else _recurred(cleared, centre, half, unit, count)
             self._solve(tilt * half, loss * half**2, inertia * half**2, unit, basis)
@@ -57,12 +58,17 @@ class Panel:
         length = len(tilt.terms)
         self._log_scale = self._integrated(tilt.terms), tilt.tail
         decay = _function(acb_series.exp, (-self._log_scale[0]).coeffs(), length)
-        bound = inertia.bound * (2 * tilt.bound).exp()
+        self.heaviest = self.inertia * self.tilt.exp()  # it bounds `speed`
+        # A ball overstates the tilt on the double of the cell, so its polynomial may stand in for it.
+        height = arb_poly([*map(abs, self._log_scale[0].coeffs())])(2)
+        tail = min(
+            cauchy_tail(inertia.bound * (2 * tilt.bound).exp(), length),
+            largest([cauchy_tail(inertia.bound * height.exp(), length) + self.heaviest * tilt.tail.expm1()]),
+        )
         terms = padded(product(arb_poly(decay), arb_poly(inertia.terms)).coeffs(), length)
-        tails, faint = Expansion(terms, cauchy_tail(bound, length), bound).tails(), terms[0] / 2**ctx.prec
+        tails, faint = tail_sums(terms, tail), terms[0] / 2**ctx.prec
         kept = next((j for j in range(self.order, length) if tails[j] < 2 * tails[-1] + faint), length)
         self.speed, self.speed_tail = arb_poly(terms[:kept]), tails[kept].abs_upper()
-        self.heaviest = self.inertia * self.tilt.exp()  # it bounds `speed`
         self.basis = self._by_integrals(tilt, loss, unit) if basis is None else basis
         self.errors = self._errors(unit)
 
@@ -145,7 +151,7 @@ class Panel:
     def moments(self, segment: Segment) -> arb_mat:
         """The integrals of a segment times each row, against the speed measure."""
         if segment.inner is not None:
-            return self.basis * self._by_gauss(segment)
+            return self.basis * self._moved(segment)
         total = arb_mat(self.basis.nrows(), 1)
         for power, polynomial in segment.terms.items():
             if not (length := polynomial.length()):
@@ -172,32 +178,34 @@ class Panel:
 
     def _powers(self, low: arb, high: arb, power: Exact, count: int) -> list[arb]:
         """The integrals of t^j, times t^power and the solutions' own factor, against the speed measure."""
-        first, length = ball(1 + power + self.exponent - self.singular_tilt), count + self.speed.length()
-        lows, highs = (
-            accumulate([edge] * (length - 1), mul, initial=edge if first == 1 or edge == 0 else edge**first)
-            for edge in (low, high)
-        )
-        plain = [(b - a) / (first + j) for j, (a, b) in enumerate(zip(lows, highs, strict=True))]
+        plain = _plain(low, high, ball(1 + power + self.exponent - self.singular_tilt), count + self.speed.length())
         tail = self.speed_tail * plain[0] * UNIT
         return [moment + tail for moment in _correlated(self.speed, plain, count)]
 
-    def _by_gauss(self, segment: Segment) -> arb_mat:
-        """For a polynomial in another cell's variable. The rule is exact, as its degree is high enough."""
+    def _moved(self, segment: Segment) -> arb_mat:
+        """For a function of another cell's variable, by its moments in a variable y with t = a + b y."""
         assert segment.inner is not None
-        (polynomial,), (shift, stretch) = segment.terms.values(), segment.inner
-        count = (self.order + self.speed.length() + max(polynomial.length(), self.order)) // 2 + 1
-        centre, half = (segment.low + segment.high) / 2, (segment.high - segment.low) / 2
-        nodes = [gauss_node(count, index, ctx.prec) for index in range(count)]
-        points = [centre + half * root for root, _ in nodes]
-        terms = [
-            half * weight * self.speed(t) * polynomial(shift + stretch * t)
-            for t, (_, weight) in zip(points, nodes, strict=True)
-        ]
-        tail, moments = 2 * half * segment.size * self.speed_tail * UNIT, []
-        for _ in range(self.order):
-            moments.append(sum(terms, tail))
-            terms = list(map(mul, terms, points))
-        return arb_mat(self.order, 1, moments)
+        (shift, stretch, power), count = segment.inner, self.order + self.speed.length()
+        if power is None:
+            a, b = (segment.low + segment.high) / 2, (segment.high - segment.low) / 2
+            own = compose(segment.terms[ZERO], arb_poly([shift + stretch * a, stretch * b]))
+            plain = [arb(2 * (j % 2)) / j for j in range(1, count + own.length() + 1)]
+            moments = _correlated(own, plain, count) if own.length() else []
+        else:
+            a, b, sums = -shift / stretch, 1 / stretch, [arb(0)] * count
+            edges = [shift + stretch * t for t in (segment.low, segment.high)]
+            for first, polynomial in segment.terms.items():
+                for j, c in enumerate(polynomial.coeffs()):
+                    plain = _plain(*edges, ball(1 + power * (first + j)), count)
+                    sums = [total + c * moment for total, moment in zip(sums, plain, strict=True)]
+            moments = sums
+        # The binomial theorem is a product of exponential generating functions.
+        factorials = list(accumulate(range(1, count), mul, initial=arb(1)))
+        one = arb_poly([a**j / f for j, f in enumerate(factorials)])
+        two = arb_poly([moment * b ** (j + 1) / factorials[j] for j, moment in enumerate(moments)])
+        in_t = list(map(mul, padded(product(one, two).coeffs(), count), factorials))
+        tail = (segment.high - segment.low) * segment.size * self.speed_tail * UNIT
+        return arb_mat(self.order, 1, [m + tail for m in _correlated(self.speed, in_t, self.order)])
 
 
 class EndPanel(Panel):
@@ -279,6 +287,12 @@ def _function(function: Callable[..., acb_series], terms: list[arb], length: int
     with precision(ctx.prec, cap=length):
         found = cross_checked(function, acb_series(terms[:length]))
     return [term.real for term in found.coeffs()]
+
+
+def _plain(low: arb, high: arb, first: arb, count: int) -> list[arb]:
+    """The integrals of t^(first - 1 + j)."""
+    lows, highs = (accumulate([edge] * (count - 1), mul, initial=power_of(edge, first)) for edge in (low, high))
+    return [(b - a) / (first + j) for j, (a, b) in enumerate(zip(lows, highs, strict=True))]
 
 
 def _correlated(polynomial: arb_poly, moments: list[arb], count: int) -> list[arb]:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from bisect import bisect
+from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -45,14 +47,23 @@ def reaching(model: Model, start: Exact, level: Exact, time: Exact) -> arb:
             stretches.append((scale, tilt, loss.max(0), inertia))
         if not all(own[-1] > 0 and all(map(arb.is_finite, own)) for own in stretches):
             return arb(1)
-        floats, best, rate = [tuple(map(_steering, own)) for own in stretches], math.inf, 0.0
-        for share in _RATES:
-            found = share - _rise(floats, share / float(time), math, float)
-            if not found < best:
-                break
-            best, rate = found, share / float(time)
-        exponent = rate * ball(time) - _rise(stretches, arb(rate), arb, arb.lower)
+        exponent = chernoff([stretches], time)
         return exponent.exp().upper() if exponent < 0 else arb(1)
+
+
+def chernoff(legs: Sequence[Sequence[tuple]], time: Exact, is_proved: bool = True) -> arb:
+    """A bound for the logarithm of the discounted chance of running these legs in turn, or else a guess."""
+    floats, length = [[tuple(map(_steering, own)) for own in leg] for leg in legs], float(time)
+
+    @cache
+    def exponent(place: int) -> float:
+        return _RATES[place] - sum(_rise(leg, _RATES[place] / length, math, float) for leg in floats)
+
+    best = bisect(range(len(_RATES) - 1), False, key=lambda place: not exponent(place + 1) < exponent(place))
+    if not is_proved:
+        return arb(exponent(best))
+    rate = arb(_RATES[best] / length)
+    return rate * ball(time) - sum(_rise(leg, rate, arb, arb.lower) for leg in legs)
 
 
 def _steering(size: arb) -> float:
@@ -60,7 +71,7 @@ def _steering(size: arb) -> float:
     return math.copysign(min(max(abs(float(size)), 1 / _RANGE), _RANGE), float(size))
 
 
-def _rise(stretches: list, rate: Any, kit: Any, below: Callable) -> Any:
+def _rise(stretches: Sequence, rate: Any, kit: Any, below: Callable) -> Any:
     """The logarithm of f at the level, where f'' = tilt f' + (loss + rate inertia) f from (1, 0).
 
     Each stretch is its own unit of length, which is `scale` times the one before. `kit` has the functions.

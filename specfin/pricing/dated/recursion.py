@@ -14,10 +14,11 @@ from specfin.numbers import decide
 from specfin.numbers.context import tick
 from specfin.numbers.error_terms import error_term
 from specfin.numbers.errors import InputError
-from specfin.numbers.exact import Exact, ball
+from specfin.numbers.exact import ball
+from specfin.pricing.dated.cuts import both_cuts
 from specfin.pricing.dated.exercise import exercised, level
 from specfin.pricing.dated.expansion import largest
-from specfin.pricing.dated.lattice import Lattice, Outcome
+from specfin.pricing.dated.lattice import Lattice, Outcome, Paid
 from specfin.pricing.dated.region import Region
 from specfin.pricing.dated.schedule import Stretch, undated
 from specfin.pricing.dated.step import SIDES, Step
@@ -37,22 +38,25 @@ class Recursion:
     Make it at `working_bits`, and run it at its own `precision`.
 
     With `whole_step`, its bounds on the cuts hold at all times in the first stretch, as Greeks need.
+    With `everywhere`, they are found for each state and date, as `levels` needs.
     """
 
-    def __init__(self, region: Region, bits: int, whole_step: bool = False) -> None:
+    def __init__(self, region: Region, bits: int, whole_step: bool = False, everywhere: bool = False) -> None:
         self.region, self.schedule, self.problem = region, region.schedule, region.problem
         self.stretches = self.schedule.stretches
+        self._proved = [None, None] if everywhere else both_cuts(region, bits)
         self.bits = bits = bits + math.ceil(math.log2(len(self.stretches)))
-        self._near: list[Exact | None] = [None, None]
-        if whole_step and not self.schedule.is_steady:
+        pairs = zip(SIDES, self._proved, strict=True)
+        low, high = (cut.border if cut else region.border(side, bits) for side, cut in pairs)
+        is_stepped = any(b.is_cut and not cut for b, cut in zip((low, high), self._proved, strict=True))
+        self._is_bracketed = whole_step and is_stepped and not self.schedule.is_steady
+        if self._is_bracketed:
+            self._proved = [None, None]
             self._near = [region.reach(s, region.starts[s > 0], self.stretches[0].time, bits) for s in SIDES]
-        self._is_bracketed = whole_step and not self.schedule.is_steady
-        low, high = (
-            region.border(
-                side, bits, region.limits[side > 0] if self._is_bracketed and near is None else near
+            low, high = (
+                region.border(side, bits, region.limits[side > 0] if near is None else near)
+                for side, near in zip(SIDES, self._near, strict=True)
             )
-            for side, near in zip(SIDES, self._near, strict=True)
-        )
         edges = [edge for piece in self.problem.payoff for edge in (piece.start, piece.stop)]
         breaks = [point for point in (*edges, *region.barriers) if point is not None]
         self.bits += max(0, region.excess(low, -1) - _SLACK_BITS, region.excess(high, 1) - _SLACK_BITS)
@@ -72,7 +76,7 @@ class Recursion:
     def levels(self, side: int) -> list[arb | None]:
         """The exercise level at the start of each stretch."""
         found = []
-        exits = self._exits(self.stretches, self._cuts("cut"))
+        exits = self._exits(self.stretches, self._stakes)
         for (held, _), (beyond, _) in zip(self._back(everywhere=True), exits, strict=True):
             errors = [held.error + beyond.error + largest(s.size for s in part) for part in beyond.segments]
             found.append(level(held, self._payoff(held), errors, side))
@@ -81,9 +85,6 @@ class Recursion:
     def _back(self, everywhere: bool = False) -> Iterator[Outcome]:
         lattice, count = self.lattice, len(self.stretches)
         value = self._payoff(None)
-        low, high = (
-            r if b.kind == "barrier" else arb(0) for r, b in zip(self._rebates, lattice.borders, strict=True)
-        )
         for place in reversed(range(count)):
             tick("dates", count - 1 - place, count)
             stretch = self.stretches[place]
@@ -91,13 +92,20 @@ class Recursion:
                 value = self._knocked(value)
             elif stretch.is_date and place < count - 1:
                 value = exercised(value, self._payoff(value), value.size * arb(2) ** -self.bits)
-            value = lattice.before_dividend(value, stretch.dividend, low)
+            value = lattice.before_dividend(value, stretch.dividend, self._paid(-1, place, 2))
             wanted = self._alive if place and self.stretches[place - 1].is_date else None
             if not (place or everywhere):
                 first, last = map(value.place, self.region.starts)
                 wanted = range(max(first - 1, 0), last + 2)
-            yield (outcome := lattice.earlier(value, stretch, (low, high), wanted))
+            paid = self._paid(-1, place, 1), self._paid(1, place, 1)
+            yield (outcome := lattice.earlier(value, stretch, paid, wanted))
             value = outcome.value
+
+    def _paid(self, side: int, place: int, moment: int) -> Paid:
+        """On passing a border, at one of a stretch's moments in a `Tail`."""
+        if (border := self.lattice.borders[side > 0]).tail:
+            return border.tail.lines[place][moment]
+        return self._rebates[side > 0] if border.kind == "barrier" else arb(0)
 
     def _payoff(self, like: ValueFunction | None) -> ValueFunction:
         cells = self.lattice.cells(self.stretches[-1].generator) if like is None else like.cells
@@ -107,7 +115,7 @@ class Recursion:
     def _stopped(self) -> tuple[arb, arb]:
         """What is paid at each end, if the process can stop there with the claim alive."""
         problem, amounts = self.problem, []
-        for end, limit, can_stop in zip(self.region.ends, self.region.limits, self._can_stop, strict=True):
+        for end, limit, can_stop in zip(self.region.ends, self.region.limits, self.schedule.can_stop, strict=True):
             if limit != end or not can_stop:
                 amounts.append(sp.S.Zero)
             elif decide.is_real(amount := problem.absorbed_at(end)):
@@ -135,43 +143,30 @@ class Recursion:
         ]
         stopped = list(value.stopped)
         for index, end in enumerate(self.region.ends):
-            if self._can_stop[index]:
+            if self.schedule.can_stop[index]:
                 if lower is not None and decide.at_most(end, lower):
                     stopped[index] = self._rebates[0]
                 elif upper is not None and decide.at_most(upper, end):
                     stopped[index] = self._rebates[1]
         return replace(value, segments=segments, stopped=(stopped[0], stopped[1]))
 
-    @cached_property
-    def _can_stop(self) -> list[bool]:
-        stops = {point for g in self.schedule.generators for point in g.model.capabilities.stops}
-        low, high = self.region.ends
-        return [low in stops or bool(self.schedule.dividends), high in stops]
-
     def cut_error(self) -> arb:
-        """Lemma B7: the most that the cuts change the value at a start."""
-        total, starts, borders = arb(0), self.region.starts, self.lattice.borders
-        if (paid := self._cuts("cut")) != NOTHING:
+        """Lemmas B7 and B9: the most that the cuts change the value at a start."""
+        floor = largest(map(self.lattice.floor, self.schedule.generators))
+        total = sum((cut.error(floor) for cut in self._proved if cut), arb(0))
+        if (paid := self._stakes) != NOTHING:
             if self._is_bracketed:
                 total += self._through_first_stretch(paid)
             else:
                 *_, (value, _) = self._exits(undated(self.stretches), paid)
-                total += abs(value.over(*starts))
-        if (paid := self._cuts("gap")) != NOTHING:
-            (whole,) = undated(self.stretches)
-            ((value, _),) = self._exits([whole._replace(time=self.region.longest_gap)], paid)
-            alive = (
-                self.region.alive(s) if b.kind == "gap" else b.point
-                for s, b in zip(SIDES, borders, strict=True)
-            )
-            total += abs(value.over(*alive)) * len(self.stretches) * self.lattice.growth(whole)
+                total += abs(value.over(*self.region.starts))
         return error_term("dates.cuts", total)
 
-    def _cuts(self, kind: str) -> tuple[arb, arb]:
-        pairs = zip(SIDES, self.lattice.borders, strict=True)
-        low, high = (
-            self.region.bound(border, side) if border.kind == kind else arb(0) for side, border in pairs
-        )
+    @cached_property
+    def _stakes(self) -> tuple[arb, arb]:
+        """The most that the claim is worth at each cut that has no bound of its own."""
+        triples = zip(SIDES, self.lattice.borders, self._proved, strict=True)
+        low, high = (self.region.bound(b, side) if b.is_cut and not cut else arb(0) for side, b, cut in triples)
         return low, high
 
     def _exits(self, stretches: Sequence[Stretch], paid: tuple[arb, arb]) -> Iterator[Outcome]:

@@ -17,10 +17,10 @@ from specfin.models.lyapunov import Half, half_for
 from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.errors import InputError, PrecisionError
-from specfin.numbers.exact import Exact, ball, rational
-from specfin.numbers.loop import LN2, log2
-from specfin.pricing.dated.reaching import reaching
+from specfin.numbers.exact import Exact, ball
+from specfin.numbers.loop import LN2
 from specfin.pricing.dated.schedule import Schedule
+from specfin.pricing.dated.tail import Tail
 from specfin.pricing.reductions.far_cut import inside
 from specfin.pricing.reductions.far_edge import far_edge
 from specfin.symbolic.growth import Unbounded
@@ -28,7 +28,6 @@ from specfin.symbolic.suprema import supremum
 from specfin.symbolic.symbols import x
 
 _BOUND_BITS = 64
-_MOST_HALVINGS = 16
 _NEAR = 6.0  # in e-folds of the distance: an end that can be solved for is cut off only as near as this
 
 
@@ -37,18 +36,15 @@ class TooNear(PrecisionError):
 
 
 class Border(NamedTuple):
-    """A `gap` is a cut that the process must reach from a barrier, between two dates.
-
-    From a cut with a `paying` point, the claim pays as at the left end unless the process comes back so far.
-    """
+    """A cut pays nothing, or what its `tail` says."""
 
     point: Exact
-    kind: Literal["cut", "gap", "barrier", "regular", "singular"]
-    paying: Exact | None = None
+    kind: Literal["cut", "barrier", "regular", "singular"]
+    tail: Tail | None = None
 
     @property
     def is_cut(self) -> bool:
-        return self.kind in ("cut", "gap")
+        return self.kind == "cut"
 
 
 class Region:
@@ -63,17 +59,11 @@ class Region:
 
     def border(self, side: int, bits: int, start: Exact | None = None) -> Border:
         """One that changes the value by about 2^-bits, from the outermost start or from `start`."""
-        limit, own = self.limits[side > 0], self._own(side)
+        limit, own = self.limits[side > 0], self.own(side)
         start = self.starts[side > 0] if start is None else start
         point = self.reach(side, start, self.problem.time, bits)
         if side < 0 and self.schedule.dividends:
             point = self._after_dividends(point, start, bits, own is None)
-        barren = self._barren(start, bits) if side < 0 and own is None else None
-        gap = self.reach(side, self.alive(side), self.longest_gap, bits) if self._has_gap(side) else None
-        if barren and all(p is None or decide.less(p, barren.point) for p in (point, gap)):
-            return barren
-        if gap is not None and (point is None or decide.compare(point, gap) == side):
-            return Border(gap, "gap")
         if point is not None:
             return Border(point, "cut")
         if own is None:
@@ -85,58 +75,6 @@ class Region:
             )
         return Border(limit, own)  # type: ignore[arg-type]
 
-    def _barren(self, start: Exact, bits: int) -> Border | None:
-        """A cut on the left from which the process seldom comes back to where it is paid otherwise."""
-        problem, end, generator = self.problem, self.ends[0], self.schedule.generators[0]
-        if not (self.schedule.is_steady and generator.end(-1).absorbs and generator.coefficients.rate == 0):
-            return None
-        if not decide.is_finite(end):
-            return None
-        paying = decide.least(start, self._like_the_end(), start if problem.upper is None else problem.upper)
-        for halvings in range(1, _MOST_HALVINGS * decide.less(end, paying)):
-            border = Border(end + rational(ball(paying - end)) / 2**halvings, "cut", paying)
-            if log2(self._coming_back(border)) < -bits:
-                return border
-        return None
-
-    def _like_the_end(self) -> Exact:
-        """A path that stays below this point, and below any upper barrier, is paid as an absorbed one."""
-        problem, end = self.problem, self.ends[0]
-        absorbed, lower, point = problem.absorbed_at(end), problem.lower, end
-        if absorbed == 0:
-            point = decide.least(sp.oo, *(piece.start for piece in problem.payoff))
-        elif problem.early or self.barriers == (None, None):
-            return end
-        for piece in problem.payoff:
-            is_level = absorbed != 0 and (piece.constant, piece.slope, piece.curve) == (absorbed, 0, 0)
-            point = piece.stop if is_level and decide.at_most(piece.start, end) else point
-        if lower is None or problem.dates is None:
-            return point
-        knocked = lower if decide.equal(problem.dates[-1], problem.time) else decide.least(lower, point)
-        return decide.greatest(knocked, point) if absorbed == problem.rebates[0] == 0 else knocked
-
-    def _coming_back(self, border: Border) -> arb:
-        """Lemma O7: what the Lyapunov function at a cut's `paying` point is worth at the cut."""
-        generator, time = self.schedule.generators[0], self.problem.time
-        with precision(_BOUND_BITS):
-            weight = max(self._half(side).exponent(border.paying).upper() for side in SIDES)
-            weight += ball(-generator.level * time).max(0)
-            return reaching(generator.model, border.point, border.paying, time) * weight.exp()
-
-    def _has_gap(self, side: int) -> bool:
-        barrier = self.barriers[side > 0]
-        if barrier is None or self.problem.dates is None or not self.schedule.is_steady:
-            return False
-        return decide.less(self.ends[0], barrier) and decide.less(barrier, self.ends[1])
-
-    def alive(self, side: int) -> Exact:
-        """How far out on this side the claim can be alive, today or on a date."""
-        return (decide.least if side < 0 else decide.greatest)(self.starts[side > 0], self.barriers[side > 0])
-
-    @cached_property
-    def longest_gap(self) -> Exact:
-        return decide.greatest(*{stretch.time for stretch in self.schedule.stretches})
-
     def reach(self, side: int, start: Exact, time: Exact, bits: float) -> Exact | None:
         """A point that no model is likely to pass in this time, or None if the limit is too near."""
         if start == (limit := self.limits[side > 0]):
@@ -144,9 +82,9 @@ class Region:
         start, nats, points = inside(start, self.limits), bits * LN2, []
 
         def needed(point: arb) -> float:
-            return nats + self._rise(point, side)
+            return nats + self.rise(point, side)
 
-        furthest = {None: 4 * nats, "barrier": math.inf}.get(self._own(side), _NEAR)
+        furthest = {None: 4 * nats, "barrier": math.inf}.get(self.own(side), _NEAR)
         for generator in self.schedule.generators:
             edge = far_edge(generator.coefficients, side, start, float(time), needed, furthest, limit)
             if edge is None:
@@ -170,7 +108,7 @@ class Region:
                 return decide.least(point, lowest - drop) / 2 ** math.ceil(2 + bits * (1 - eighths / 8))
         return point / 2**bits
 
-    def _own(self, side: int) -> str | None:
+    def own(self, side: int) -> str | None:
         """What the limit itself would be as a border, if it can serve."""
         generators = self.schedule.generators
         if self.limits[side > 0] != self.ends[side > 0]:
@@ -182,15 +120,13 @@ class Region:
     def bound(self, border: Border, side: int) -> arb:
         """Lemma B7: the most that the claim can be worth at a cut, or beyond it, at any time."""
         with precision(_BOUND_BITS):
-            if border.paying is not None:
-                return (2 * self._height * self._coming_back(border)).abs_upper()
             return (self._height * self._half(side).exponent(border.point).exp()).abs_upper()
 
     def excess(self, border: Border, side: int) -> int:
         """About the bits by which the value at a cut may pass that near the start."""
-        return math.ceil(self._rise(border.point, side) / LN2) if border.is_cut else 0
+        return math.ceil(self.rise(border.point, side) / LN2) if border.is_cut else 0
 
-    def _rise(self, point: Exact | arb, side: int) -> float:
+    def rise(self, point: Exact | arb, side: int) -> float:
         with precision(_BOUND_BITS):
             return max(0.0, float(self._half(side).exponent(point) + self._growth))
 

@@ -54,6 +54,19 @@ class Schedule:
     def dividends(self) -> list[Exact]:
         return [stretch.dividend for stretch in self.stretches if stretch.dividend != 0]
 
+    @cached_property
+    def gaps(self) -> list[Exact]:
+        """The times between today, the claim's dates and the maturity."""
+        times = [sp.S.Zero, *(self.problem.dates or ()), self.problem.time]
+        return [later - earlier for earlier, later in pairwise(times) if later != earlier]
+
+    @cached_property
+    def can_stop(self) -> list[bool]:
+        """At each end."""
+        stops = {point for g in self.generators for point in g.model.capabilities.stops}
+        low, high = (self.generators[0].end(side).point for side in (-1, 1))
+        return [low in stops or bool(self.dividends), high in stops]
+
     @property
     def is_steady(self) -> bool:
         """Whether the process is the same at all times."""

@@ -12,8 +12,8 @@ from flint import arb, arb_poly
 from specfin.numbers import decide
 from specfin.numbers.error_terms import error_term
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.polynomials import norm
-from specfin.pricing.dated.expansion import UNIT, enclosure, expansion, largest
+from specfin.numbers.polynomials import compose, norm
+from specfin.pricing.dated.expansion import UNIT, enclosure, expansion, largest, power_of
 from specfin.symbolic.symbols import x
 from specfin.transforms.payoff import Payoff
 
@@ -66,12 +66,15 @@ class Cell:
 
 @dataclass(frozen=True)
 class Segment:
-    """`terms` from t = `low` to `high`. With `inner` = (a, b), they are in a + b t, which lies in [-1, 1]."""
+    """`terms` from t = `low` to `high`.
+
+    With `inner` = (a, b, p), they are in a + b t, which lies in [-1, 1], or from an end's cell in its power p.
+    """
 
     low: arb
     high: arb
     terms: Terms
-    inner: tuple[arb, arb] | None = None
+    inner: tuple[arb, arb, Exact | None] | None = None
 
     @cached_property
     def size(self) -> arb:
@@ -196,12 +199,13 @@ def flattened(value: ValueFunction, cells: list[Cell]) -> ValueFunction:
 
 
 def lowered(
-    value: ValueFunction, amount: Exact, below: list[tuple[Exact, Exact, arb]], bits: int
+    value: ValueFunction, amount: Exact, below: list[tuple[Exact, Exact, arb_poly]], bits: int
 ) -> ValueFunction:
-    """The value just before the state falls by `amount`. `below` has the constants under the mesh."""
-    value = flattened(value, value.cells)
+    """The value just before the state falls by `amount`. `below` has the lines in x under the mesh."""
     sources, slack = _coalesced(value, value.size * arb(2) ** -bits)
-    sources = [(Cell(low, high), Cell(low, high).constant(level)) for low, high, level in below] + sources
+    for low, high, line in reversed(below):
+        under = Cell(low, high)
+        sources.insert(0, (under, under.whole({ZERO: compose(line, arb_poly([under.centre, under.half]))})))
     segments, first = [], 0
     for cell in value.cells:
         while decide.at_most(sources[first][0].high + amount, cell.low):
@@ -221,7 +225,7 @@ def _coalesced(value: ValueFunction, tolerance: arb) -> tuple[list[tuple[Cell, l
     level, slacks = None, []
     for cell, parts in zip(value.cells, value.segments, strict=True):
         polynomials = [part.terms.get(ZERO, arb_poly()) for part in parts] or [arb_poly()]
-        for guess in (level, polynomials[0][0].mid()):
+        for guess in () if cell.side else (level, polynomials[0][0].mid()):
             if guess is not None and (slack := largest(norm(p - guess) for p in polynomials)) <= tolerance:
                 joined = Cell(found.pop()[0].low if guess is level else cell.low, cell.high)
                 found.append((joined, joined.constant(level := guess)))
@@ -239,11 +243,13 @@ def _moved(source: Cell, segments: list[Segment], amount: Exact, cell: Cell) -> 
         return
     edges = decide.greatest(source.low + amount, cell.low), decide.least(source.high + amount, cell.high)
     low, high = map(cell.variable, edges)
-    shift = ball((cell.low + cell.high - source.low - source.high - 2 * amount) / (source.high - source.low))
-    stretch = ball((cell.high - cell.low) / (source.high - source.low))
+    origin = source.low if source.side else (source.low + source.high) / 2
+    shift = ball((cell.low + cell.high) / 2 - amount - origin) / source.half
+    stretch, power = cell.half / source.half, source.power if source.side else None
     for segment in segments:
         start, stop = low, high
-        if not source.side and (segment.low, segment.high) != (-1, 1):
-            start, stop = ((((t - shift) / stretch).max(low)).min(high) for t in (segment.low, segment.high))
-        is_constant = all(polynomial.length() <= 1 for polynomial in segment.terms.values())
-        yield Segment(start, stop, segment.terms, None if is_constant else (shift, stretch))
+        if (own := (segment.low, segment.high)) != (source.start, 1):
+            ends = (power_of(t, ball(1 / source.power)) for t in own)
+            start, stop = ((((t - shift) / stretch).max(low)).min(high) for t in ends)
+        is_constant = all(p.length() <= (first == 0) for first, p in segment.terms.items())
+        yield Segment(start, stop, segment.terms, None if is_constant else (shift, stretch, power))
