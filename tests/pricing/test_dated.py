@@ -368,11 +368,11 @@ def test_exercise_in_units_of_the_stock_by_quadrature(sign):
 
 @mp.workdps(15)
 def test_a_dividend_that_leaves_a_price_next_to_a_singular_end():
-    """With r = 0 and beta = -1/2 the law is Feller's, and ruin by t has the chance exp(-2 S / delta² t)."""
+    """With r = 0 and beta = -1/2 the law is Feller's, and exp(-S) has the mean exp(-S / (1 + t/2))."""
 
     def density(y):
         return 2 * mp.sqrt(1 / y) * mp.exp(-2 * (1 + y)) * mp.besseli(1, 4 * mp.sqrt(y))
 
-    survival = mp.quad(lambda y: density(y) * -mp.expm1(-2 * (y - 0.5)), [0.5, 2, 8, 40])
+    lost = mp.quad(lambda y: density(y) * -mp.expm1((0.5 - y) / 1.5), [0.5, 2, 8, 40])
     model = sf.TermStructure({2: sf.CEV(r=0, beta="-1/2", delta=1)}, dividends={1: "1/2"})
-    assert agrees(sf.price(model, sf.Bankruptcy(2), 1, 11), 1 - survival, 11)
+    assert agrees(sf.price(model, sf.European("exp(-x)", 2), 1, 11), 1 - lost, 11)

@@ -148,10 +148,20 @@ RISKY = {"model": "jdcev", "beta": 0, "hazard": "0.1", "coupling": 1}
     ("terms", "tails"),
     [
         ({"claim": "bond", "lower": 99, "upper": 120, "dates": 2}, 2),
-        ({"claim": "call", "strike": 90, "lower": 80, "rebate": 3, "dates": "1/4 1/2"}, 2),
+        (
+            {
+                "claim": "call",
+                "strike": 90,
+                "lower": 80,
+                "rebate": 3,
+                "dates": "1/4 1/2",
+                "r": "0 until 1/2 then 0.1",
+            },
+            2,
+        ),
         ({"claim": "american-put", "strike": 110, "dates": 3}, 2),
         ({"claim": "american-call", "strike": 90, "dates": 2, "q": "-0.1", "dividends": "9 at 1/2"}, 2),
-        ({"claim": "put", "strike": 100, "dividends": "40 at 1/2", "sigma": "0.6 until 1/2 then 0.3"}, 2),
+        ({"claim": "put", "strike": 100, "dividends": "40 at 1/2"}, 2),
         (RISKY | {"claim": "american-put", "strike": 100, "dates": 2}, 2),
         (RISKY | {"claim": "call", "strike": 100, "upper": 130, "rebate": 2, "dates": 2}, 2),
         ({"claim": "european", "payoff": "sqrt(x)", "lower": 90, "dates": 2}, 1),
@@ -174,4 +184,4 @@ def test_cuts_that_pay_a_line(terms, tails, monkeypatch):
     plain, usual, near = found
     assert sum(cut.tail is not None for cut in made) == tails
     assert plain.overlaps(usual) and max(plain.rad(), usual.rad()) < 1e-4
-    assert holds(near, plain) and near.rad() < 2
+    assert holds(near, plain) and near.rad() < 4

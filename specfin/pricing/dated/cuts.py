@@ -109,7 +109,9 @@ def _nearest(region: Region, side: int, bits: int, floor: arb) -> Cut | None:
                     lacks[returns] -= gain
                     if lacks[returns] <= 0:
                         cut = Cut(region, side, spans, time, tries, tail if returns else None)
-                        lacks[returns] = float(cut.exponent(floor)) + bits * LN2 + region.rise(cut.stake, side)
+                        lacks[returns] = (
+                            float(cut.exponent(floor)) + bits * LN2 + region.rise(cut.stake, side)
+                        )
                         if lacks[returns] <= 0 and side * (span[side > 0] - ball(cut.stake)) >= 0:
                             best = cut
                             break
@@ -143,13 +145,18 @@ def _spans(
                 return
             size -= 1
             continue
-        width, found = abs(far - point), [[acb(f(acb(point.union(far)))).real for f in own] for own in functions]
+        width, found = (
+            abs(far - point),
+            [[acb(f(acb(point.union(far)))).real for f in own] for own in functions],
+        )
         if not all(inertia > 0 and (tilt + loss + inertia).is_finite() for tilt, loss, inertia in found):
             size -= 1
             continue
         tilts, losses, inertias = zip(*found, strict=True)
         bounds = [min(map(arb.lower, own)) for own in (tilts, [-t for t in tilts], losses, inertias)]
-        gain = float(width * (max(map(arb.abs_upper, tilts)) ** 2 + 4 * (abs(bounds[2]) + rate * bounds[3])).sqrt())
+        gain = float(
+            width * (max(map(arb.abs_upper, tilts)) ** 2 + 4 * (abs(bounds[2]) + rate * bounds[3])).sqrt()
+        )
         unevenness = max(float((own.upper() / own.lower()).log()) for own in inertias) / math.log(_UNEVEN)
         excess = max(unevenness, gain * _USUAL_SPANS / (4 * bits * LN2))
         if excess > 1.25 and size > usual - 10:  # a jump in the variance is crossed in a short span

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 from flint import arb, arb_poly, ctx
@@ -31,7 +31,8 @@ _KEPT_OPERATORS, _KEPT_STEPS = 2, 6
 _SLIGHT_SPREAD = 12
 _USUAL_NODE = 64  # |s| times the step
 
-Paid = arb | Line  # on passing a border: a fixed amount, or a claim to a line at the end of the stretch
+# On passing a border: a fixed amount, or a claim to a line at the end of the stretch.
+Paid: TypeAlias = arb | Line
 
 
 class Outcome(NamedTuple):

@@ -17,7 +17,17 @@ from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2
 from specfin.numbers.polynomials import compose, cross_checked, product
 from specfin.numbers.sizes import is_expandable
-from specfin.pricing.dated.expansion import UNIT, Expansion, cauchy_tail, expansion, largest, padded, power_of, tail_sums, taylor
+from specfin.pricing.dated.expansion import (
+    UNIT,
+    Expansion,
+    cauchy_tail,
+    expansion,
+    largest,
+    padded,
+    power_of,
+    tail_sums,
+    taylor,
+)
 from specfin.pricing.dated.generator import Ratios, Singularity
 from specfin.pricing.dated.value import ZERO, Segment
 from specfin.symbolic.symbols import x
@@ -178,7 +188,9 @@ class Panel:
 
     def _powers(self, low: arb, high: arb, power: Exact, count: int) -> list[arb]:
         """The integrals of t^j, times t^power and the solutions' own factor, against the speed measure."""
-        plain = _plain(low, high, ball(1 + power + self.exponent - self.singular_tilt), count + self.speed.length())
+        plain = _plain(
+            low, high, ball(1 + power + self.exponent - self.singular_tilt), count + self.speed.length()
+        )
         tail = self.speed_tail * plain[0] * UNIT
         return [moment + tail for moment in _correlated(self.speed, plain, count)]
 
@@ -193,10 +205,10 @@ class Panel:
             moments = _correlated(own, plain, count) if own.length() else []
         else:
             a, b, sums = -shift / stretch, 1 / stretch, [arb(0)] * count
-            edges = [shift + stretch * t for t in (segment.low, segment.high)]
+            low, high = (shift + stretch * t for t in (segment.low, segment.high))
             for first, polynomial in segment.terms.items():
                 for j, c in enumerate(polynomial.coeffs()):
-                    plain = _plain(*edges, ball(1 + power * (first + j)), count)
+                    plain = _plain(low, high, ball(1 + power * (first + j)), count)
                     sums = [total + c * moment for total, moment in zip(sums, plain, strict=True)]
             moments = sums
         # The binomial theorem is a product of exponential generating functions.
@@ -291,7 +303,9 @@ def _function(function: Callable[..., acb_series], terms: list[arb], length: int
 
 def _plain(low: arb, high: arb, first: arb, count: int) -> list[arb]:
     """The integrals of t^(first - 1 + j)."""
-    lows, highs = (accumulate([edge] * (count - 1), mul, initial=power_of(edge, first)) for edge in (low, high))
+    lows, highs = (
+        accumulate([edge] * (count - 1), mul, initial=power_of(edge, first)) for edge in (low, high)
+    )
     return [(b - a) / (first + j) for j, (a, b) in enumerate(zip(lows, highs, strict=True))]
 
 

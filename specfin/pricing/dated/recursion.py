@@ -115,7 +115,9 @@ class Recursion:
     def _stopped(self) -> tuple[arb, arb]:
         """What is paid at each end, if the process can stop there with the claim alive."""
         problem, amounts = self.problem, []
-        for end, limit, can_stop in zip(self.region.ends, self.region.limits, self.schedule.can_stop, strict=True):
+        for end, limit, can_stop in zip(
+            self.region.ends, self.region.limits, self.schedule.can_stop, strict=True
+        ):
             if limit != end or not can_stop:
                 amounts.append(sp.S.Zero)
             elif decide.is_real(amount := problem.absorbed_at(end)):
@@ -166,7 +168,9 @@ class Recursion:
     def _stakes(self) -> tuple[arb, arb]:
         """The most that the claim is worth at each cut that has no bound of its own."""
         triples = zip(SIDES, self.lattice.borders, self._proved, strict=True)
-        low, high = (self.region.bound(b, side) if b.is_cut and not cut else arb(0) for side, b, cut in triples)
+        low, high = (
+            self.region.bound(b, side) if b.is_cut and not cut else arb(0) for side, b, cut in triples
+        )
         return low, high
 
     def _exits(self, stretches: Sequence[Stretch], paid: tuple[arb, arb]) -> Iterator[Outcome]:
