@@ -13,13 +13,19 @@ from flint import arb
 import specfin as sf
 from specfin.numbers.context import precision
 from specfin.numbers.loop import job
-from specfin.pricing.greeks import smoothness
+from specfin.pricing.greeks.dynamics import Dynamics
+from specfin.pricing.greeks.levels import Shells
 from specfin.pricing.greeks.parameters import Differences
+from specfin.pricing.greeks.shells import NoBound
+from specfin.pricing.greeks.smoothness import bend
 from specfin.pricing.greeks.varied import Varied
 
 GBM = sf.GBM(r="0.05", q="0.02", sigma="0.2")
 CEV = sf.CEV(r="0.05", q="0.02", beta=-2, sigma="0.25", at=100)
 CIR = sf.CIR(kappa="0.2", theta="0.07", sigma="0.1")
+JACOBI = sf.Jacobi(kappa="0.5", theta="0.4", sigma=1)
+VASICEK = sf.Vasicek(kappa=1, theta="0.05", sigma="0.02")
+MARKET = sf.MinimalMarket(alpha=1, eta="0.05", r="0.04", time=1)
 CALL = sf.Call(100, 1)
 
 
@@ -36,6 +42,20 @@ def cir_bond(kappa, theta, sigma):
     return level * mpmath.exp(-2 * mpmath.expm1(5 * root) / below * 6 / 100)
 
 
+def jacobi_square(kappa, theta, sigma):
+    """The mean of x² after a year from 1/4, from the equations of the first two moments."""
+    source, decay, gap = 2 * kappa * theta + sigma**2, 2 * kappa + sigma**2, 1 / mpmath.mpf(4) - theta
+    settled = theta * -mpmath.expm1(-decay) / decay
+    fading = gap * (mpmath.exp(-kappa) - mpmath.exp(-decay)) / (decay - kappa)
+    return mpmath.exp(-decay) / 16 + source * (settled + fading)
+
+
+def market_bond(alpha, eta, r, time):
+    """The fair bond of Platen and Heath (2006), from an index of 24 to the date 10."""
+    clock = alpha * (mpmath.exp(10 * eta) - mpmath.exp(eta * time)) / (4 * eta)
+    return mpmath.exp(-r * (10 - time)) * -mpmath.expm1(-24 * mpmath.exp(-r * time) / (2 * clock))
+
+
 def geometric_asian(r, q, sigma):
     """Kemna and Vorst (1990)."""
     return black_scholes(r, (r + q) / 2 + sigma**2 / 12, sigma / mpmath.sqrt(3))
@@ -48,22 +68,24 @@ def derivative(formula, model, term):
 
 
 @pytest.mark.parametrize(
-    "formula, model, claim, spot, is_proved",
+    "formula, model, claim, spot",
     [
-        (black_scholes, GBM, CALL, 100, True),
-        (geometric_asian, GBM, sf.AsianCall(100, 1, mean="geometric"), 100, True),
-        (cir_bond, CIR, sf.Bond(5), "0.06", True),
-        (cir_bond, sf.CIR(kappa="0.2", theta="0.07", sigma="0.3"), sf.Bond(5), "0.06", True),
-        (cir_bond, CIR, sf.European("1", 5), "0.06", True),
-        (cir_bond, sf.CIR(kappa="0.2", theta="0.07", sigma="0.3"), sf.European("1", 5), "0.06", False),
+        (black_scholes, GBM, CALL, 100),
+        (geometric_asian, GBM, sf.AsianCall(100, 1, mean="geometric"), 100),
+        (cir_bond, CIR, sf.Bond(5), "0.06"),
+        (cir_bond, sf.CIR(kappa="0.2", theta="0.07", sigma="0.3"), sf.Bond(5), "0.06"),
+        (cir_bond, CIR, sf.European("1", 5), "0.06"),
+        (cir_bond, sf.CIR(kappa="0.2", theta="0.07", sigma="0.3"), sf.European("1", 5), "0.06"),
+        (jacobi_square, JACOBI, sf.European("x^2", 1), "1/4"),
+        (market_bond, MARKET, sf.Bond(10), 24),
     ],
 )
-def test_against_a_formula_differentiated_by_mpmath(formula, model, claim, spot, is_proved):
+def test_against_a_formula_differentiated_by_mpmath(formula, model, claim, spot):
     for term in model._terms():
         found = sf.sensitivity(model, claim, spot, term)
         with job(45), precision(200):
             assert found.ball.contains(derivative(formula, model, term))
-        assert (found.digits, found.certified, bool(found.reason)) == (30, is_proved, not is_proved)
+        assert (found.digits, found.certified, bool(found.reason)) == (30, True, False)
 
 
 @pytest.mark.parametrize(
@@ -92,6 +114,14 @@ def test_a_faster_clock_is_a_longer_maturity(model, claim):
         (GBM, sf.AsianPut(100, 1), 100, "sigma"),
         (CIR, sf.Caplet("0.065", 1, "1/4"), "0.06", "kappa"),
         (sf.Diffusion("-x", "1 + x^2/10", "x^2"), sf.Bond(1, -1, 2), 0, "vol"),
+        (sf.Diffusion("sin(x)/10", "sqrt(1 + x^2)/5", "0.05", left=0), sf.Put(1, 1, upper=2), 1, "vol"),
+        (sf.Diffusion("1 - x", "1/2", "x", left=0, right=2, reflect="both"), sf.Call(1, 1), "1/2", "drift"),
+        (sf.Diffusion("x/20", "x*(1 + 1/(1 + x))/5", 0, left=0), sf.Put(1, "1/4", upper=2), 1, "rate"),
+        (JACOBI, sf.DigitalPut("0.3", 1, upper="0.7"), "0.4", "sigma"),
+        (VASICEK, sf.Caplet("0.05", 1, "1/4", upper="0.08", rebate="0.01"), "0.05", "kappa"),
+        (CIR, sf.Bond(1, lower="0.04", tenor=1), "0.06", "theta"),
+        (MARKET, sf.Put(25, 3, lower=15, rebate=1), 24, "r"),
+        (MARKET, sf.DigitalPut(25, 3), 24, "eta"),
     ],
 )
 def test_against_a_plain_bump(model, claim, spot, term):
@@ -102,6 +132,18 @@ def test_against_a_plain_bump(model, claim, spot, term):
     )
     high, low = (sf.price(varied.at(varied.value + h), claim, spot, 15) for h in (step, -step))
     assert found.certified and float(found) == pytest.approx(float((high - low) / 2e-5), rel=1e-6)
+
+
+def test_a_barrier_that_moves_across_the_spot_has_no_bound():
+    """The price has a kink there, and the bound must grow as the spot nears it."""
+    varied, claim = Varied(MARKET, "r"), sf.Bond(3, lower=20)
+    with job(10):
+        far, near = (
+            bend(varied, [MARKET], claim, 20 * sp.exp(MARKET.r) + gap) for gap in (1, sp.Rational(1, 10**6))
+        )
+        assert near.radius < 1e-6 and near.size > 1e12 * far.size
+        with pytest.raises(NoBound, match="across the spot"):
+            bend(varied, [MARKET], claim, 20 * sp.exp(MARKET.r))
 
 
 def test_the_end_of_a_range():
@@ -159,14 +201,20 @@ def test_a_long_step(monkeypatch, formula, claim):
 
 @pytest.mark.parametrize(
     "model, spot",
-    [(GBM, 100), (CIR, "0.06"), (sf.Vasicek(kappa=1, theta="0.05", sigma="0.1"), "0.06"), (CEV, 100)],
+    [
+        (GBM, 100),
+        (CIR, "0.06"),
+        (sf.Vasicek(kappa=1, theta="0.05", sigma="0.1"), "0.06"),
+        (CEV, 100),
+        (sf.ThreeHalves(kappa=1, theta="0.06", sigma=2), "0.06"),
+    ],
 )
 def test_paths_seldom_reach_the_depth_of_a_level(model, spot):
     varied = Varied(model, "sigma")
     with job(10):
-        dynamics = smoothness._Dynamics(varied, [model])
+        dynamics = Dynamics(varied, [model])
         problem = sf.Bond(1).problem(model, sp.Rational(spot))
-        tails = smoothness._Shells(dynamics, dynamics.box(arb(2) ** -20), problem).tails
+        tails = Shells(dynamics, dynamics.box(arb(2) ** -20), problem).tails
     for tail, depth, edge in tails:
         if tail.end != 0 or not model.family.left.absorbs:
             level = float(edge) * float((depth(2) * (-1 if tail.end == 0 else 1)).exp())

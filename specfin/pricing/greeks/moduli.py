@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import fields
-from functools import cache
 from typing import Any
 
 import sympy as sp
-from flint import arb
+from flint import acb, arb
 
 from specfin.models.base import Model
-from specfin.numbers.exact import Exact, ball, scalar
+from specfin.numbers.exact import Exact, ball
+from specfin.pricing.greeks.dynamics import in_symbols
 from specfin.pricing.greeks.shells import Box, NoBound, TooWide, on_box
 from specfin.symbolic.symbols import x
-
-_TIME = sp.Dummy("maturity", positive=True)
 
 
 def lognormal(coefficients: Sequence[sp.Expr], discount: sp.Expr, refusal: str) -> list[sp.Expr]:
@@ -47,13 +44,15 @@ def of_perpetual(law: Sequence[sp.Expr], side: int, strike: Exact, spot: Exact, 
 
 def of_bond(kind: type[Model], time: Exact, spot: Exact, box: Box) -> arb:
     """An affine bond, from its formula."""
-    formula = _bond(kind)
-    values = {symbol.name: value for symbol, value in {**box, _TIME: scalar(time), x: scalar(spot)}.items()}
-    return on_box(formula, {symbol: values[symbol.name] for symbol in formula.free_symbols}).abs_upper()
+    bond = affine_bond(kind, time)
+    return by_name(sp.exp(bond.level - bond.duration * spot), box).abs_upper()
 
 
-@cache
-def _bond(kind: type[Model]) -> sp.Expr:
-    terms = {field.name: sp.Symbol(field.name, positive=True) for field in fields(kind)}
-    bond: Any = kind(**terms).capabilities.bond(_TIME)
-    return sp.exp(bond.level - bond.duration * x)
+def affine_bond(kind: type[Model], time: Exact) -> Any:
+    return in_symbols(kind).capabilities.bond(time)
+
+
+def by_name(formula: sp.Expr, box: Box) -> acb:
+    """As `on_box`, for a formula from `in_symbols`."""
+    values = {symbol.name: value for symbol, value in box.items()}
+    return on_box(formula, {symbol: values[symbol.name] for symbol in formula.free_symbols})

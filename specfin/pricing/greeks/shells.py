@@ -7,13 +7,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, reduce
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import sympy as sp
-from flint import acb, arb
+from flint import acb, arb, fmpq
 
 from specfin.numbers import decide
+from specfin.numbers.balls import interval
 from specfin.numbers.context import tick
 from specfin.numbers.exact import Exact, ball
 from specfin.symbolic.compiler import compile_function
@@ -23,7 +25,10 @@ Box = Mapping[sp.Symbol, Any]  # a number for each parameter, and a complex ball
 
 # A tail starts at |x| = _EDGE, and |log(|x| / _EDGE)| = _DEPTH in it.
 _EDGE, _DEPTH = sp.Dummy("edge", positive=True), sp.Dummy("depth", positive=True)
+# What is bounded there is a formula in exp(-_DEPTH), and in the value of a sine or a cosine.
+_FADING, _WAVE = sp.Dummy("fading", positive=True), "wave"
 _MOST_CELLS = 2000
+_KEPT = fmpq(63, 64)  # Lemma J3's θ, over the push
 _FLAT_POWER = 16  # Lemma J4's θ
 
 
@@ -92,7 +97,7 @@ class Stretch:
 
 
 @lru_cache(maxsize=256)
-def _sizes(stretch: Stretch) -> Sizes:
+def size_formulas(stretch: Stretch) -> Sizes:
     spread, rate, free = stretch.vol**2 / 2, stretch.killing + stretch.discount, stretch.free
     pull = stretch.drift / spread
     return Sizes(pull, pull.diff(free), spread.diff(free) / spread, rate.diff(free), rate, 1 / spread)
@@ -115,20 +120,23 @@ def on_box(formula: sp.Expr, box: Box) -> acb:
 
 def inner_sizes(stretch: Stretch, box: Box, low: Exact, high: Exact) -> tuple[Sizes, arb]:
     """The sizes between two points, and how far the killing rate falls below 0."""
-    formulas, totals, deficit = _sizes(stretch), [arb(0)] * len(Sizes._fields), arb(0)
+    formulas, totals, deficit = size_formulas(stretch), [arb(0)] * len(Sizes._fields), arb(0)
     cells = [(ball(low), ball(high))]
-    for _ in range(_MOST_CELLS):
+    for tries in range(_MOST_CELLS):
         tick()
         start, stop = cells.pop()
-        here = {**box, x: acb(start.union(stop))}
+        here, first = {**box, x: acb(start.union(stop))}, {**box, x: acb(start)}
         found = [on_box(formula, here) for formula in reversed(formulas)][::-1]
-        if all(value.is_finite() for value in found) and not found[-1].contains(0):
+        is_bounded = all(value.is_finite() for value in found) and not found[-1].contains(0)
+        # Next to a pole, a ball that only just misses it would give a vast bound.
+        is_rough = not found[-1].rad() < 2 * found[-1].abs_lower() + on_box(formulas[-1], first).rad() * 4
+        if is_bounded and not (is_rough and tries < _MOST_CELLS / 2):
             sizes = [value.abs_upper() for value in found]
             totals[:_INTEGRATED] = (t + size * (stop - start) for t, size in zip(totals, sizes[:_INTEGRATED]))  # noqa: B905
             totals[_INTEGRATED:] = map(arb.max, totals[_INTEGRATED:], sizes[_INTEGRATED:])
             deficit = deficit.max(-on_box(stretch.killing, here).real.lower())
-        elif (stop - start) * 2**40 > ball(high - low):
-            middle = ((start + stop) / 2).mid()
+        elif (stop - start) * 2**40 > (abs(start) if start * stop > 0 else ball(high - low)):
+            middle = ((start * stop).sqrt() if start > 0 else (start + stop) / 2).mid()
             cells += [(start, middle), (middle, stop)]
         else:
             break
@@ -148,6 +156,41 @@ class Term(NamedTuple):
 @lru_cache(maxsize=1024)
 def _terms(formula: sp.Expr, end: Exact) -> tuple[Term, ...] | None:
     """A formula in x as a sum of such terms, towards an end that is 0 or infinite."""
+    if (found := _powers(formula, end)) is not None:
+        return found
+    try:
+        return (Term(*_leading(formula, end), 0),)
+    except NoBound:
+        return None
+
+
+def _leading(formula: sp.Expr, end: Exact) -> tuple[sp.Expr, sp.Expr]:
+    """The formula as factor · exp(power · depth), with a factor that may still change with the depth."""
+    if not formula.has(x):
+        return formula, sp.S.Zero
+    if formula == x:
+        return (_EDGE, -sp.S.One) if end == 0 else (decide.compare(end, 0) * _EDGE, sp.S.One)
+    if (
+        isinstance(formula, sp.sin | sp.cos)
+        and formula.free_symbols == {x}
+        and formula.args[0].is_polynomial(x)
+    ):
+        is_small = end == 0 and isinstance(formula, sp.sin) and formula.args[0].xreplace({x: 0}) == 0
+        factor, power = _leading(formula.args[0], end) if is_small else (sp.S.One, sp.S.Zero)
+        return factor * sp.Dummy(_WAVE), power
+    factors, powers = zip(*(_leading(part, end) for part in formula.args), strict=True)
+    if formula.is_Mul:
+        return sp.Mul(*factors), sp.Add(*powers)
+    if formula.is_Pow and formula.exp.is_Rational:
+        return factors[0] ** formula.exp, powers[0] * formula.exp
+    power = decide.greatest(*powers)
+    if not (formula.is_Add or (isinstance(formula, sp.exp | sp.log | sp.tanh | sp.atan) and power <= 0)):
+        raise NoBound
+    power = power if formula.is_Add else sp.S.Zero
+    return formula.func(*(f * _FADING ** (power - p) for f, p in zip(factors, powers, strict=True))), power
+
+
+def _powers(formula: sp.Expr, end: Exact) -> tuple[Term, ...] | None:
     place = _EDGE * sp.exp(-_DEPTH) if end == 0 else decide.compare(end, 0) * _EDGE * sp.exp(_DEPTH)
     found: dict[tuple[sp.Expr, int], sp.Expr] = {}
     for term in sp.Add.make_args(sp.expand(formula.xreplace({x: place}))):
@@ -179,11 +222,21 @@ class Tail:
         self.box = {**box, _EDGE: acb(abs(ball(edge)))}
         self.refusal = f"no bound is proved for the paths near {str(end).replace('oo', 'inf')}"
 
-    def terms(self, formula: sp.Expr) -> list[Term]:
+        self.terms = cache(self._on_box)
+
+    def _range(self, factor: sp.Expr) -> acb:
+        box = self.box | {wave: acb(interval(1)) for wave in factor.atoms(sp.Dummy) if wave.name == _WAVE}
+        if not factor.has(_FADING):
+            return on_box(factor, box)
+        points = [arb(0), *(arb(2) ** (-arb(n) / 4) for n in range(96, -1, -1))]
+        spans = (acb(low.union(high)) for low, high in pairwise(points))
+        return reduce(acb.union, (on_box(factor, box | {_FADING: span}) for span in spans))
+
+    def _on_box(self, formula: sp.Expr) -> list[Term]:
         """On the box, with a real power. Those that are 0 are left out."""
         if (found := _terms(formula, self.end)) is None:
             raise NoBound(self.refusal)
-        values = [(on_box(factor, self.box), on_box(power, self.box), logs) for factor, power, logs in found]
+        values = [(self._range(factor), on_box(power, self.box), logs) for factor, power, logs in found]
         if not all(factor.is_finite() and power.is_finite() for factor, power, _ in values):
             raise TooWide(self.refusal)
         return [Term(factor, power.real, logs) for factor, power, logs in values if not factor.is_zero()]
@@ -198,7 +251,7 @@ class Tail:
         return total
 
     def sizes(self, depths: tuple[arb, arb]) -> Sizes:
-        formulas, length = _sizes(self.stretch), Growth.concave(*depths)
+        formulas, length = size_formulas(self.stretch), Growth.concave(*depths)
         integrals = (self.size(x * formula, depths) * length for formula in formulas[:_INTEGRATED])
         return Sizes(*integrals, *(self.size(formula, depths) for formula in formulas[_INTEGRATED:]))
 
@@ -247,6 +300,7 @@ class Tail:
         terms = list(self._outward(drift))
         steady = sum((factor for factor, _ in terms), arb(0)) / vol.lower()
         linear = sum((factor for factor, power in terms if not power + decay <= 0), arb(0)) * decay.upper()
+        linear *= vol.upper() / vol.lower()
 
         def depth(level: int) -> arb:
             reach = vol.upper() * (linear * time).exp() * (steady * time + (2 * time * (level + 1)).sqrt())
@@ -259,13 +313,20 @@ class Tail:
         (vol, decay), (speed, drift, _) = self._vol, _motion(self.stretch, self.end)
         relative = _terms(drift / speed**2, self.end) or ()
         push = sum((term.factor for term in relative if (term.power, term.logs) == (0, 0)), sp.S.Zero)
-        power, rest = (-on_box(push, self.box).real / 2).lower(), self._most(drift - push * speed**2)
-        if not (decay < 0 and power > 0) or rest is None or push.has(_EDGE):
+        if not push.free_symbols <= self.box.keys() - {_EDGE}:
+            return None
+        power, rest = (-on_box(push, self.box).real * _KEPT).lower(), self._most(drift - push * speed**2)
+        if not (decay < 0 and power > 0) or rest is None:
             return None
         power = power.min(8)
-        source = power * rest / 2 + 2 * (power * vol) ** 2 * arb(1.5) ** (-2 * decay.lower() / power)
+        source = power * rest / 2 + 9 * (power * vol) ** 2 * arb(33) ** (-2 * decay.lower() / power)
         start = 2 * power * rest * self.time + (source * self.time).upper().sqrt().log1p()
         return lambda level: (start + arb(level) / 2) / power
+
+    def emptied(self, start: arb) -> Callable[[int], arb]:
+        """Lemma J11: a squared Bessel process of dimension 0 is seldom near 0 at the time 1, and not on it."""
+        crowd = 4 * start / (self.box[_EDGE].real * self._vol[0].lower() ** 4)
+        return lambda level: 2 * (level + crowd.upper().log1p())
 
     def _absorbing(self, is_flat: bool) -> Callable[[int], arb] | None:
         """Lemma J4: paths that come near 0 stay there, and the claim's payments there may be flat in x."""

@@ -1,0 +1,187 @@
+"""Theorem J5: the sum over ever wider intervals. See docs/bounds/sensitivities.md."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import sympy as sp
+from flint import arb
+
+from specfin.claims.lookback import Overshoot
+from specfin.claims.stream import Flowing
+from specfin.models.boundaries import own_rates
+from specfin.numbers import decide
+from specfin.numbers.context import tick
+from specfin.numbers.exact import Exact, ball
+from specfin.pricing.greeks.dynamics import Dynamics, OnClock
+from specfin.pricing.greeks.ends import NoFlux, is_regular, no_flux
+from specfin.pricing.greeks.moving import Moving, placed
+from specfin.pricing.greeks.shells import (
+    Box,
+    Growth,
+    NoBound,
+    Sizes,
+    Stretch,
+    Tail,
+    TooWide,
+    inner_sizes,
+    on_box,
+)
+from specfin.symbolic.branches import joint_branches
+from specfin.symbolic.growth import Unbounded
+from specfin.symbolic.suprema import supremum
+from specfin.symbolic.symbols import x
+from specfin.transforms.payoff import Piece, within
+
+_FIRST_LEVEL, _LAST_LEVEL = 2, 4096
+
+
+class Shells:
+    """Theorem J5, for one problem."""
+
+    def __init__(self, dynamics: Dynamics, box: Box, problem: Any, moving: Moving = Moving()) -> None:  # noqa: B008
+        self.dynamics, self.box, self.problem, self.moving = dynamics, box, problem, moving
+        self.time, ends = ball(problem.time), dynamics.ends
+        self.dates = [date for date in getattr(problem, "dates", None) or () if date != 0]
+        self.discount = on_box(dynamics.discount, box)
+        barriers = problem.lower, problem.upper
+        is_open = problem.knock_in or getattr(problem, "dates", None) is not None
+        limits = [end if b is None or is_open else b for b, end in zip(barriers, ends, strict=True)]
+        given = [point for point in (problem.spot, *barriers) if point is not None]
+        if not all(decide.less(ends[0], point) and decide.less(point, ends[1]) for point in given):
+            raise NoBound("no bound is proved for a spot or a barrier on an end")
+        stretches, self.pieces = dynamics.stretches(*limits), within(problem.payoff, *limits)
+        penalty = joint_branches((("decay", getattr(problem, "penalty", sp.S.Zero)),), *limits)
+        self.penalty = sum(abs(ball(decay)) for *_, (decay,) in penalty)
+        spans = [(p.start, p.stop) for p in self.pieces] + [each[:2] for each in (*stretches, *penalty)]
+        points = [point for span in spans for point in span if point not in ends]
+        self.moved = placed(moving, box, stretches, self.pieces, points + given[len(moving.spot) :])
+        points += [point for each in self.moved for point in each.span]
+        self.edges = [decide.least(*given, *points), decide.greatest(*given, *points)]
+        self.tails: list[tuple[Tail, Any, Exact]] = []
+        self.cells: dict[int, NoFlux] = {}
+        for side in (0, -1):
+            if limits[side] == ends[side]:
+                self._close(side, stretches[side][2])
+        self.inner = [
+            inner_sizes(stretch, box, decide.greatest(low, self.edges[0]), decide.least(high, self.edges[1]))
+            for low, high, stretch in stretches
+        ]
+        self.inner += [(each.sizes, each.deficit) for each in self.moved]
+        for side, cell in self.cells.items():
+            self.inner.append((cell.sizes(self.time, self.penalty), cell.deficit))
+            self.edges[side] = ends[side]
+        self.curve = cache(self._inner_curve)
+
+    def _close(self, side: int, stretch: Stretch) -> None:
+        """Deal with an end of the state space, and set the edge on its side."""
+        end, edge, kinds = self.dynamics.ends[side], self.edges[side], self.dynamics.sides[side]
+        if decide.is_finite(end):
+            absorbs = all(kind.absorbs for kind in kinds) and not own_rates(self.problem.model)
+            if absorbs and is_regular(stretch, self.box, end):
+                self.edges[side] = end
+                return
+            if all(kind.admits_start for kind in kinds):
+                reflects = any(kind.kind == "reflecting" for kind in kinds)
+                is_sought = getattr(self.problem, "side", 0) == (1 if side else -1)
+                if cell := no_flux(stretch, self.box, end, edge, reflects, is_sought):
+                    self.cells[side], self.edges[side] = cell, cell.edge
+                    return
+        if end == 0 and not side:
+            edge *= sp.Rational(7, 8)
+        elif decide.is_finite(end):
+            raise TooWide(f"no bound is proved for the paths near {end}")
+        elif decide.compare(edge, 0) != decide.compare(end, 0):
+            edge = decide.compare(end, 0) * (decide.absolute(edge) or sp.Rational(1, 16))
+        tail = Tail(stretch, self.box, edge, end, self.time)
+        if end == 0 and isinstance(self.dynamics, OnClock):
+            depth = tail.emptied(ball(self.edges[1]))
+        else:
+            depth = tail.depth(self._is_flat() if end == 0 and self.dynamics.stops_at_zero else None)
+        self.tails.append((tail, depth, edge))
+        self.edges[side] = edge
+
+    def _is_flat(self) -> bool | None:
+        """Whether the payments next to 0 are constant. None unless they lie on a line through that at 0."""
+        problem = self.problem
+        if own_rates(problem.model):
+            return None
+        if isinstance(problem, Overshoot):
+            return problem.side > 0
+        piece = next((piece for piece in self.pieces if piece.start == 0), Piece())
+        if piece.curve != 0 or (getattr(problem, "early", False) and (piece.constant, piece.slope) != (0, 0)):
+            return None
+        return piece.slope == 0 if piece.constant == problem.absorbed_at(sp.S.Zero) else None
+
+    def derivative(self, order: int, radius: arb) -> arb:
+        level, total = _FIRST_LEVEL, self._term(order, radius, _FIRST_LEVEL + 1).value
+        while level < _LAST_LEVEL and total.is_finite():
+            tick()
+            term = self._term(order, radius, level + 1)
+            first, fall = 4 * arb(-level).exp() * term.value, term.ratio / arb(1).exp()
+            if fall < 1:
+                return total + first / (1 - fall)
+            count = 1 + level // 4
+            level, total = level + count, total + count * first * fall.max(1) ** (count - 1)
+        raise TooWide("no bound is proved, as paths come too near an end of the state space")
+
+    def _term(self, order: int, radius: arb, level: int) -> Growth:
+        """2 ε (2 K / ρ)^order on the interval of a level, without the chance of getting there."""
+        time, problem = self.time, self.problem
+        tails = [(tail, (depth(level), depth(level + 1)), edge) for tail, depth, edge in self.tails]
+        parts = [sizes for sizes, _ in self.inner] + [tail.sizes(depths) for tail, depths, _ in tails]
+        parts += [cell.passed(level) for cell in self.cells.values() if cell.is_sought]
+        sizes = Sizes(*(sum(column, Growth(arb(0))) for column in zip(*parts, strict=True)))
+        middle = sum((abs(ball(edge)) for edge in self.edges), arb(0))
+        width = sum((tail.size(x, depths) for tail, depths, _ in tails), Growth(middle))
+        floor = sum(deficit for _, deficit in self.inner) + (-self.discount.real.lower()).max(0)
+        deficits = [time * sum((t.deficit(depths[i]) for t, depths, _ in tails), floor) for i in (0, 1)]
+        exponent = Growth.concave(*(deficit + 1 for deficit in deficits))  # Λ T
+
+        stops = [problem.absorbed_at(end) for end in self.dynamics.ends if decide.is_finite(end)]
+        paid = sum((abs(ball(amount)) for amount in (*problem.rebates, *stops)), arb(0))
+        height = Growth(paid * self.moving.weight(self.box) + sum(each.paid for each in self.moved))
+        if isinstance(problem, Overshoot):
+            height += width + abs(ball(problem.level))
+        for piece in self.pieces:
+            reached = [each for each in tails if each[0].end in (piece.start, piece.stop)]
+            span = sum((tail.size(x, depths) for tail, depths, _ in reached if piece.slope), Growth(middle))
+            height += span * abs(ball(piece.slope)) + abs(ball(piece.constant)) + self._curve(piece, reached)
+        height *= 4 * (2 + self.discount.abs_upper() * time) * (time if isinstance(problem, Flowing) else 1)
+
+        first = ball(self.dates[0]) if self.dates else time
+        energy = width**2 * sizes.slowness * (exponent * (8 / time) + 1 / first)
+        degree = (
+            5 * len(self.dates)
+            + 50
+            + 16 * exponent
+            + sizes.pull
+            + 2 * Growth.concave(*map(arb, (level, level + 1)))
+        )
+        degree += 3 * (energy + (sizes.rate + self.penalty) * time).log()
+        steepness = 1 / radius + 8 * (sizes.pull_slope + sizes.spread_slope + sizes.rate_slope * time)
+        return 2 * height * Growth.concave(*map(arb.exp, deficits)) * (2 * degree * steepness) ** order
+
+    def _inner_curve(self, piece: Piece, *span: Exact) -> arb:
+        """The most that a curve pays on a `span` that ends at an end, or else between the edges."""
+        if span:
+            return supremum(piece.curve, *span)
+        low, high = decide.greatest(piece.start, self.edges[0]), decide.least(piece.stop, self.edges[1])
+        return supremum(piece.curve, (low + high) / 2, low).max(supremum(piece.curve, (low + high) / 2, high))
+
+    def _curve(self, piece: Piece, tails: Sequence[tuple[Tail, tuple[arb, arb], Exact]]) -> Growth:
+        if piece.curve == 0:
+            return Growth(arb(0))
+        try:
+            total = Growth(self.curve(piece))
+            for tail, depths, edge in tails:
+                with suppress(NoBound):
+                    total += tail.size(piece.curve, depths)
+                    continue
+                total += self.curve(piece, edge, tail.end)
+        except Unbounded:
+            raise NoBound("no bound is proved for a payoff that grows as this one does") from None
+        return total
