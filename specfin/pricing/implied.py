@@ -29,7 +29,7 @@ from specfin.numbers.result import Result
 from specfin.numbers.resuming import resumable
 from specfin.numbers.rounding import BITS_PER_DIGIT
 from specfin.pricing.greeks.continuity import require_continuous
-from specfin.pricing.greeks.shells import NoBound
+from specfin.pricing.greeks.sizes import NoBound
 from specfin.pricing.greeks.varied import Varied
 from specfin.pricing.methods import check_method
 from specfin.pricing.price import check_priced, reduce

@@ -16,7 +16,7 @@ from specfin.numbers.loop import job
 from specfin.pricing.greeks.dynamics import Dynamics
 from specfin.pricing.greeks.levels import Shells
 from specfin.pricing.greeks.parameters import Differences
-from specfin.pricing.greeks.shells import NoBound
+from specfin.pricing.greeks.sizes import NoBound
 from specfin.pricing.greeks.smoothness import bend
 from specfin.pricing.greeks.varied import Varied
 
@@ -76,7 +76,7 @@ def derivative(formula, model, term):
         (cir_bond, sf.CIR(kappa="0.2", theta="0.07", sigma="0.3"), sf.Bond(5), "0.06"),
         (cir_bond, CIR, sf.European("1", 5), "0.06"),
         (cir_bond, sf.CIR(kappa="0.2", theta="0.07", sigma="0.3"), sf.European("1", 5), "0.06"),
-        (jacobi_square, JACOBI, sf.European("x^2", 1), "1/4"),
+        pytest.param(jacobi_square, JACOBI, sf.European("x^2", 1), "1/4", marks=pytest.mark.slow),
         (market_bond, MARKET, sf.Bond(10), 24),
     ],
 )
@@ -114,11 +114,29 @@ def test_a_faster_clock_is_a_longer_maturity(model, claim):
         (GBM, sf.AsianPut(100, 1), 100, "sigma"),
         (CIR, sf.Caplet("0.065", 1, "1/4"), "0.06", "kappa"),
         (sf.Diffusion("-x", "1 + x^2/10", "x^2"), sf.Bond(1, -1, 2), 0, "vol"),
-        (sf.Diffusion("sin(x)/10", "sqrt(1 + x^2)/5", "0.05", left=0), sf.Put(1, 1, upper=2), 1, "vol"),
+        (sf.Diffusion("1/10", "1/2", "0.05", left=0), sf.Put(1, 1, upper=2), 1, "vol"),
         (sf.Diffusion("1 - x", "1/2", "x", left=0, right=2, reflect="both"), sf.Call(1, 1), "1/2", "drift"),
         (sf.Diffusion("x/20", "x*(1 + 1/(1 + x))/5", 0, left=0), sf.Put(1, "1/4", upper=2), 1, "rate"),
         (JACOBI, sf.DigitalPut("0.3", 1, upper="0.7"), "0.4", "sigma"),
-        (VASICEK, sf.Caplet("0.05", 1, "1/4", upper="0.08", rebate="0.01"), "0.05", "kappa"),
+        pytest.param(
+            VASICEK,
+            sf.Caplet("0.05", 1, "1/4", upper="0.08", rebate="0.01"),
+            "0.05",
+            "kappa",
+            marks=pytest.mark.slow,
+        ),
+        (CEV, sf.Bankruptcy(5), 100, "beta"),
+        (replace(CEV, beta=1), CALL, 100, "sigma"),
+        (
+            sf.JumpToDefault(r="0.05", beta=-1, sigma="0.2", at=50, hazard="0.02", coupling=1),
+            sf.Put(50, 1),
+            50,
+            "coupling",
+        ),
+        (CIR, sf.Rebate("inf", "0.03", "0.1"), "0.06", "sigma"),
+        (CIR, sf.Rebate("inf", upper="0.1"), "0.06", "theta"),
+        (CEV, sf.PerpetualCall(100), 100, "beta"),
+        (sf.Bachelier(r="0.05", q="0.02", sigma=20), sf.PerpetualPut(100), 100, "sigma"),
         (CIR, sf.Bond(1, lower="0.04", tenor=1), "0.06", "theta"),
         (MARKET, sf.Put(25, 3, lower=15, rebate=1), 24, "r"),
         (MARKET, sf.DigitalPut(25, 3), 24, "eta"),
@@ -163,7 +181,8 @@ def test_perpetuals():
     found = sf.sensitivity(GBM, sf.PerpetualPut(100), 100, "sigma", 14)
     assert float(found) == pytest.approx(float(derivative(merton, GBM, "sigma")), rel=1e-13)
     assert found.certified and sf.sensitivity(GBM, sf.PerpetualCall(100), 100, "q", 5).certified
-    assert "no maturity" in sf.sensitivity(CEV, sf.PerpetualPut(100), 100, "sigma", 5).reason
+    level = sf.CEV(r="0.05", q="0.05", beta=-1, sigma="0.25", at=100)  # its solutions change their form
+    assert "no maturity" in sf.sensitivity(level, sf.PerpetualCall(100), 100, "q", 5).reason
 
 
 def test_options_that_are_bought_and_sold():

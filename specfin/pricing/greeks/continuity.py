@@ -13,7 +13,7 @@ from specfin.claims.problem import Problem
 from specfin.models.base import Model, is_built_in
 from specfin.numbers import decide
 from specfin.numbers.exact import Exact, ball
-from specfin.pricing.greeks.shells import NoBound
+from specfin.pricing.greeks.sizes import NoBound
 from specfin.pricing.greeks.smoothness import bend, is_ours, legs_of, payments, require_steady
 from specfin.pricing.greeks.varied import Varied
 

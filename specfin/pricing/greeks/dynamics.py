@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import fields
-from functools import cache
 from typing import Any
 
 import sympy as sp
 from flint import acb, arb
 
 from specfin.models.base import Model, is_built_in
+from specfin.numbers import decide
 from specfin.numbers.balls import interval
 from specfin.numbers.exact import Exact, ball, scalar
-from specfin.pricing.greeks.shells import (
+from specfin.pricing.greeks.sizes import (
     NoBound,
     Stretch,
 )
@@ -53,6 +53,17 @@ class Dynamics:
         self.sides = [f.left for f in families], [f.right for f in families]
         self.stops_at_zero = self.ends[0] == 0 and not any(f.left.admits_start for f in families)
 
+    @property
+    def growth(self) -> sp.Expr | None:
+        """The constant rate at which a stock grows, with its defaults, if it does."""
+        drift, _, killing = self.formulas
+        rate = sp.expand(drift / x - killing)
+        return rate if self.ends[1] == sp.oo and self.stops_at_zero and not rate.has(x) else None
+
+    def holds(self, point: Exact) -> bool:
+        """Whether a point lies strictly between the ends."""
+        return decide.less(self.ends[0], point) and decide.less(point, self.ends[1])
+
     def box(self, radius: arb) -> dict[sp.Symbol, Any]:
         free = acb(ball(self.value) + interval(2 * radius), interval(radius))
         return {symbol: scalar(value) for symbol, value in self.values.items()} | {self.free: free}
@@ -89,7 +100,6 @@ class OnClock(Dynamics):
         return twin
 
 
-@cache
 def in_symbols(kind: type[Model]) -> Model:
     """A built-in model with a symbol for each parameter. The formulas taken from it hold for either sign."""
     return kind(**{field.name: sp.Symbol(field.name, positive=True) for field in fields(kind)})

@@ -10,7 +10,7 @@ from flint import acb, arb
 
 from specfin.numbers import decide
 from specfin.numbers.exact import Exact, ball, rational
-from specfin.pricing.greeks.shells import Box, Growth, Sizes, Stretch, on_box, size_formulas
+from specfin.pricing.greeks.sizes import Box, Growth, Sizes, Stretch, on_box, size_formulas
 from specfin.symbolic.symbols import x
 
 _SHRINKINGS = range(3, 64, 4)  # in bits below the distance to the nearest break
@@ -25,7 +25,7 @@ def is_regular(stretch: Stretch, box: Box, end: Exact) -> bool:
 class NoFlux(NamedTuple):
     """The states from an end that paths do not stop at to an `edge`, which is `width` away.
 
-    `scaled` has the sizes there, with each pull times the distance d from the end, and the slowness times d².
+    `scaled` has the sizes there, with each pull times the distance d from the end, and 1/a times d².
     The speed density times d rises at least as d^`power`. A lookback's levels may lie here: it `is_sought`.
     """
 
@@ -56,7 +56,7 @@ class NoFlux(NamedTuple):
 def no_flux(
     stretch: Stretch, box: Box, end: Exact, inner: Exact, reflects: bool, is_sought: bool
 ) -> NoFlux | None:
-    """At an end that `reflects` if it is reached, or else is proved to be out of reach. None if there is no such edge."""
+    """The end `reflects` if it is reached, or else must be proved out of reach. None if no edge serves."""
     scaled, power, outward = _scaled(stretch, end, decide.compare(inner, end))
     for bits in _SHRINKINGS:
         step = rational(ball(inner - end)) / 2**bits
@@ -87,7 +87,7 @@ def _scaled(stretch: Stretch, end: Exact, way: int) -> tuple[Sizes, tuple[sp.Exp
 
 
 def _least(multiples: tuple[sp.Expr, ...], near: Box, reach: arb) -> arb:
-    """A lower bound, if it is positive, for a formula that may have a pole. It is given times each power of the distance."""
+    """A lower bound, if it is positive, for a formula that is given times each power of the distance."""
     for n, formula in enumerate(multiples):
         if (value := on_box(formula, near)).is_finite():
             return (value.real / reach**n).lower()

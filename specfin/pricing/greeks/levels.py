@@ -19,13 +19,13 @@ from specfin.numbers.exact import Exact, ball
 from specfin.pricing.greeks.dynamics import Dynamics, OnClock
 from specfin.pricing.greeks.ends import NoFlux, is_regular, no_flux
 from specfin.pricing.greeks.moving import Moving, placed
-from specfin.pricing.greeks.shells import (
+from specfin.pricing.greeks.shells import Depth, Tail
+from specfin.pricing.greeks.sizes import (
     Box,
     Growth,
     NoBound,
     Sizes,
     Stretch,
-    Tail,
     TooWide,
     inner_sizes,
     on_box,
@@ -51,7 +51,7 @@ class Shells:
         is_open = problem.knock_in or getattr(problem, "dates", None) is not None
         limits = [end if b is None or is_open else b for b, end in zip(barriers, ends, strict=True)]
         given = [point for point in (problem.spot, *barriers) if point is not None]
-        if not all(decide.less(ends[0], point) and decide.less(point, ends[1]) for point in given):
+        if not all(map(dynamics.holds, given)):
             raise NoBound("no bound is proved for a spot or a barrier on an end")
         stretches, self.pieces = dynamics.stretches(*limits), within(problem.payoff, *limits)
         penalty = joint_branches((("decay", getattr(problem, "penalty", sp.S.Zero)),), *limits)
@@ -61,7 +61,8 @@ class Shells:
         self.moved = placed(moving, box, stretches, self.pieces, points + given[len(moving.spot) :])
         points += [point for each in self.moved for point in each.span]
         self.edges = [decide.least(*given, *points), decide.greatest(*given, *points)]
-        self.tails: list[tuple[Tail, Any, Exact]] = []
+        self.tails: list[tuple[Tail, Depth, Exact]] = []
+        self.in_shares: arb | None = None  # a stock's growth, if Lemma J12 counts payments in it
         self.cells: dict[int, NoFlux] = {}
         for side in (0, -1):
             if limits[side] == ends[side]:
@@ -97,18 +98,31 @@ class Shells:
         elif decide.compare(edge, 0) != decide.compare(end, 0):
             edge = decide.compare(end, 0) * (decide.absolute(edge) or sp.Rational(1, 16))
         tail = Tail(stretch, self.box, edge, end, self.time)
-        if end == 0 and isinstance(self.dynamics, OnClock):
-            depth = tail.emptied(ball(self.edges[1]))
-        else:
-            depth = tail.depth(self._is_flat() if end == 0 and self.dynamics.stops_at_zero else None)
+        if (depth := tail.remote or self._near(tail)) is None:
+            raise TooWide(tail.refusal)
         self.tails.append((tail, depth, edge))
         self.edges[side] = edge
+
+    def _near(self, tail: Tail) -> Depth | None:
+        """The depths towards an end that the noise alone could reach."""
+        dynamics, model, dates = self.dynamics, self.problem.model, len(self.dates) + 1
+        if tail.end == 0 and isinstance(dynamics, OnClock):
+            return tail.emptied(ball(self.edges[1]))
+        if tail.end == 0 and dynamics.stops_at_zero and not own_rates(model):
+            is_flat, defaults = self._is_flat(), model.capabilities.default is not None
+            found = None if is_flat is None else tail.absorbing(is_flat)
+            return found or tail.fleeting(dates, defaults=defaults) or tail.repelling()
+        found = tail.repelling()
+        is_wanted = found is None or any(piece.slope and piece.stop == sp.oo for piece in self.pieces)
+        growth = dynamics.growth if is_wanted and tail.end == sp.oo else None
+        if growth is None or (depth := tail.fleeting(dates, in_shares=True)) is None:
+            return found
+        self.in_shares = (on_box(growth, self.box).real.upper().max(0) * self.time).exp()
+        return depth
 
     def _is_flat(self) -> bool | None:
         """Whether the payments next to 0 are constant. None unless they lie on a line through that at 0."""
         problem = self.problem
-        if own_rates(problem.model):
-            return None
         if isinstance(problem, Overshoot):
             return problem.side > 0
         piece = next((piece for piece in self.pieces if piece.start == 0), Piece())
@@ -145,10 +159,16 @@ class Shells:
         paid = sum((abs(ball(amount)) for amount in (*problem.rebates, *stops)), arb(0))
         height = Growth(paid * self.moving.weight(self.box) + sum(each.paid for each in self.moved))
         if isinstance(problem, Overshoot):
-            height += width + abs(ball(problem.level))
+            passed = (
+                tail.size(x, depths) for tail, depths, _ in tails if (tail.end == sp.oo) == (problem.side > 0)
+            )
+            height += sum(passed, Growth(middle + abs(ball(problem.level))))
         for piece in self.pieces:
             reached = [each for each in tails if each[0].end in (piece.start, piece.stop)]
-            span = sum((tail.size(x, depths) for tail, depths, _ in reached if piece.slope), Growth(middle))
+            rising = (
+                each for each in reached if piece.slope and (self.in_shares is None or each[0].end != sp.oo)
+            )
+            span = sum((tail.size(x, depths) for tail, depths, _ in rising), Growth(middle))
             height += span * abs(ball(piece.slope)) + abs(ball(piece.constant)) + self._curve(piece, reached)
         height *= 4 * (2 + self.discount.abs_upper() * time) * (time if isinstance(problem, Flowing) else 1)
 
@@ -162,6 +182,8 @@ class Shells:
             + 2 * Growth.concave(*map(arb, (level, level + 1)))
         )
         degree += 3 * (energy + (sizes.rate + self.penalty) * time).log()
+        if self.in_shares is not None:
+            height, degree = height * 2 * self.in_shares, degree + 2 * Growth.concave(*tails[-1][1])
         steepness = 1 / radius + 8 * (sizes.pull_slope + sizes.spread_slope + sizes.rate_slope * time)
         return 2 * height * Growth.concave(*map(arb.exp, deficits)) * (2 * degree * steepness) ** order
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -11,7 +12,7 @@ from flint import acb, arb
 from specfin.models.base import Model
 from specfin.numbers.exact import Exact, ball
 from specfin.pricing.greeks.dynamics import in_symbols
-from specfin.pricing.greeks.shells import Box, NoBound, TooWide, on_box
+from specfin.pricing.greeks.sizes import Box, NoBound, TooWide, on_box
 from specfin.symbolic.symbols import x
 
 
@@ -37,8 +38,9 @@ def of_perpetual(law: Sequence[sp.Expr], side: int, strike: Exact, spot: Exact, 
     growth, vol, rate = law
     drift = growth - vol**2 / 2
     power = on_box((side * sp.sqrt(drift**2 + 2 * rate * vol**2) - drift) / vol**2, box)
-    if not (on_box(rate, box).real > 0 and side * power.real > (side > 0)):
-        raise TooWide("no bound is proved for a perpetual option with no interest, or a call with no yield")
+    is_finite = on_box(rate, box).real > 0 or (side > 0 and on_box(rate - growth, box).real > 0)
+    if not (is_finite and side * power.real > (side > 0)):
+        raise TooWide("no bound is proved for a perpetual put with no interest, or a call with no yield")
     return ball(strike + spot)
 
 
@@ -48,7 +50,8 @@ def of_bond(kind: type[Model], time: Exact, spot: Exact, box: Box) -> arb:
     return by_name(sp.exp(bond.level - bond.duration * spot), box).abs_upper()
 
 
-def affine_bond(kind: type[Model], time: Exact) -> Any:
+@lru_cache(maxsize=64)
+def affine_bond(kind: Any, time: Exact) -> Any:
     return in_symbols(kind).capabilities.bond(time)
 
 

@@ -1,4 +1,4 @@
-"""Claims whose barriers or spot move with the parameter. See Lemmas J10 and J11 in docs/bounds/sensitivities.md."""
+"""Claims whose barriers or spot move with the parameter. See docs/bounds/sensitivities.md."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from specfin.numbers.balls import disc
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.pricing.greeks.dynamics import OnClock
 from specfin.pricing.greeks.moduli import affine_bond, by_name
-from specfin.pricing.greeks.shells import Box, NoBound, Sizes, Stretch, TooWide, on_box, size_formulas
+from specfin.pricing.greeks.sizes import Box, NoBound, Sizes, Stretch, TooWide, on_box, size_formulas
 from specfin.pricing.reductions.time_change import stated
 from specfin.symbolic.symbols import x
 from specfin.transforms.payoff import Piece
@@ -28,7 +28,7 @@ _CROWDED = "no bound is proved where a barrier moves with the parameter across t
 
 
 class Moving(NamedTuple):
-    """Formulas in the parameters. A rebate that changes with time is a mixture of fixed ones, of this `weight`."""
+    """Formulas in the parameters. A rebate that changes with time mixes fixed ones, of this `weight`."""
 
     barriers: tuple[sp.Expr, ...] = ()
     spot: tuple[sp.Expr, ...] = ()
@@ -36,7 +36,7 @@ class Moving(NamedTuple):
 
 
 class Moved(NamedTuple):
-    """The states that are stretched to hold a point still, and what they add to Lemma J1's sizes and payments."""
+    """The states that are stretched to hold a point still, and what they add to Lemma J1's terms."""
 
     span: tuple[Exact, Exact]
     sizes: Sizes
@@ -45,7 +45,7 @@ class Moved(NamedTuple):
 
 
 def in_simple_rate(claim: Any, model: Model, spot: Exact) -> tuple[Problem, Moving]:
-    """A claim with a tenor, on the whole state space. An option on coupons is the best of all the ways to take them."""
+    """A claim with a tenor, on the whole state space. An option is the best way to take its coupons."""
     levels = [level for level in (claim.lower, claim.upper) if level is not None]
     if not (hasattr(claim, "coupons") or type(claim) in (Bond, Rebate)):
         raise NoBound("no bound is proved for a payoff in the simple rate")
@@ -66,7 +66,7 @@ def in_simple_rate(claim: Any, model: Model, spot: Exact) -> tuple[Problem, Movi
         early=hasattr(claim, "coupons"),
     )
     growths = [growth for level in levels if decide.less(0, growth := 1 + claim.tenor * level)]
-    bond = affine_bond(type(model), claim.tenor) if levels else None
+    bond: Any = affine_bond(type(model), claim.tenor) if levels else None
     return problem, Moving(tuple((sp.log(growth) + bond.level) / bond.duration for growth in growths))
 
 
@@ -113,7 +113,7 @@ def placed(
     payoff: Sequence[Piece],
     fixed: Sequence[Exact],
 ) -> list[Moved]:
-    """Lemma J10, round each point that moves. It must stay clear of the others, and of those that are `fixed`."""
+    """Lemma J10, round each point that moves. It must stay clear of the others, and of the `fixed`."""
     formulas, ends = (*moving.barriers, *moving.spot), (stretches[0][0], stretches[-1][1])
     points = [by_name(formula, box) for formula in formulas]
     marks, found = [ball(point) for point in (*fixed, *ends) if decide.is_finite(point)], []

@@ -31,7 +31,7 @@ from specfin.numbers.loop import (
 )
 from specfin.numbers.resuming import resumable
 from specfin.numbers.rounding import BITS_PER_DIGIT
-from specfin.pricing.greeks.shells import NoBound
+from specfin.pricing.greeks.sizes import NoBound
 from specfin.pricing.greeks.smoothness import Bend, TwoSided, bend, sides
 from specfin.pricing.greeks.varied import Varied
 from specfin.pricing.methods import check_method

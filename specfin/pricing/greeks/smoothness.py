@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import sympy as sp
-from flint import arb
+from flint import arb, ctx
 
 from specfin.claims.asian import AsianCall, AsianPut
-from specfin.claims.base import Bond, Claim
+from specfin.claims.base import Bond, Claim, Rebate
 from specfin.claims.dates import Dated
 from specfin.claims.lookback import Overshoot
 from specfin.claims.perpetual import PerpetualCall, PerpetualPut
@@ -22,19 +23,20 @@ from specfin.claims.step import Penalised
 from specfin.claims.stream import Flowing
 from specfin.models.base import Model
 from specfin.numbers import decide
+from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
 from specfin.pricing.greeks import moduli
 from specfin.pricing.greeks.dynamics import Dynamics, OnClock
+from specfin.pricing.greeks.endless import ENDLESS, NARROW, Exercising, Waiting, of_corridor
 from specfin.pricing.greeks.levels import Shells
 from specfin.pricing.greeks.moving import Moving, in_simple_rate, on_clock
-from specfin.pricing.greeks.shells import (
+from specfin.pricing.greeks.sizes import (
     Box,
     NoBound,
     TooWide,
 )
 from specfin.pricing.greeks.varied import Varied
 
-_ENDLESS = "no bound is proved for this claim with no maturity"
 _RADII = (5, 12, 24, 48)  # in bits below the parameter
 _MOST_BITS = 1000
 
@@ -62,11 +64,13 @@ def bend(varied: Varied, models: Sequence[Model], claim: Claim, spot: Exact, ord
         raise TwoSided("no bound is proved for options that are both bought and sold")
     order = 2 if signs else order
     unit = abs(ball(varied.value)) if varied.stays_positive else abs(ball(varied.value)).max(arb(2) ** -2)
-    for bits in _RADII:
+    for bits in max((leg.radii for _, leg in bounds), default=_RADII):
         radius = (unit * arb(2) ** -bits).mid()
-        box = dynamics.box(radius)
         try:
-            size = sum((abs(ball(weight)) * leg.size(box, radius, order) for weight, leg in bounds), arb(0))
+            with precision(max(ctx.prec, 2 * bits + 32)):
+                box = dynamics.box(radius)
+                sizes = [abs(ball(weight)) * leg.size(box, radius, order) for weight, leg in bounds]
+            size = sum(sizes, arb(0))
             if size < arb(2) ** _MOST_BITS:
                 return Bend(order, size.abs_upper(), radius)
             failure: NoBound = NoBound("the bound on the remainder is too large to be of use")
@@ -98,6 +102,7 @@ class _Leg(NamedTuple):
 
     size: Callable[[Box, arb, int], arb]
     has_choice: bool = False
+    radii: tuple[int, ...] = _RADII
 
 
 def _leg(dynamics: Dynamics, claim: Any, models: Sequence[Model], spot: Exact) -> _Leg:
@@ -122,11 +127,23 @@ def _leg(dynamics: Dynamics, claim: Any, models: Sequence[Model], spot: Exact) -
             dynamics.formulas, dynamics.discount, "the model is lognormal only at this value"
         )
         return _Leg(by_cauchy(partial(moduli.of_average, law, claim, spot)), True)
-    is_stock = dynamics.ends == (0, sp.oo) and dynamics.formulas[2] == 0
-    if is_stock and type(claim) in (PerpetualCall, PerpetualPut):
-        law = moduli.lognormal(dynamics.formulas, dynamics.discount, _ENDLESS)
+    if type(claim) in (PerpetualCall, PerpetualPut):
         side = 1 if type(claim) is PerpetualCall else -1
-        return _Leg(by_cauchy(partial(moduli.of_perpetual, law, side, claim.strike, spot)), True)
+        if dynamics.ends == (0, sp.oo) and dynamics.formulas[2] == 0:
+            with suppress(NoBound):
+                law = moduli.lognormal(dynamics.formulas, dynamics.discount, ENDLESS)
+                return _Leg(by_cauchy(partial(moduli.of_perpetual, law, side, claim.strike, spot)), True)
+        return _Leg(by_cauchy(Exercising(dynamics, models, spot, side, claim).modulus), True, NARROW)
+    if type(claim) is Rebate and (claim.maturity, claim.tenor) == (sp.oo, None):
+        if claim.problem(models[-1], spot).is_hit:
+            return by_shells(None)
+        levels = [level for level in (claim.lower, claim.upper) if level is not None]
+        if not all(map(dynamics.holds, levels)):
+            raise NoBound(ENDLESS)
+        if len(levels) == 2:
+            return _Leg(partial(of_corridor, dynamics, *levels))
+        waiting = Waiting(dynamics, models, spot, 1 if claim.lower is None else -1)
+        return _Leg(by_cauchy(lambda box: waiting.discounted(ball(levels[0]), box)), radii=NARROW)
     is_plain = (
         type(claim) is Bond and claim == Bond(maturity=claim.maturity) and claim.maturity not in (0, sp.oo)
     )
@@ -144,7 +161,7 @@ def is_ours(thing: Any) -> bool:
 
 def _require_known(claim: Any) -> None:
     if getattr(claim, "maturity", sp.oo) == sp.oo:
-        raise NoBound(_ENDLESS)
+        raise NoBound(ENDLESS)
     if not is_ours(type(claim).problem):
         raise NoBound("no bound is proved for a claim of your own, whose payments may depend on the model")
 
