@@ -27,9 +27,7 @@ from specfin.symbolic.symbols import x
 from specfin.transforms.payoff import Payoff, Piece
 
 _SECONDS = 10.0
-_CHECKED_RANGE = (
-    2**MOST_OCTAVES
-)  # how far towards an end a formula must be seen to be analytic
+_CHECKED_RANGE = 2**MOST_OCTAVES  # how far towards an end a formula must be seen to be analytic
 
 
 class European(Claim):

@@ -235,7 +235,7 @@ class Stopping(Exercise):
     def _pasted(self, end: Exact) -> Valuation:
         """The option that is exercised from a threshold before `end` onwards."""
         u, call = self._quickest, self._defaulting
-        may_be_remote = end == u.far.point and (call is None or decide.at_most(0, call.rho))
+        may_be_remote = end == u.far.point and (not call or call.is_bubble or decide.at_most(0, call.rho))
         threshold = Threshold(u, self.strike, end, rises=self._rises(end), may_be_remote=may_be_remote)
 
         def valuation(greeks: bool) -> list[arb]:

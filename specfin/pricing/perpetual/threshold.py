@@ -114,12 +114,19 @@ class Threshold:
         point, paid = probe.point, self.side * (probe.point - ball(self.strike))
         if decide.is_finite(self.end):
             more = abs(ball(self.end) - point)
-        elif probe.is_convex and self.solution.curvature(point, paid, arb(self.side)) > 0:
+        elif probe.is_convex and self._stays_convex(point):
             more = -probe.gap
         else:
             return
         if more < paid * arb((1, -bits)):
             raise Remote(point, lambda: paid.union(paid + more) / sharp(lambda: self.solution(point)[0]))
+
+    def _stays_convex(self, point: arb) -> bool:
+        """Whether waiting loses at a point, where a rate that varies is not negative."""
+        u = self.solution
+        is_discounted = u.family.killing == 0 or u.curvature(point, arb(1), arb(0)) >= 0
+        loss = sharp(lambda: self.side * u.curvature(point, point - ball(self.strike), arb(1)), 2)
+        return bool(is_discounted and loss > 0)
 
     def _point(self, place: arb) -> arb:
         strike = ball(self.strike)

@@ -65,9 +65,10 @@ def test_a_call_with_no_strike_is_worth_no_less_than_one_with_a_strike():
     assert struck <= free <= struck + 1
 
 
-def test_a_call_on_which_waiting_neither_gains_nor_loses():
-    """The payoff solves the equation, so waiting for a far level earns all that there is."""
-    model = sf.JumpToDefault(r="-0.02", q="0.04", beta="1/2", sigma="0.2", at=100, hazard="0.02", coupling=1)
+@pytest.mark.parametrize(("r", "q", "coupling"), [("-0.02", "0.04", 1), ("-0.021", "0.004", "0.1")])
+def test_a_call_on_which_waiting_earns_a_constant(r, q, coupling):
+    """It is 0, or so small a loss that a far level still earns most."""
+    model = sf.JumpToDefault(r=r, q=q, beta="1/2", sigma="0.2", at=100, hazard="0.02", coupling=coupling)
     call = sf.price(model, sf.PerpetualCall(100), 100, digits=12)
     waiting = sf.price(model, sf.Rebate("inf", upper=10**20), 100, digits=12)
     assert call.certified and float(call) == pytest.approx(1e20 * float(waiting), rel=1e-11)
