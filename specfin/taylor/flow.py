@@ -79,7 +79,7 @@ class Flow:
                         self._inverse(self.mesh.steps[first].ends[not upwards]), self._crossed(step, upwards)
                     )
                 else:
-                    (u, v, *_), factor = self._row(start, 0), start.reciprocal
+                    (u, v, *_), factor = self._row(start, 0), self._reciprocal(start)
                     column = [[v * -factor], [u * factor]]
                 column = self._vanishing[upwards, end.step] = self._carried(column, first, end.step)
             u, v, *_ = self._row(end.sample, order)
@@ -134,9 +134,16 @@ class Flow:
 
     def _inverse(self, sample: Sample) -> Matrix:
         (a, b, *p), (c, d, *q) = self._fundamental_matrix(sample)
-        plus, minus = sample.reciprocal, -sample.reciprocal
+        minus = -(plus := self._reciprocal(sample))
         rows = [[d * plus, b * minus], [c * minus, a * plus]]
         return [[u, v, -(u * p[0] + v * q[0])] for u, v in rows] if p else rows
+
+    def _reciprocal(self, sample: Sample) -> Any:
+        """One over the Wronskian."""
+        if not sample.is_stiff:
+            return sample.reciprocal
+        (a, b, *_), (c, d, *_) = self._fundamental_matrix(sample)
+        return 1 / (a * d - b * c)
 
     def _row(self, sample: Sample, order: int) -> list[Any]:
         row = self._rows.get((sample, order))

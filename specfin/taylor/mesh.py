@@ -17,6 +17,7 @@ from specfin.numbers.decide import distinct, less
 from specfin.numbers.errors import InputError, PrecisionError, shorten
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2, sharp
+from specfin.taylor import stiff
 from specfin.taylor.batch import Demand
 from specfin.taylor.crossing import Crossing, error_power
 from specfin.taylor.equation import Disc, Equation
@@ -26,7 +27,9 @@ from specfin.taylor.samples import HORNER_FROM, Sample
 from specfin.taylor.series import UNIT, Expansion, Growth, Local, Series, expected_degree, fixed_point_bits
 
 _MAX_SPREAD = 0.6  # keeps the zeros of the leading coefficient away, and makes the recurrence contract
+_STIFF_SPREAD = 0.35  # the same for a stiff step, whose series in t have a fixed length
 _PLANNING_BITS = 40
+_STIFF_BITS = 16  # what products of steps may lose, of which there are then few
 _MAX_PARTS = 4
 _MOST_CROSSED = 3  # steps: with more, a quicker first and last one gain too little
 _FITTED_SHARE = 0.75  # of the largest rate, for steps that serve far outside their disc
@@ -124,6 +127,22 @@ class Step:
         return Series(local, mesh.bits, ends_only=ends_only)
 
 
+class StiffStep(Step):
+    """One whose two solutions are not started from its centre. They serve in the `widest` disc."""
+
+    def __init__(self, step: Step, solutions: stiff.Stiff, widest: Disc) -> None:
+        super().__init__(step.mesh, step.form, step.left, step.right)
+        self._solutions, self._widest, self.rate = solutions, widest, stiff.STEEPEST
+
+    def at(self, point: Exact) -> Sample:
+        if point not in self._samples:
+            with precision(self.mesh.working_bits):
+                self._solutions.scale = self._widest.radius / self.mesh.disc.radius
+                assert self._widest.radius >= self.mesh.disc.radius
+                self._samples[point] = Sample(self._solutions, *self.coordinate(point))
+        return self._samples[point]
+
+
 class Place(NamedTuple):
     """A point of a mesh: the index of its step, and the solutions there."""
 
@@ -136,7 +155,8 @@ class Mesh:
 
     They give ever fewer bits outside it. With `demands`, a disc round 0 is only a first guess: it becomes the
     least that meets them. Steps end at the `knots` and at the equation's breaks, and a half-step holds at
-    most `steepest` e-folds, besides those of a drift that leads `towards` one side.
+    most `steepest` e-folds, besides those of a drift that leads `towards` one side. If it `may_be_stiff`, some
+    steps may give only samples, and hold any number of e-folds.
     """
 
     def __init__(
@@ -152,6 +172,7 @@ class Mesh:
         steepest: float = math.inf,
         towards: int = 0,
         most_steps: float = math.inf,
+        may_be_stiff: bool = False,
     ) -> None:
         self.disc, self.bits, self.reach, self.may_shift = disc, bits, 1.0, bits >= _SHIFT_FROM
         with precision(64):
@@ -162,7 +183,13 @@ class Mesh:
         self.source, self.steps = equation.source, list[Step]()
         with precision(self.working_bits):
             self._steepest, self._share = steepest, _FITTED_SHARE if demands else 1
-            self._towards = towards
+            self._towards, self._may_be_stiff = towards, may_be_stiff
+            self._widest = disc
+            if demands:  # `_fit` may round a radius up
+                largest = max(demand.size for demand in demands)
+                self._widest = Disc.about(
+                    arb(0), math.log2(largest) + (1 if bits + 32 >= HORNER_FROM else 1 / 8)
+                )
             self._marks = {lower, upper, *knots} if knots and bits < _UNCUT_BITS else set()
             pending: list[tuple[Form, Exact, Exact]] = []
             for start, stop, piece in equation.pieces(lower, upper):
@@ -178,8 +205,9 @@ class Mesh:
                 in_logs = self._is_wide(form, lower, upper, _WIDE_BITS)
                 in_logs = in_logs and self._is_wide(form, start, stop, _LOG_STEP_BITS)
                 step = Step(self, form.in_logarithms if in_logs else form, start, stop)
-                if (parts := self._parts(step)) == 1:
-                    self.steps.append(step)
+                parts = self._parts(step)
+                if (long := self._stiff(step)) or parts == 1:
+                    self.steps.append(long or step)
                     if len(self.steps) % _COUNTED_STEPS == 0:
                         self._foresee_samples(step.rate)
                 else:
@@ -189,7 +217,9 @@ class Mesh:
         self.rate = max(step.rate for step in self.steps)
         self._places: dict[tuple[Exact, bool], Place] = {}
         self._located: dict[Exact, tuple[int, arb, arb]] = {}
+        self.is_stiff = any(isinstance(step, StiffStep) for step in self.steps)
         self.crosses = bool(knots) and self.source is None and len(self.steps) <= _MOST_CROSSED
+        self.crosses &= not self.is_stiff
         if demands:
             self._fit(demands)
         self._degree = expected_degree(self.rate, self.bits)
@@ -259,6 +289,19 @@ class Mesh:
         if local.shift is not None:
             excess = max(excess, float(local.b(UNIT).abs_upper()) / STEEPEST_SCALE)
         return math.ceil(excess) if excess <= _MAX_PARTS else 2
+
+    def _stiff(self, step: Step) -> StiffStep | None:
+        """One in place of many, if it is found."""
+        bits, disc = self.bits + _STIFF_BITS, self._widest
+        if not (self._may_be_stiff and 1.5 * bits < step.rate < math.inf):
+            return None
+        local = step.local(disc, _PLANNING_BITS)
+        if local is None or not (local.spread < _STIFF_SPREAD and stiff.is_stiff(local, bits)):
+            return None
+        with precision(bits + stiff.SPARE_BITS):
+            local = step.local(disc, ctx.prec)
+            solutions = local and stiff.Stiff.of(local, bits)
+        return StiffStep(step, solutions, disc) if solutions else None
 
     def _knots(self, step: Step, parts: int, width: arb) -> list[Exact]:
         """Exact points that cut a step into nearly equal parts."""

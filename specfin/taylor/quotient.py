@@ -28,6 +28,7 @@ from specfin.taylor.form import Form, LogForm
 from specfin.taylor.mesh import Mesh
 from specfin.taylor.near import Near, Solution, Table, at_nodes, norm
 from specfin.taylor.series import BOUND_BITS, UNIT
+from specfin.taylor.slow import SlowStep, slow_steps
 
 _ELLIPSES = [Ellipse(rho) for rho in (12, 6, 4, 3, 2)]
 _MOST_HALVINGS = 10
@@ -87,9 +88,9 @@ class Quotient:
 
     def __init__(self, equation: Equation, starts: Sequence[Exact], stop: Exact) -> None:
         self.equation, self.starts, self.side = equation, starts, decide.compare(stop, starts[0])
-        self.ends, self._meshes = (starts[0], stop)[:: self.side], list[Mesh]()
+        self.stop, self._meshes = stop, dict[Mesh, list[SlowStep]]()  # each with the steps that follow it
         self._table = cache(lambda step: Table(step.series))
-        self._panel = cache(lambda step: Panel(step.form, step.centre, step.half, step.mesh.working_bits))
+        self._panel = cache(lambda step, bits: Panel(step.form, step.centre, step.half, bits))
 
     def __call__(self, s: acb, u: Sequence[acb], v: Sequence[acb] | None = None) -> list[acb]:
         """From the values and the slopes at the first start."""
@@ -106,14 +107,22 @@ class Quotient:
                 edge = step.left if self.side > 0 else step.right
                 if len(parts) < len(self.starts) and decide.equal(edge, self.starts[len(parts)]):
                     parts.append(found := _Sum(bits, acb(0)))
-                below = self._table(step).solution(z, [row[0] * u[0] + row[1] * u[1] for row in rows])
+                weights = [row[0] * u[0] + row[1] * u[1] for row in rows]
+                below: Near | Solution = self._table(step).solution(z, weights)
                 above: Near | Solution = _ONE
                 if v is not None:
                     centre = [row[0] * v[0] + row[1] * v[1] + row[2] for row in rows]
                     above = self._table(step).solution(z, [*centre, step.series.source_size])
-                self._add(found, self._panel(step), above, below)
+                self._add(found, self._panel(step, mesh.working_bits), above, below)
                 if not found.total.is_finite():
                     return [found.total] * len(self.starts)
+            if slow := self._meshes[mesh]:
+                value, slope = (
+                    a * u[0] + b * u[1] for a, b in flow.between(start, mesh.place(slow[0].entry))
+                )
+                for long in slow:
+                    below, value, slope = long.cross(z, value, slope)
+                    self._add(found, self._panel(long, long.bits), _ONE, below)
             return list(accumulate(part.total for part in reversed(parts)))[::-1]
 
     def _mesh(self, s: acb, bits: int) -> Mesh:
@@ -124,9 +133,11 @@ class Quotient:
             batch = current_batch()
             size = batch.largest if batch and size <= batch.largest else max(2 * size, 2.0**-20)
             disc, bits = Disc.about(arb(0), math.log2(size)), bits + _SPARE_BITS
-            (low, high), knots, side = self.ends, self.starts[1:], self.side
+            slow = slow_steps(self.equation, self.starts[-1], self.stop, disc, bits)
+            knots, side = self.starts[1:], self.side
+            low, high = (self.starts[0], slow[0].entry if slow else self.stop)[::side]
             mesh = Mesh(self.equation, low, high, disc, bits, knots=knots, steepest=_STEEPEST, towards=side)
-            self._meshes.append(mesh)
+            self._meshes[mesh] = slow
         return mesh
 
     def _add(self, found: _Sum, panel: Panel, above: Near | Solution, below: Near | Solution) -> None:

@@ -13,6 +13,7 @@ from flint import acb, acb_mat, acb_poly, arb, arb_mat, ctx, fmpz_mat
 from specfin.numbers.context import precision, tick
 from specfin.numbers.many import Many
 from specfin.taylor.series import BOUND_BITS, UNIT, Expansion, Growth, Row
+from specfin.taylor.stiff import Stiff
 
 SQUARE = acb(UNIT, UNIT)
 HORNER_FROM = 700  # bits: from here on, products with a short z cost less than those with its long powers
@@ -119,7 +120,7 @@ class ManyPowers:
 class Sample:
     """The solutions from a step's centre at one of its points, ready to be evaluated at many z."""
 
-    def __init__(self, series: Expansion, t: arb, stretch: arb) -> None:
+    def __init__(self, series: Expansion | Stiff, t: arb, stretch: arb) -> None:
         self.rows, self.stretch = series.at(t, stretch), stretch
         self.size, self.growth, self._length, self._bits = (
             series.columns,
@@ -127,10 +128,10 @@ class Sample:
             series.length,
             ctx.prec,
         )
-        # The Wronskian does not depend on s, and at s = 0 the least cancels.
+        # But for a stiff step the Wronskian does not depend on s, and at s = 0 the least cancels.
         a, b, c, d = (sum(p.whole[:1]) * p.unit + UNIT * p.error for row in self.rows for p in row[:2])
         self.wronskian = a * d - b * c
-        self.reciprocal = 1 / self.wronskian
+        self.reciprocal, self.is_stiff = 1 / self.wronskian, isinstance(series, Stiff)
         self._tables: dict[tuple[int, bool], Any] = {}
         self._blocks = list(map(Blocks, self.rows))
 

@@ -27,7 +27,7 @@ from specfin.special.sizes import term_cost
 from specfin.taylor.vectors import NEGLIGIBLE, layout
 
 UNIT = interval(1)
-_PIECES = [(2 * i - 7) / 8 + interval(1 / 8) for i in range(8)]
+PIECES = [(2 * i - 7) / 8 + interval(1 / 8) for i in range(8)]
 _GRAIN = 4  # tables are padded to a multiple of this length, so that they can share powers of z
 _ROUNDING_BITS = 3  # what one coefficient's roundings are expected to cost
 _WHOLE_BITS = 2
@@ -66,7 +66,7 @@ class Local:
         """A number r >= 1 with r^2 >= r |b/a| + |c/a| + |d/a|: no solution grows faster than exp(r |t|)."""
         with precision(BOUND_BITS):
             rate = arb(1)
-            for t in _PIECES:
+            for t in PIECES:
                 a = self.a(t).abs_lower()
                 half = self.b(t).abs_upper() / (2 * a)
                 here = half + (half * half + (self.c(t).abs_upper() + self.d(t).abs_upper()) / a).sqrt()
@@ -79,8 +79,11 @@ class Growth(NamedTuple):
 
     degree: int
     rate: int
+    reach: float = math.inf  # past this |z| there is no bound
 
     def at(self, size: arb) -> arb:
+        if not size <= self.reach:
+            return arb.pos_inf()
         return size**self.degree * (self.rate * (size.sqrt() - 1)).exp()
 
 

@@ -95,7 +95,9 @@ class Taylor:
 
     def _build(self, disc: Disc, demands: Sequence[Demand] = (), knots: Collection[Exact] = ()) -> Mesh:
         bits = ctx.prec + 8 + ctx.prec // 32
-        mesh = Mesh(self.equation, self.lower, self.upper, disc, bits, demands=demands, knots=knots)
+        mesh = Mesh(
+            self.equation, self.lower, self.upper, disc, bits, demands=demands, knots=knots, may_be_stiff=True
+        )
         alike = [old for old in self._meshes if (old.disc.centre == 0) == (disc.centre == 0)]
         self._meshes = [mesh, *(old for old in self._meshes if old not in alike[_KEPT_MESHES - 1 :])]
         return mesh

@@ -18,7 +18,7 @@ class Energy:
 
     def __init__(self, plane: KPlane, domain: Domain, side: int) -> None:
         self.gap, least = arb(plane.unit) ** 2, ball(domain.least_rate)
-        s = (self.gap - least.min(plane.spectral_bound)).upper()
+        self.s = s = (self.gap - least.min(plane.spectral_bound)).upper()
         self.excess = (s + plane.spectral_bound) / self.gap
         system, self.scale = domain.solutions.at(acb(s)), domain.solutions.scale
         rising, falling = (system.left, system.right)[::side]

@@ -40,48 +40,17 @@ def end_factor(plane: KPlane, domain: Domain, end: Exact, start: Exact) -> Any:
     return EndProduct(plane, domain, end, start)
 
 
-class Storeys(EndFactor):
-    """The least of some bounds, one for each of the points that lead from `point` to the end.
+def is_last(plane: KPlane, trace: arb) -> bool:
+    """Whether a storey is so near the end that the Gaussian beats it on the whole contour."""
+    return trace * (4 * WIDEST + 1) < arb(FAR_SHARE) / arb(plane.unit) ** 2
 
-    They are for 1 / E at `point`. With a `load` they are for ∫ E f dm from there to the end, over that E.
-    """
 
-    def __init__(
-        self, plane: KPlane, domain: Domain, end: Exact, point: Exact, load: Load | None = None
-    ) -> None:
-        self.plane, self.domain, self.end, self.point = plane, domain, end, point
-        self._extra, rows = int(load is not None), []
-        with precision(plane.bits):
-            value, _, norm = self._measured(point)
-            self.at_zero = ((load(point)[1] if load else 1) / value).log().upper()
-            for n in count():
-                tick()
-                value, trace, rise = self._measured(inner := towards(end, point, n))
-                size = 1 / (value * rise.sqrt())
-                if load:
-                    before, beyond = load(inner)
-                    size = before + beyond * size
-                rows.append(((norm.sqrt() * size).log().upper(), trace))
-                if trace * (4 * WIDEST + 1) < arb(FAR_SHARE) / arb(plane.unit) ** 2:
-                    break
+class Stairs(EndFactor):
+    """The least of some bounds. Each row has the logarithm of a size, and the trace of a string."""
+
+    def __init__(self, plane: KPlane, rows: list[tuple[arb, arb]], at_zero: arb, extra: int = 0) -> None:
+        self.plane, self.at_zero, self._extra = plane, at_zero, extra
         self._rows: dict[Arithmetic, Any] = {BALLS: rows, FLOATS: [tuple(map(float, row)) for row in rows]}
-
-    def _measured(self, point: Exact) -> tuple[arb, arb, arb]:
-        """E at k = 0, and the lemma's M and σ."""
-        plane, solutions, is_left = self.plane, self.domain.solutions, self.end == self.domain.left.point
-
-        def compute() -> tuple[arb, arb, arb]:
-            square = arb(plane.unit) ** 2
-            systems = (solutions.at(acb(k2 - plane.spectral_bound)) for k2 in (0, square))
-            low, high = (system.left if is_left else system.right for system in systems)
-            rise = (high(point, 1) / high(point) - low(point, 1) / low(point)) / solutions.scale(point)
-            trace = (abs(high(point) / low(point)) - 1) / square
-            return abs(low(point) / low(self.end)), trace, abs(rise) / square
-
-        value, trace, rise = escalate(
-            compute, lambda found: max(shortfall(v, _BITS) for v in found), plane.bits
-        )
-        return value, trace.upper(), rise
 
     def growth(self, kappa: float, start: float, rate: Any, on: Arithmetic) -> Any:
         """On each segment of R = |k|² one point serves, and its bound is convex there."""
@@ -107,6 +76,50 @@ class Storeys(EndFactor):
     def near_axis(self, square: arb, radius: arb) -> arb:
         """Right of 0 a hitting time's transform is at most its value at k = 0."""
         return self.at_zero
+
+
+class Storeys(Stairs):
+    """A bound for each of the points that lead from `point` to the end.
+
+    They are for 1 / E at `point`. With a `load` they are for ∫ E f dm from there to the end, over that E.
+    """
+
+    def __init__(
+        self, plane: KPlane, domain: Domain, end: Exact, point: Exact, load: Load | None = None
+    ) -> None:
+        self.plane, self.domain, self.end, self.point = plane, domain, end, point
+        rows = []
+        with precision(plane.bits):
+            value, _, norm = self._measured(point)
+            at_zero = ((load(point)[1] if load else 1) / value).log().upper()
+            for n in count():
+                tick()
+                value, trace, rise = self._measured(inner := towards(end, point, n))
+                size = 1 / (value * rise.sqrt())
+                if load:
+                    before, beyond = load(inner)
+                    size = before + beyond * size
+                rows.append(((norm.sqrt() * size).log().upper(), trace))
+                if is_last(plane, trace):
+                    break
+        super().__init__(plane, rows, at_zero, int(load is not None))
+
+    def _measured(self, point: Exact) -> tuple[arb, arb, arb]:
+        """E at k = 0, and the lemma's M and σ."""
+        plane, solutions, is_left = self.plane, self.domain.solutions, self.end == self.domain.left.point
+
+        def compute() -> tuple[arb, arb, arb]:
+            square = arb(plane.unit) ** 2
+            systems = (solutions.at(acb(k2 - plane.spectral_bound)) for k2 in (0, square))
+            low, high = (system.left if is_left else system.right for system in systems)
+            rise = (high(point, 1) / high(point) - low(point, 1) / low(point)) / solutions.scale(point)
+            trace = (abs(high(point) / low(point)) - 1) / square
+            return abs(low(point) / low(self.end)), trace, abs(rise) / square
+
+        value, trace, rise = escalate(
+            compute, lambda found: max(shortfall(v, _BITS) for v in found), plane.bits
+        )
+        return value, trace.upper(), rise
 
 
 class AtLeastOne(EndFactor):

@@ -20,6 +20,7 @@ from specfin.taylor.quotient import Panel, Quotient, integral
 from specfin.transforms.kernel import GreenKernel
 from specfin.transforms.majorant import BALLS, KPlane
 from specfin.transforms.sources.piecewise_bound import PiecewiseMajorant
+from specfin.transforms.storeys import Stairs
 from tests.enclosures import holds, meets
 from tests.pricing.test_contracts import close
 from verification.oracles.rough import rough_price
@@ -253,3 +254,30 @@ def test_a_default_rate_with_a_steep_pole():
     terms = {"r": 0.1, "q": 0.03, "sigma": 1, "spot": 0.01, "beta": -3.6, "hazard": 0.015, "coupling": 1.2}
     case = {"model": "jdcev", "claim": "lookback-put", "maturity": 0.5, "strike": 0.0099295} | terms
     assert float(sf.evaluate(case, digits=8).value) == pytest.approx(rough_price(case), rel=1e-3)
+
+
+def test_the_majorant_down_a_drain():
+    """Against the transform of reaching each of some levels, from the model's own formula."""
+    model, one = sf.CashDividend(r="0.1", dividend="1/4", sigma=1), sp.S.One
+    domain = Domain(model, one / 2**100, None)
+    with precision(80):
+        plane = KPlane(arb(0), 1)
+        bound = LevelKernel(Levels(domain, -1, [one], False), one, one).majorant(plane)
+        assert isinstance(stairs := bound.products[0], Stairs)
+        for kappa, u in ((0.25, 0), (0.25, 3), (1, 6), (1, 30), (4, 12)):
+            size = bound.level(kappa, BALLS) + stairs.growth(kappa, u, arb(0.5), BALLS) + arb(u * u) / 2
+            with precision(400):
+                falling = Domain(model).solutions.at((k := acb(kappa, u)) ** 2).right
+                mean = sum(abs(falling(one) / falling(one / 2**n)) / 2**n for n in range(1, 40))
+            assert mean < size.exp() * abs(k + plane.unit) ** 3 and size < 200 + u * u / 2
+
+
+@pytest.mark.slow
+def test_a_minimum_where_ruin_is_likely():
+    """The mean minimum is the integral of the chance to stay above a level."""
+    model = sf.CashDividend(r=0, dividend="0.3", sigma="0.8")
+    found = sf.price(model, sf.LookbackPut(1, strike=1), 1, 20)
+    nodes = [arb.legendre_p_root(40, i, weight=True) for i in range(40)]
+    chances = sf.hitting_probability(model, 1, [f"{(1 + float(t)) / 2:.17f}" for t, _ in nodes], 1, digits=14)
+    mean = sum(weight * chance.ball / 2 for (_, weight), chance in zip(nodes, chances, strict=True))
+    assert found.certified and abs(found.ball - mean) < 1e-9

@@ -10,10 +10,13 @@ import sympy as sp
 from flint import acb, arb
 
 from specfin.numbers import decide
+from specfin.numbers.context import tick
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.substitution import substitute
 from specfin.solutions.domain import Domain, Systems
 from specfin.solutions.stepped import equation_of
+from specfin.symbolic.growth import Unbounded
+from specfin.symbolic.suprema import supremum
 from specfin.symbolic.symbols import x
 from specfin.taylor.quotient import Quotient
 from specfin.transforms import wkb
@@ -21,12 +24,15 @@ from specfin.transforms.energy import Energy, by_energy
 from specfin.transforms.majorant import FLOATS, KPlane, Majorant
 from specfin.transforms.payoff import Piece, resolvent
 from specfin.transforms.sources.piecewise_bound import PiecewiseMajorant, cut_up
+from specfin.transforms.storeys import Stairs, is_last
 from specfin.transforms.transform import Transform
 
 ONE = (Piece(constant=sp.S.One),)
 
 _NEAR = 64  # how much nearer to an end the last level is than the first
 _MOST_SLACK = 30  # e-folds by which the far levels may raise a majorant
+_DRAINED = 1000  # e-folds of a majorant, which only a drift into the end explains
+_STOREY = sp.Rational(3, 4)  # of the distance to that end
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +108,10 @@ class LevelKernel:
         return self.levels.rising(systems)(self.x, self.order) * systems[self.levels][self.start]
 
     def majorant(self, plane: KPlane) -> Majorant:
-        direct, closer = self._of_stretch(plane, self.start, self.levels.stop), self.by_cells(plane)
+        direct = self._of_stretch(plane, self.start, self.levels.stop)
+        if direct.level(plane.unit, FLOATS) > _DRAINED and (stairs := self.down_a_drain(plane)):
+            return stairs
+        closer = self.by_cells(plane)
         if closer and wkb.is_lower(plane, closer, direct):
             return closer
         parts = (self._of_stretch(plane, *ends) for ends in cut_up(self.start, self.levels.stop))
@@ -128,6 +137,43 @@ class LevelKernel:
             return arb(0), 2 * span * probe * mass.sqrt() * at.excess / arb(plane.unit) ** 2
 
         return by_energy(plane, self.domain, levels.side, measure, (self.x, near))
+
+    def down_a_drain(self, plane: KPlane) -> Majorant | None:
+        """Lemma X6: for levels next to a finite end, if the drift carries a path through them in no time."""
+        levels, family, gap = self.levels, self.domain.family, arb(plane.unit) ** 2
+        end, stop = (family.right if levels.side > 0 else family.left).point, levels.stop
+        if family.killing != 0 or levels.bonds or not decide.is_finite(end):
+            return None
+        against, rise = -levels.side * self.domain.model.substitute(family.drift), plane.spectral_bound.max(0)
+        rows, near = list[tuple[arb, arb]](), self.start
+        while not (rows and is_last(plane, rows[-1][1])):
+            tick()
+            if decide.compare(stop, far := end + (near - end) * _STOREY) != levels.side:
+                return None
+            try:
+                slack = abs(float(self.domain.evaluate(family.drift, near))) / 16
+                pull = -supremum(against, near, end, slack)
+            except Unbounded:
+                return None
+            time = abs(ball(stop - near)) / pull
+            if pull > 0 and time * (2 * rise).max(gap if rows or near != self.start else 0) < 1:
+                trace = (time / (1 - rise * time)).upper()
+                rows.append(((self._storey(plane, near, far, time).log() + rise * trace).upper(), trace))
+            near = far
+        distance = self._of_stretch(plane, self.start, near).distance
+        return Majorant(plane, arb(1), 1 / gap, distance, Stairs(plane, rows, rows[0][0]))
+
+    def _storey(self, plane: KPlane, near: Exact, far: Exact, time: arb) -> arb:
+        """The lemma's size: the levels up to `far`, and the rest as a kernel to `near` over a product."""
+
+        def measure(at: Energy) -> tuple[arb, arb]:
+            centre, norms = at.hit(self.x, self.order, self.start, far)
+            way = at.gap * at.scale(far) * abs(ball(far - near))
+            norms += at.probe(self.x, self.order) * at.excess**2 / way.sqrt()
+            return centre * (1 + (at.s * time).exp()), norms
+
+        found = by_energy(plane, self.domain, self.levels.side, measure, (self.x, self.x))
+        return abs(ball(self.levels.stop - self.start)) * found.centre.max(found.norms * arb(plane.unit) ** 2)
 
     def by_cells(self, plane: KPlane) -> wkb.Wkb | None:
         """Lemma K7: a slope of a Green's function leads to a level, and another pays the bond from there."""
