@@ -16,7 +16,7 @@ from specfin.symbolic.parser import formula
 
 @dataclass(frozen=True, kw_only=True)
 class Flowing(Problem):
-    """`payoff` is a rate of payment until `time`, a barrier or absorption. Nothing else is paid."""
+    """`payoff` is a rate of payment until `time` or absorption, and until or from a barrier. That is all."""
 
 
 class Stream(Claim):
@@ -51,7 +51,7 @@ class Stream(Claim):
         if self.rebate is not None:
             paid = self.no_touch(model) if self.knock == "in" else self.restated_as(Rebate, rebate=None)
             return [(one, self.restated_as(Stream, rebate=None)), (self.rebate, paid)]
-        if self.knock == "in":
+        if self.knock == "in" and (self.maturity == sp.oo or model.capabilities.default):
             return [
                 (one, Stream(payoff=self.payoff, maturity=self.maturity)),
                 (-one, self.restated_as(Stream, knock="out")),
@@ -62,4 +62,5 @@ class Stream(Claim):
         if self.parts(model, spot):
             raise self.in_parts()
         problem = Flowing(model=model, spot=spot, time=self.maturity, lower=self.lower, upper=self.upper)
+        problem = replace(problem, knock_in=self.knock == "in")
         return replace(problem, payoff=pieces_for(problem, self.payoff))

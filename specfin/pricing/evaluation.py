@@ -109,7 +109,7 @@ class Approximation:
                 break
             more = self.aim.more
             more += math.ceil(1.2 * missing) + GUARD_BITS if math.isfinite(missing) else ctx.prec + 2 * more
-            self.aim = replace(self.aim, more=more)
+            self.aim = replace(self.aim, more=more, is_blind=math.isinf(missing))
             try:
                 found = self.attempt()
             except OutOfTime:  # the last try may still show that a value is next to 0

@@ -17,6 +17,8 @@ from specfin.numbers.exact import Exact
 from specfin.pricing.forms import UNIT, Derivative, Form, NoGamma, coefficients, combined, known
 from specfin.pricing.reductions.base import Aim, Split
 from specfin.pricing.reductions.endless import perpetual_stream
+from specfin.pricing.reductions.localisation import Confined, knocked_in
+from specfin.pricing.reductions.localisation_bound import Region
 from specfin.pricing.reductions.netting import exact_where_elementary
 from specfin.pricing.reductions.settled import payoff_jet
 from specfin.solutions.domain import Domain
@@ -67,6 +69,8 @@ def annuity(paid: Problem, key: Derivative) -> Form:
 
 
 def _rate_now(paid: Problem) -> Exact:
+    if paid.knock_in:
+        return sp.S.Zero
     if (jet := payoff_jet(paid, 0)) is None:
         raise NoGamma(f"payoff jumps at the spot {shorten(paid.spot)}, so gamma has no value there", "spot")
     return jet[0]
@@ -83,10 +87,28 @@ class _Mean(Problem):
 
     span: Exact
 
+    def _price(self) -> Problem:
+        return Problem.of(self)
+
     def transform(self, domains: Domains, order: int = 0) -> Transform:
-        whole, rate = super().transform(domains, order), self.rate
+        whole, rate = self._price().transform(domains, order), self.rate
         # A contour takes residues of order two at most, and none on the continuum.
         needs_residue = any(self.model.substitute(d.family.continuum or 0) != -rate for d in whole.domains)
         if rate in whole.poles and whole.order_at(rate) > 1 and needs_residue:
             raise InputError("payoff must be bounded for a stream at this model's own rate", "payoff")
         return whole.over(rate) * (1 / self.span)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ConfinedMean(_Mean, Confined):
+    """That of a knock-in which is also knocked out on leaving `region`."""
+
+    region: Region
+
+    def _price(self) -> Problem:
+        return knocked_in(Problem.of(self), self.region)
+
+
+@knocked_in.register(_Mean)
+def _(mean: _Mean, region: Region) -> Problem:
+    return _ConfinedMean.of(mean, span=mean.span, region=region)

@@ -26,6 +26,7 @@ _INTERIOR_BITS = 32  # about what the interior estimate's gains lose
 class Aim:
     """What a reduction is asked for. `more` is the bits by which its last try fell short.
 
+    That is only a guess if it `is_blind`, having seen no value yet.
     A method that `is_chosen` by the plan, and not by the caller, may leave a part to another.
     """
 
@@ -35,6 +36,7 @@ class Aim:
     domains: Domains = field(default_factory=shared_domains)
     _caches: dict[object, Any] = field(default_factory=dict, compare=False)
     is_chosen: bool = False
+    is_blind: bool = True
 
     @property
     def bits(self) -> int:

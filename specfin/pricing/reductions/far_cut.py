@@ -37,6 +37,7 @@ from specfin.transforms.majorant import KPlane
 
 BOUND_BITS = 64
 _NEAR = 3.0  # in e-folds of the distance: an end with a convergent series is cut off only as near as this
+_NEAR_DRAIN = 24.0  # the series in a drain starts so near its end that any barrier saves steps
 _TRIES = 4
 _AMPLE = 1.05
 _BEHIND = 20.0  # e-folds that keep Lemma F7's δ below 1/2
@@ -134,7 +135,7 @@ class Paths:
                 if self.way and decide.less(low, self.first) and decide.less(self.first, high):
                     size = min(0, log2(onward := self._paying(domain, -behind, self.way.rate)) * LN2)
                 if behind in errors and errors[behind] < 0.5:
-                    errors[behind] = error_term("far_ends.return", 2 * errors[behind] * onward).abs_upper()
+                    errors[behind] = error_term("far_ends.return", 3 * errors[behind] * onward).abs_upper()
                 gaps = {side: log2(error) * LN2 + nats - size for side, error in errors.items()}
                 cut = Cut((low, high), sum(errors.values(), arb(0)).abs_upper(), self._lyapunov)
             if max(gaps.values()) < 8:
@@ -177,8 +178,9 @@ class Paths:
 
         is_barrier, start = limit != coefficients.point(side), inside(outermost, self.limits)
         series = start_at(self.model, side)
-        is_quick = series is not None and not (series.operator.is_driven and series.end.admits_start)
-        furthest = math.inf if is_barrier else _NEAR if is_quick else 16 * nats
+        furthest = math.inf if is_barrier else 16 * nats
+        if series and not is_barrier and not (series.operator.is_driven and series.end.admits_start):
+            furthest = _NEAR_DRAIN if series.drains else _NEAR
         if edge := far_edge(coefficients, side, start, float(self.time), needed, furthest, limit):
             return edge
         if is_barrier or series:

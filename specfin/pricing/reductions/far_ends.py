@@ -76,7 +76,7 @@ def is_elementary(problem: Problem) -> bool:
 
 
 def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
-    if aim.more > _MOST_WIDENING * aim.bits:
+    if aim.is_blind and aim.more > _MOST_WIDENING * aim.bits:
         raise PrecisionError("the value is 0, or too small to be told from what lies beyond any barrier")
     domain = _paths_of(first := problems[0])
     limits, pieces = (domain.left.point, domain.right.point), [q for p in problems for q in p.payoff]
@@ -113,6 +113,10 @@ def _first_paid(problems: Sequence[Problem], spots: Sequence[Exact], limits: Reg
         end for end in filter(decide.is_finite, limits) if any(p.absorbed_at(end) != 0 for p in problems)
     ]
     low, high = decide.least(sp.oo, *places), decide.greatest(-sp.oo, *places)
+    if (first := problems[0]).knock_in and first.lower is None:
+        low = decide.greatest(low, first.upper)
+    elif first.knock_in and first.upper is None:
+        high = decide.least(high, first.lower)
     if decide.less(spots[-1], low) and decide.less(low, limits[1]):
         return low
     return high if decide.less(limits[0], high) and decide.less(high, spots[0]) else None

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import singledispatch
 
 import sympy as sp
 from flint import ctx
@@ -99,10 +100,16 @@ def _within(problems: Sequence[Problem], region: Region, aim: Aim) -> dict[Probl
 def localised(problem: Problem, region: Region) -> Problem:
     """The problem when leaving the region cancels the claim."""
     if problem.knock_in:
-        return _KnockIn.of(problem, region=region)
+        return knocked_in(problem, region)
     (low, high), hit = barriers(problem.model, region), _reached(problem, region)
     rebates = [amount if kept else sp.S.Zero for amount, kept in zip(problem.rebates, hit, strict=True)]
     return replace(problem, lower=low, upper=high, rebates=(rebates[0], rebates[1]))
+
+
+@singledispatch
+def knocked_in(problem: Problem, region: Region) -> Problem:
+    """That of a knock-in. A subclass with a transform of its own registers its own."""
+    return _KnockIn.of(problem, region=region)
 
 
 def _reached(problem: Problem, region: Region) -> list[bool]:

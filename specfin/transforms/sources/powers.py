@@ -43,7 +43,11 @@ def peel(domain: Domain, power: sp.Expr, at: list[Exact], ends: list[Exact]) -> 
 
     None unless Green's identity for `power` leaves no term at any of `ends`: docs/bounds/sources.md.
     """
-    if domain.family.left.point != 0 or (found := _coefficients(domain.model)) is None:
+    if (found := _coefficients(domain.model)) is None:
+        return None
+    # On the whole line, only a drift that leads outwards keeps a polynomial from having a resolvent.
+    is_line = domain.family.left.point == -sp.oo and decide.is_positive(domain.affine_drift[1])
+    if not (domain.family.left.point == 0 or (is_line and power.is_polynomial(x))):
         return None
     spread, drift, killing = found
     ratios, n = [sp.expand(ratio) for ratio in (spread / x**2, drift / x, killing)], _exponent(power)
@@ -51,7 +55,9 @@ def peel(domain: Domain, power: sp.Expr, at: list[Exact], ends: list[Exact]) -> 
     def limits(end: Exact) -> list[Exact] | None:
         """Those of vol²/2x², drift/x and killing, at a natural end where they are finite."""
         own = domain.own_end(end)
-        return None if own is None or own.kind != "natural" or end not in (0, sp.oo) else finite_at(end)
+        return (
+            None if own is None or own.kind != "natural" or end not in (0, sp.oo, -sp.oo) else finite_at(end)
+        )
 
     def finite_at(end: Exact) -> list[Exact] | None:
         near = [ratio if end == 0 else ratio.xreplace({x: 1 / x}) for ratio in ratios]

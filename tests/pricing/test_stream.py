@@ -1,0 +1,34 @@
+"""Streams that knock in, and polynomials under a drift that leads outwards."""
+
+import pytest
+from flint import arb
+
+import specfin as sf
+from specfin.numbers.context import precision
+from tests.enclosures import meets
+
+TYPED = sf.Diffusion(drift="(1 - x) / 2", vol="0.3", rate="x / 20")
+
+
+@pytest.mark.parametrize("model", [sf.GBM(r="0.05", sigma="0.3"), TYPED])
+@pytest.mark.parametrize("barriers", [{"upper": "1.2"}, {"lower": "0.8", "upper": "1.3"}])
+def test_in_and_out_add_up_to_the_whole(model, barriers):
+    kinds = ({}, barriers, barriers | {"knock": "in"})
+    whole, out, within = (sf.greeks(model, sf.Stream("Max(1.1 - x, 0)", 1, **kind), 1, 8) for kind in kinds)
+    for name in ("price", "delta", "gamma", "theta"):
+        assert meets(getattr(out, name).ball + getattr(within, name).ball, getattr(whole, name).ball)
+
+
+def test_a_knock_in_that_is_seldom_reached():
+    """At no interest a stream of 1 is the integral of the chance to have hit, here of a Brownian motion."""
+    found = sf.price(sf.Diffusion(drift=0, vol=1), sf.Stream(1, 1, upper=30, knock="in"), 0, 12)
+    with precision(200):
+        truth = 901 * (30 / arb(2).sqrt()).erfc() - 30 * (2 / arb.pi()).sqrt() * arb(-450).exp()
+        assert found.digits == 12 and meets(found.ball, truth)
+
+
+def test_a_square_under_an_outward_drift():
+    """From 0, E[X²; X < 0] is half the variance."""
+    found = sf.price(sf.Bachelier(r="1/4", sigma=2), sf.Stream("Max(-x, 0)^2", 80), 0)
+    with precision(200):
+        assert meets(found.ball, 16 * (arb(20).exp() + arb(-20).exp() - 2))
