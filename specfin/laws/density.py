@@ -108,6 +108,7 @@ class Law:
         if (found := closed_density(domain, start.spot, place, span, self.method)) is None:
             kernel = self.laws.of(
                 domain,
+                start.spot,
                 span,
                 lambda near, inverses: inverses.of(self._transform(near, start.spot, place), span),
                 partial(far.of_green_kernel, domain, start.spot, place, span),

@@ -1,4 +1,4 @@
-"""Laws up to a finite time, for a model that states no solutions and has a side with no barrier.
+"""Laws up to a finite time, on a side with no barrier, where a model states no solutions or very slow ones.
 
 They are computed between far barriers. Lemma F5, in docs/bounds/far-ends.md, bounds what those change.
 """
@@ -13,17 +13,19 @@ from typing import NamedTuple
 import sympy as sp
 from flint import arb, ctx
 
+from specfin.claims.problem import Problem
 from specfin.inversion.inverter import Inverses
 from specfin.models.boundaries import require_conservative
 from specfin.models.feller import SIDES
 from specfin.numbers import decide
-from specfin.numbers.context import precision
+from specfin.numbers.context import OutOfTime, precision
 from specfin.numbers.error_terms import error_term
-from specfin.numbers.errors import InputError, shorten
+from specfin.numbers.errors import InputError, PrecisionError, shorten
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.lazy_sum import LazySum, Together
 from specfin.numbers.loop import Enclosure
 from specfin.pricing.reductions.far_cut import BOUND_BITS, Paths, in_time
+from specfin.pricing.reductions.localisation_plan import is_vast
 from specfin.solutions.domain import Domain
 from specfin.transforms.exit_bound import exit_bound
 from specfin.transforms.kernel import GreenKernel
@@ -31,6 +33,7 @@ from specfin.transforms.kernel import GreenKernel
 Value = Callable[[Domain, Inverses], LazySum]
 
 _SPARE_BITS = 44  # about what the gain of a derivative in time loses
+_USUAL_BITS = 128
 
 
 class Change(NamedTuple):
@@ -83,20 +86,19 @@ class Laws:
     def __init__(self, method: str) -> None:
         self.inverses = Inverses(method)
         self._groups: dict[tuple[Domain, tuple[int, ...], int], _Group] = {}
+        self._vast: dict[Domain, bool] = {}
 
     def of(
         self,
         domain: Domain,
+        spot: Exact,
         time: Exact,
         value: Value,
         change: Callable[[], Change],
         exit: Exact | None = None,
     ) -> LazySum:
         """`value`, on the domain itself if that serves. No far barrier stands before an `exit`."""
-        if domain.has_formulas or None not in (domain.lower, domain.upper):
-            return value(domain, self.inverses)
-        require_conservative(domain.model, domain.lower, domain.upper)
-        if time == sp.oo or all(map(domain.is_solved, SIDES)):
+        if None not in (domain.lower, domain.upper) or self._serves(domain, spot, time):
             return value(domain, self.inverses)
         ends = {-1: (domain.lower, domain.left), 1: (domain.upper, domain.right)}
         kept = tuple(side for side in SIDES if ends[side][0] is not None or ends[side][1].point == exit)
@@ -106,6 +108,18 @@ class Laws:
         group = self._groups.setdefault(key, _Group(domain, kept, self.inverses.method))
         group.rows.append(_Row(time, value, change()))
         return LazySum.of(partial(group.value, len(group.rows) - 1), "laplace")
+
+    def _serves(self, domain: Domain, spot: Exact, time: Exact) -> bool:
+        """Whether the solutions out to the ends are known, and their series are not endless."""
+        if not domain.has_formulas:
+            require_conservative(domain.model, domain.lower, domain.upper)
+            return time == sp.oo or all(map(domain.is_solved, SIDES))
+        if time == sp.oo or self.inverses.method == "spectral" or domain.own_end(spot):
+            return True
+        if domain not in self._vast:
+            with precision(BOUND_BITS):
+                self._vast[domain] = is_vast(Problem(model=domain.model, spot=spot, time=time), _USUAL_BITS)
+        return not self._vast[domain]
 
 
 class _Group:
@@ -121,8 +135,14 @@ class _Group:
         spots = decide.distinct(spot for row in rows for spot in row.change.spots)
         time, limits = decide.greatest(*(row.time for row in rows)), (domain.left.point, domain.right.point)
         paths = Paths(domain.model, spots, time, limits, kept=self.kept, reflect=domain.reflect)
-        cut = paths.cut(ctx.prec + _SPARE_BITS * (len(spots) > 1))
-        assert cut is not None  # a side is not solved
+        try:
+            cut = paths.cut(ctx.prec + _SPARE_BITS * (len(spots) > 1))
+        except (InputError, PrecisionError) as error:
+            if isinstance(error, OutOfTime) or not domain.has_formulas:
+                raise
+            cut = None
+        if cut is None:  # an end is in reach, and the formulas must serve after all
+            return [value() for value in [row.value(domain, inverses) for row in rows]]
         near = paths.domain(cut.region)
         values = [row.value(near, inverses) for row in rows]
         with precision(BOUND_BITS):

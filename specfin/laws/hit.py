@@ -162,7 +162,9 @@ class Hit:
         def value(point: Exact, near: Domain, inverses: Inverses) -> LazySum:
             return through(replace(self, inverses=inverses), near, point)
 
-        parts = (self.laws.of(domain, self.span, partial(value, p), change, p) for p in self.points)
+        parts = (
+            self.laws.of(domain, self.spot, self.span, partial(value, p), change, p) for p in self.points
+        )
         return sum(parts, LazySum())
 
 

@@ -69,3 +69,10 @@ def test_a_remote_level_where_the_two_solutions_cancel():
         sf.survival_probability(model, 100, 1, above=400, digits=5),
     )
     assert 1.5 < hit.ball / above.ball < 2
+
+
+def test_an_elasticity_next_to_0_is_nearly_lognormal():
+    """Its own series would have some 10^9 terms."""
+    model = sf.CEV(r="0.05", beta="1e-9", sigma="0.2", at=100)
+    near, far = (sf.hitting_probability(m, 100, 110, 2, digits=15, budget=20) for m in (model, LOGNORMAL))
+    assert near.certified and 0 < abs(near.ball - far.ball) < 1e-9

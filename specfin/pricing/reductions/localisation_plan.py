@@ -23,6 +23,7 @@ _STEPS = 12
 _WIDEST = 1e4  # in log X: an edge further out would be an exact number of unwieldy length
 # Localisation pays once a hypergeometric series has this many terms for each bit of the answer.
 _TERMS_PER_BIT = 4
+_VAST = 100  # times as many
 # Under a drift of more e-folds than the first, Taylor steps cost as much for each as so many terms do.
 _STRONG_DRIFT, _TERMS_PER_FOLD = 150, 3
 # With more e-folds at a tiny price's saddle point, Taylor steps take longer than steepest descent.
@@ -59,6 +60,13 @@ def worthwhile(problems: Sequence[Problem], bits: int) -> list[int]:
         for spot, problem in by_spot.items():
             costly[key, spot] = True in outer if len(outer) == 1 else is_costly(problem)
     return [i for i, p in enumerate(problems) if costly[(p.setting, p.payoff), p.spot] and is_provable(p)]
+
+
+def is_vast(problem: Problem, bits: int) -> bool:
+    """Whether the model's series at the spot is so long that even a rough localisation would pay."""
+    if problem.model.family.left.point != 0 or problem.spot == 0 or not series_of(problem.model.family):
+        return False
+    return _terms(problem, bits)[problem.spot] > _VAST * _TERMS_PER_BIT * bits
 
 
 def _is_costly(problem: Problem, bits: int) -> bool:
