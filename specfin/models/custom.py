@@ -226,13 +226,26 @@ def typed_in(model: Model, penalty: sp.Expr = sp.S.Zero, **changes: Any) -> Diff
         if end.rate is not None and terms["rate"] == own.rate
     )
     terms["rate"] += penalty if stops else penalty + discount
-    terms = {name: _without_high_roots(term) for name, term in terms.items()}
+    atoms = _high_roots(sp.Tuple(*(term for term in terms.values() if isinstance(term, sp.Expr))))
+    terms = {
+        name: term.xreplace(atoms) if isinstance(term, sp.Expr) else term for name, term in terms.items()
+    }
     return _Stopping(**terms, discount=discount, stops=stops) if stops else Diffusion(**terms)
 
 
-def _without_high_roots(term: Any) -> Any:
-    """A model's own constants, such as at^0.123457, are atoms: a typed formula may hold no such root."""
-    if not isinstance(term, sp.Expr):
-        return term
-    roots = (power for power in term.atoms(sp.Pow) if power.base.is_Rational and power.exp.is_Rational)
-    return term.xreplace({root: Opaque(root) for root in roots if root.exp.q > _HIGHEST_ROOT})
+def _high_roots(terms: sp.Tuple) -> dict[sp.Expr, sp.Expr]:
+    """A model's own constants, such as at^0.123457, as atoms: a typed formula may hold no such root.
+
+    A root's square is that atom's square, so that the two still cancel.
+    """
+    written = {atom: atom.value for atom in terms.atoms(Opaque)} | {p: p for p in terms.atoms(sp.Pow)}
+    roots = {
+        (power.base, power.exp): atom
+        for atom, power in written.items()
+        if power.is_Pow and power.base.is_Rational and power.exp.is_Rational and power.exp.q > _HIGHEST_ROOT
+    }
+    atoms: dict[sp.Expr, sp.Expr] = {}
+    for base, exponent in sorted(roots, key=lambda root: abs(root[1])):
+        root, half = roots[base, exponent], roots.get((base, exponent / 2))
+        atoms[root] = Opaque(written[root]) if half is None else atoms[half] ** 2
+    return atoms

@@ -76,6 +76,8 @@ class Operator:
         a, b, c = self.leading
         if self.is_driven:
             return (-sp.oo, _ZERO) if decide.is_positive(b) else (_ZERO, sp.oo)
+        if not a.is_Rational:  # a constant that all three share would hide a whole exponent
+            a, b, c = _ONE, sp.expand(b / a), sp.expand(c / a)
         root = decide.absolute(b) if c == 0 else sp.sqrt(sp.expand(b * b - 4 * a * c))
         return sp.expand((-b - root) / (2 * a)), sp.expand((root - b) / (2 * a))
 

@@ -157,15 +157,23 @@ def _settled(half: Half) -> Half:
             for further in [replace(half, wider=bits) for bits in _WIDER]:
                 if half.growth * ball(half.time) > _SLOW and further.growth < half.growth / 2:
                     half = further
+            # Where vol outgrows x it is the bend of φ that makes V grow, and less so further in.
+            while half.wider <= 0 and half.growth * ball(half.time) > _SLOW and _has_room(half, 1):
+                if not (nearer := replace(half, wider=half.wider - 1)).growth < half.growth / 2:
+                    break
+                half = nearer
     elif half.power != 0 and decide.is_infinite(half.limit):
         with suppress(Unbounded):
-            while half.growth * ball(half.time) > _SLOW and decide.less(
-                8 * half.side * half.centre, half.unit
-            ):
+            while half.growth * ball(half.time) > _SLOW and _has_room(half, 2):
                 if not (nearer := _narrowed(half)).growth < half.growth / 2:
                     break
                 half = nearer
     return half
+
+
+def _has_room(half: Half, bits: int) -> bool:
+    """Whether φ is still flat at the centre if it starts to rise so many bits further in."""
+    return decide.less(2 ** (bits + 1) * half.side * half.centre, half.unit)
 
 
 def _narrowed(half: Half) -> Half:

@@ -1,5 +1,6 @@
 """Step options. `verification/` compares the lognormal ones with their transform, to 25 digits."""
 
+import math
 import pickle
 
 import pytest
@@ -72,3 +73,30 @@ def test_an_elasticity_with_many_digits():
     case = {"model": "cev", "r": 0.03, "sigma": 0.2, "beta": -0.7316497, "spot": 400, "claim": "step-put"}
     case |= {"strike": 399, "maturity": 1, "decay": 2, "lower": 350}
     assert float(sf.evaluate(case, digits=8)) == pytest.approx(float(rough_price(case)), rel=1e-5)
+
+
+def _by_grid(text, digits=8):
+    case = dict(term.split("=") for term in text.split())
+    found = sf.evaluate(case, digits=digits)
+    assert found.certified and float(found) == pytest.approx(float(rough_price(case)), rel=1e-3)
+
+
+def test_heavy_decay_on_the_way_to_ruin():
+    """A barrier in the zone of decay stands in for the drain."""
+    model, option = sf.CashDividend(r="0.05", dividend=2, sigma="1.5"), {"strike": 43, "maturity": 2}
+    step = sf.price(model, sf.StepPut(**option, decay=10**12, lower="2.7"), 100, 10)
+    assert 0 < float(step) - float(sf.price(model, sf.Put(**option, lower="2.7"), 100, 10)) < 1e-4
+
+
+def test_a_root_and_its_square_still_cancel():
+    """Here they make an exponent at 0 of exactly 1."""
+    model = "model=jdcev r=0 beta=-0.249999999 hazard=0 coupling=0.27 sigma=0.6 at=5000"
+    _by_grid(f"{model} claim=step-call spot=10000 strike=10000 maturity=2 decay=3 lower=9000")
+
+
+@pytest.mark.slow
+def test_a_strike_deep_in_heavy_decay():
+    """The price is about exp(-√(2 decay) times the way, in units of the volatility)."""
+    option = {"strike": 130, "maturity": 1, "upper": 105}
+    low, high = (sf.price(GBM, sf.StepCall(**option, decay=n**2 * 10**8), 100, 8).ball.log() for n in (1, 2))
+    assert float(low - high) == pytest.approx(2**0.5 * 10**4 * math.log(130 / 105) / 0.6, abs=4)
