@@ -155,8 +155,8 @@ class Mesh:
 
     They give ever fewer bits outside it. With `demands`, a disc round 0 is only a first guess: it becomes the
     least that meets them. Steps end at the `knots` and at the equation's breaks, and a half-step holds at
-    most `steepest` e-folds, besides those of a drift that leads `towards` one side. If it `may_be_stiff`, some
-    steps may give only samples, and hold any number of e-folds.
+    most `steepest` e-folds, besides those of a drift that leads `towards` one side. If it `may_be_stiff`,
+    some steps may give only samples, and hold any number of e-folds.
     """
 
     def __init__(
