@@ -12,11 +12,12 @@ import sympy as sp
 from flint import acb, arb
 
 from specfin.identities.calculus import BINDERS, with_own_variables
+from specfin.identities.callables import Program
 from specfin.identities.judge import Finding, Judge, Side
 from specfin.identities.outcome import Check
 from specfin.identities.proof import proves, simplified
 from specfin.identities.sampling import Point, Range, sample
-from specfin.identities.sides import Formula, Program, Value, without_floats
+from specfin.identities.sides import Formula, Value, without_floats
 from specfin.numbers.budget import TooSlow, within
 from specfin.numbers.context import OutOfTime, precision, tick, time_left
 from specfin.numbers.errors import InputError, shorten

@@ -1,18 +1,14 @@
-"""The two kinds of side that a check evaluates: sympy expressions and Python callables."""
+"""A side of a check that is a sympy expression, and the value of any side at a point."""
 
 from __future__ import annotations
 
-import inspect
 import math
-import numbers
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
-import mpmath
 import sympy as sp
-from flint import acb, arb, ctx, fmpq, fmpz
+from flint import acb, arb, ctx, fmpq
 
 from specfin.identities.calculus import BINDERS, calculus, with_own_variables
 from specfin.identities.derivatives import differentiated
@@ -20,12 +16,9 @@ from specfin.identities.infinite.totals import OutOfReach, is_unbounded, quoted
 from specfin.identities.proof import LARGEST_EXPONENT, NOT_FINITE
 from specfin.identities.sampling import Point
 from specfin.numbers.budget import TooSlow, within
-from specfin.numbers.context import OutOfTime, precision
+from specfin.numbers.context import precision
 from specfin.numbers.decide import Undecided
-from specfin.numbers.error_terms import error_term
-from specfin.numbers.errors import InputError, PrecisionError, shorten
-from specfin.numbers.exact import MAX_DIGITS, ball, exact, scalar
-from specfin.numbers.result import BITS_PER_DIGIT, Result
+from specfin.numbers.exact import exact, scalar
 from specfin.numbers.substitution import evaluated, substitute
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.constants import Hidden, hidden
@@ -34,8 +27,6 @@ from specfin.symbolic.elementary import NAN
 NO_VALUE = "a side has no finite enclosure: it is singular, undefined or too hard to bound"
 _SECONDS = 0.5
 _CHECK_BITS = 128
-_FLOAT_ERROR = 2.0**-50
-_SPARE_DIGITS = 15  # of the working precision, which a callable is not asked for
 
 
 @dataclass(frozen=True)
@@ -47,10 +38,6 @@ class Value:
     certified: bool = True
     rough: bool = False
     failure: str = ""
-
-
-def _plain(number: Any, certified: bool = True, rough: bool = False, failure: str = "") -> Value:
-    return Value(number if isinstance(number, fmpq) else acb(number), acb(number), certified, rough, failure)
 
 
 class _Doubt(Exception):
@@ -83,7 +70,7 @@ class Formula:
         return self.values[key]
 
     def _value(self, point: Point) -> Value:
-        number, *leaves = self.function(*map(_argument, point), *(c(()).number for c in self.constants))
+        number, *leaves = self.function(*map(argument, point), *(c(()).number for c in self.constants))
         return Value(number, acb(_size(self.expr, dict(zip(self.leaves, leaves, strict=True)))))
 
     def obstacle(self, point: Point) -> str:
@@ -111,7 +98,7 @@ class Formula:
             if not (is_closed and isinstance(expr, sp.Expr)):
                 return None
             with precision(_CHECK_BITS):
-                return NAN if _is_infinite(expr) else acb(Formula(expr, self.symbols)(point).number)
+                return NAN if is_infinite(expr) else acb(Formula(expr, self.symbols)(point).number)
 
         def put(expr: sp.Basic) -> sp.Basic:
             # In a sum, a factor of 0 would hide the pole of one term.
@@ -144,7 +131,7 @@ class Formula:
 
         def settle() -> Formula:
             expr = put(self.expr)
-            return Formula(sp.nan if _is_infinite(expr) else expr, self.symbols)
+            return Formula(sp.nan if is_infinite(expr) else expr, self.symbols)
 
         try:
             return within(_SECONDS, settle)
@@ -152,90 +139,15 @@ class Formula:
             return self
 
 
-class Program:
-    """A side given as a callable, which takes one argument for each range, and `digits` if it names it."""
-
-    def __init__(self, function: Callable[..., Any], names: Sequence[str], term: str) -> None:
-        self.function, self.term = function, term
-        self.forms: list[Callable[[sp.Expr], Any]] = [lambda value: value, _as_ball, _as_float]
-        self.keywords: Sequence[str] = ()
-        self.takes_digits = False
-        try:
-            signature = inspect.signature(function)
-        except (TypeError, ValueError):  # some built-in functions have none
-            return
-        named = [p.name for p in signature.parameters.values() if p.kind is not p.POSITIONAL_ONLY]
-        self.takes_digits = "digits" in named and "digits" not in names
-        self.keywords = names if set(names) <= set(named) else ()
-        try:
-            self._call(signature.bind, names)
-        except TypeError as error:
-            raise InputError(f"{term} must take one argument for each range: {error}", term) from None
-
-    def __call__(self, point: Point) -> Value:
-        try:
-            first = self._run(point, ctx.prec)
-            if _is_multiprecision(first):
-                return _estimate(first, self._run(point, 2 * ctx.prec))
-            return self._read(first)
-        except OutOfTime:
-            raise
-        except PrecisionError as error:
-            raise OutOfReach(f"{self.term} failed: {error}") from None
-        except (ArithmeticError, ValueError) as error:
-            if isinstance(error, InputError) and error.term == self.term:
-                raise
-            return _plain(NAN, failure=f"{self.term} raised {type(error).__name__}: {error}")
-
-    def _call(self, function: Callable[..., Any], args: Sequence[Any]) -> Any:
-        digits = min(MAX_DIGITS, max(1, int(ctx.prec / BITS_PER_DIGIT) - _SPARE_DIGITS))
-        options = {"digits": digits} if self.takes_digits else {}
-        if self.keywords:
-            return function(**dict(zip(self.keywords, args, strict=True)), **options)
-        return function(*args, **options)
-
-    def _run(self, point: Point, bits: int) -> Any:
-        """Call it with exact numbers, or else with the first of balls and floats that it accepts."""
-        errors = []
-        for form in self.forms:
-            try:
-                with precision(bits), mpmath.workprec(bits):
-                    value = self._call(self.function, [form(coordinate) for coordinate in point])
-                    if isinstance(value, mpmath.ctx_mp_python._constant):
-                        return +value
-                    return value
-            except (TypeError, AttributeError) as error:
-                errors.append(error)
-        raise errors[0]
-
-    def _read(self, value: Any) -> Value:
-        if isinstance(value, Result):
-            return _plain(value.ball, value.certified)
-        if isinstance(value, arb | acb):
-            return _plain(value)
-        if isinstance(value, sp.Expr) and not value.free_symbols:
-            if _is_infinite(value):
-                return _plain(NAN)
-            if not value.has(sp.Float):
-                return Formula.read(value, ())(())
-            value = complex(value)
-        if isinstance(value, numbers.Rational | fmpq | fmpz) and not isinstance(value, bool):
-            return _plain(scalar(exact(value, self.term)))
-        if isinstance(value, numbers.Complex | Decimal) and not isinstance(value, bool):
-            number = acb(complex(value))
-            return _plain(_widened(number, number.abs_upper() * _FLOAT_ERROR), certified=False, rough=True)
-        raise InputError(f"{self.term} must return a number, not {shorten(value)}", self.term)
-
-
 def without_floats(expr: sp.Expr, term: str) -> sp.Expr:
     floats = {f: exact(f, term) for f in expr.atoms(sp.Float)}
     return substitute(expr, floats) if floats else expr
 
 
-def _is_infinite(expr: sp.Basic) -> bool:
+def is_infinite(expr: sp.Basic) -> bool:
     """Whether it holds an infinity that is no limit of an integral or a sum."""
     return expr in NOT_FINITE or any(
-        map(_is_infinite, expr.args[:1] if isinstance(expr, BINDERS) else expr.args)
+        map(is_infinite, expr.args[:1] if isinstance(expr, BINDERS) else expr.args)
     )
 
 
@@ -243,43 +155,8 @@ def _is_angle(value: sp.Expr) -> bool:
     return value != 0 and bool((value / sp.pi).is_Rational)
 
 
-def _as_ball(value: sp.Expr) -> arb | acb:
-    return acb(_argument(value)) if value.has(sp.I) else ball(value)
-
-
-def _as_float(value: sp.Expr) -> float | complex:
-    return complex(value) if value.has(sp.I) else float(value)
-
-
-def _argument(value: sp.Expr) -> fmpq | acb:
+def argument(value: sp.Expr) -> fmpq | acb:
     return scalar(value) if value.is_Rational else compile_function(value, ())()
-
-
-def _is_multiprecision(value: Any) -> bool:
-    if isinstance(value, sp.Expr):  # what arithmetic between mpmath and an exact argument gives
-        return value.is_number and min((f._prec for f in value.atoms(sp.Float)), default=0) > 53
-    return isinstance(value, mpmath.mpf | mpmath.mpc)
-
-
-def _estimate(coarse: Any, fine: Any) -> Value:
-    """A value of mpmath, whose error is taken from two precisions."""
-    with mpmath.workprec(2 * ctx.prec):
-        coarse, fine = (
-            mpmath.mpc(v._to_mpmath(2 * ctx.prec) if isinstance(v, sp.Expr) else v) for v in (coarse, fine)
-        )
-    if not (mpmath.isfinite(coarse) and mpmath.isfinite(fine)):
-        return _plain(NAN)
-    number, bits = acb(fine), ctx.prec
-    length = max(part[3] for part in fine._mpc_)
-    if coarse == fine and length > 44 and not mpmath.isint(fine):  # it works at a precision of its own
-        bits = max(53, min(bits, length))
-    error = 4 * (number - acb(coarse)).abs_upper() + number.abs_upper() / 2 ** (bits - 8)
-    return _plain(_widened(number, error), certified=False, rough=bits == 53)
-
-
-def _widened(number: acb, error: arb) -> acb:
-    side = error_term("callable.rounding", error)
-    return number + acb(side, 0 if number.imag.is_zero() else side)
 
 
 def _leaves(expr: sp.Expr) -> list[sp.Expr]:

@@ -9,7 +9,7 @@ from sympy import Abs, Derivative, Integral, Piecewise, Sum, cosh, exp, log, pi,
 
 from specfin import KummerM, KummerU, WhittakerW, check
 from specfin.identities.calculus import calculus
-from specfin.identities.sides import Program
+from specfin.identities.callables import Program
 from specfin.numbers.context import precision
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.relations import reduces_to_zero
