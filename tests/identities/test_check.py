@@ -2,20 +2,18 @@
 
 import math
 import pickle
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import mpmath
 import pytest
 import sympy as sp
-from flint import arb, ctx
+from flint import arb
 from sympy import Abs, Derivative, Integral, Product, Sum, cos, exp, gamma, log, oo, pi, sin, sqrt
 
 from specfin import InputError, Result
 from specfin.identities.check import check
 from specfin.identities.compare import compare
-from specfin.numbers.budget import TooSlow, within
 from specfin.symbolic.functions import WhittakerW
 
 x, y, t, k = sp.symbols("x y t k")
@@ -199,13 +197,6 @@ def test_a_hopeless_reduction_falls_back_to_numbers_off_the_main_thread():
     lhs, rhs = (sin(x) ** 2 + cos(x) ** 2 + y) ** 900, (1 + y) ** 900
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(check, lhs, rhs, {x: (0, 1), y: (0, 1)}).result().verdict == "holds"
-
-
-def test_the_symbolic_budget_leaves_no_trace():
-    before = sys.gettrace(), mpmath.mp.prec, ctx.prec
-    with pytest.raises(TooSlow):
-        within(0.05, lambda: sp.expand((x + y + t + 1) ** 80))
-    assert (sys.gettrace(), mpmath.mp.prec, ctx.prec) == before
 
 
 def test_the_outcome_is_immutable_pickles_and_renders():

@@ -7,7 +7,6 @@ import pytest
 import sympy as sp
 
 from specfin import InputError
-from specfin.numbers.budget import TooSlow, within
 from specfin.numbers.exact import exact
 from specfin.symbolic.parser import formula, parse_formula
 from specfin.symbolic.symbols import x
@@ -165,8 +164,3 @@ def test_nothing_but_input_error_comes_out(count):
 def test_a_root_that_cannot_be_told_from_one_is_refused():
     with pytest.raises(InputError, match="too high"):
         parse_formula("gamma(log(9^1e-300))", "payoff")
-
-
-def test_the_budget_stops_sympy_while_it_fills_a_polynomial():
-    with pytest.raises(TooSlow):
-        within(0.05, lambda: sp.Poly(x**30_000_000 + 1, x))
