@@ -46,6 +46,7 @@ benchmarks: $(VENV)/installed-dev
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -e .
+	$(BIN)/python -m compileall -q specfin
 	touch $@
 
 $(VENV)/installed-dev: $(VENV)/installed

@@ -1,5 +1,6 @@
 """What tests, docstrings and the manual's pages share."""
 
+import gc
 import os
 import sys
 
@@ -9,6 +10,7 @@ import sympy
 from specfin.pricing import plan
 
 os.environ["MPLBACKEND"] = "Agg"
+gc.disable()  # imports and collection make little garbage, and searching them for it is slow
 
 
 def pytest_collection_modifyitems(items):
@@ -18,6 +20,12 @@ def pytest_collection_modifyitems(items):
             for example in item.dtest.examples:
                 example.want = example.want.partition("```")[0]
                 example.exc_msg = example.exc_msg and example.exc_msg.partition("```")[0]
+
+
+def pytest_collection_finish():
+    gc.freeze()
+    gc.set_threshold(20_000)
+    gc.enable()
 
 
 @pytest.fixture(autouse=True)
