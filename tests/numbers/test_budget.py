@@ -41,9 +41,6 @@ def test_work_in_time_is_not_traced_and_the_timer_is_given_back():
     assert within(60, sys.gettrace) is sys.gettrace()
     assert signal.getsignal(signal.SIGPROF) == signal.SIG_DFL
     assert not any(signal.getitimer(signal.ITIMER_PROF))
-        signal.SIG_DFL,
-        (0, 0),
-    )
 
 
 @timers
