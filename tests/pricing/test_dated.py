@@ -22,6 +22,7 @@ with (Path(__file__).parents[1] / "data/reference_dates.csv").open() as file:
 
 GBM = sf.GBM(r="0.05", sigma="0.2")
 STOCK = {"r": "0.05", "q": "0.02", "sigma": "0.3", "spot": 100, "maturity": 1}
+RISKY = sf.JumpToDefault(r="0.05", beta=1, sigma="0.4", at=100, hazard="0.02", coupling=2)
 slow = pytest.mark.slow
 
 
@@ -80,7 +81,11 @@ def test_reference_prices(row):
             50,
         ),
         (sf.Diffusion("1 - x", "1 + x^2/4", "x", left=0, right=2, reflect="right"), sf.Bond(1), 1),
-        pytest.param(cev(1, "0.25"), sf.Put(100, 1), 100, marks=slow),
+        (cev("-0.4", "2"), sf.Bankruptcy(1), 100),
+        (cev("1/3", "2"), sf.Call(100, 1), 100),
+        (RISKY, sf.Call(100, 1), 100),
+        (RISKY, sf.Put(100, 1), 100),
+        (cev(1, "0.25"), sf.Put(100, 1), 100),
     ],
 )
 def test_equal_pieces_are_the_plain_model(model, claim, spot):
@@ -190,7 +195,7 @@ def test_spots_share_one_recursion_which_shows_its_progress():
 def test_an_end_that_cannot_be_cut_off_leaves_the_best_ball():
     model = sf.CEV(r="0.05", beta="1/2", sigma="0.3", at=100)
     with pytest.raises(sf.PrecisionError, match="right end") as caught:
-        sf.price(model, sf.AmericanCall(100, 1, 1), 100)
+        sf.price(sf.TermStructure({2: model}, dividends={1: 1}), sf.Call(99, 1), 100)
     best = caught.value.best
     assert best.digits >= 2 and best.ball.contains(sf.price(model, sf.Call(100, 1), 100).ball)
 
@@ -303,6 +308,14 @@ def test_a_call_on_a_stock_that_is_often_ruined():
     assert found.certified and found.ball.overlaps(sf.price(model, plain, 10, 12).ball)
 
 
+def test_a_put_on_a_stock_that_is_often_ruined():
+    model = sf.CashDividend(r="0.05", dividend=3, sigma="0.6")
+    assert (
+        sf.price(model, sf.AmericanPut(9, 2, dates=1), 10, 12).value
+        == sf.price(model, sf.Put(9, 2), 10, 12).value
+    )
+
+
 BUBBLE = {"model": "cev", "r": "0.1", "q": "0.03", "beta": 1, "sigma": "0.4", "spot": 100, "maturity": 1}
 RUIN = {"model": "cash-dividend", "r": "0.05", "dividend": 20, "sigma": "0.3", "spot": 100, "maturity": 3}
 
@@ -315,6 +328,7 @@ RUIN = {"model": "cash-dividend", "r": "0.05", "dividend": 20, "sigma": "0.3", "
         BUBBLE | {"claim": "call", "strike": 100, "lower": 90, "dates": 2},
         BUBBLE | {"claim": "bond", "lower": 70, "upper": 150, "dates": "1/4 3/4"},
         RUIN | {"claim": "put", "strike": 100, "lower": 40, "rebate": 3, "dates": 2},
+        pytest.param(RUIN | {"claim": "american-put", "strike": 100, "dates": 3}, marks=slow),
         RUIN | {"claim": "bond", "upper": 120, "dates": "1 2"},
         RUIN | {"claim": "bond", "lower": 50, "dates": "1 2"},
         BUBBLE

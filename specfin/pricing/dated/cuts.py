@@ -129,7 +129,6 @@ def _spans(
     models = [Ratios.of(*generator.coefficients[:3]) for generator in region.schedule.generators]
     functions = [[compile_function(ratio, (x,)) for ratio in ratios] for ratios in models]
     end, rate, point = region.limits[side > 0], bits * LN2 / ball(time), ball(origin)
-    nearest = abs(ball(end) - point) * _NEAR if decide.is_finite(end) and region.own(side) else None
     steepest = min((acb(own[2](acb(point))).real * rate).sqrt().upper() for own in functions)
     if not (steepest > 0 and steepest.is_finite()):
         return
@@ -163,7 +162,8 @@ def _spans(
             size -= min(math.log2(excess), 2)
             continue
         yield Span(*sorted((point, far)), *bounds), gain
-        if nearest is not None and abs(ball(end) - far) < nearest:
+        left = abs(ball(origin) / far if decide.is_infinite(end) else (ball(end) - far) / ball(end - origin))
+        if left < _NEAR and region.own(side):
             return
         point, usual, size = far, size, size + min(max(-math.log2(excess), -0.5), 1)
 

@@ -40,6 +40,7 @@ class Ratios(NamedTuple):
 class Singularity(NamedTuple):
     """θ²u = tilt θu + (loss + s z inertia) u, where z is the distance from an end to the `power`.
 
+    The distance from infinity is 1 / x.
     θ is z d/dz, and x stands for z in the formulas. The end's own solution starts with z^`exponent`.
     """
 
@@ -82,9 +83,16 @@ class Generator:
         return never_negative(self.coefficients.rate, self.end(-1))
 
     @cached_property
+    def drain(self) -> Exact:
+        """What flows out of a lognormal price until it is ruined."""
+        left, rate, (drift, vol) = self.end(-1), self.model.family.killing, self.coefficients[:2]
+        is_drained = left.euler and left.absorbs and left.point == rate == 0 and not (vol / x).has(x)
+        return -substitute(drift, {x: sp.S.Zero}) if is_drained else sp.S.Zero
+
+    @cached_property
     def growth(self) -> Exact | None:
-        """μ, if G x = μ x."""
-        found = sp.expand_mul(self.coefficients.drift / x - self.coefficients.rate)
+        """μ, if G x = μ x - `drain`."""
+        found = sp.expand_mul((self.coefficients.drift + self.drain) / x - self.coefficients.rate)
         return None if found.has(x) else found
 
     @property
@@ -95,8 +103,10 @@ class Generator:
     def _keeps_lines(self, side: int) -> bool:
         """Whether x exp(-μ t), discounted, is a true martingale on the way to an end."""
         end = self.end(side)
-        if self.growth is None or decide.is_finite(end.point):
-            return self.growth is not None and end.point == 0 and end.kind != "reflecting"
+        if self.growth is None or self.drain != 0:
+            return False
+        if decide.is_finite(end.point):
+            return end.point == 0 and end.kind != "reflecting"
         drift, vol, _ = self.coefficients.outermost(side)
         inner = side * decide.greatest(sp.S.One, side * self.end(-side).point + 1)
         try:
@@ -125,10 +135,13 @@ class Generator:
 
     def _singularity(self, side: int) -> Singularity | None:
         """The end as a regular singular point, if it is one. sympy proposes the power, and balls confirm."""
-        if decide.is_infinite((end := self.end(side)).point):
+        if (is_far := decide.is_infinite((end := self.end(side)).point)) and side < 0:
             return None
         distance, z = sp.Dummy(positive=True), sp.Dummy(positive=True)
-        drift, vol, rate = (f.subs(x, end.point - side * distance) for f in self.coefficients.outermost(side))
+        point = 1 / distance if is_far else end.point - side * distance
+        drift, vol, rate = (f.subs(x, point) for f in self.coefficients.outermost(side))
+        if is_far:  # Itô's formula for -1 / x
+            drift, vol = drift * distance**2 - vol**2 * distance**3, vol * distance**2
         inertia = 2 * distance**2 / vol**2
         try:
             power = sp.cancel(inertia).leadterm(distance)[1]

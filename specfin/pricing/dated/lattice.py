@@ -21,6 +21,7 @@ from specfin.pricing.dated.mesh import Mesher
 from specfin.pricing.dated.operator import Operator
 from specfin.pricing.dated.panel import EndPanel, Panel
 from specfin.pricing.dated.region import Border
+from specfin.pricing.dated.ruin import Ruin
 from specfin.pricing.dated.schedule import Schedule, Stretch
 from specfin.pricing.dated.step import SIDES, Payments, Step
 from specfin.pricing.dated.tail import Line
@@ -55,10 +56,7 @@ class Lattice:
     ) -> None:
         self.schedule, self.borders, self.bits = schedule, borders, bits
         self._mesher = Mesher(schedule.shortest(), schedule.problem.payoff, bits)
-        low, high = (
-            b.point - side * self._end_width(side, [*breaks, *clear])
-            for side, b in zip(SIDES, borders, strict=True)
-        )
+        low, high = (self._inner_edge(side, [*breaks, *clear]) for side in SIDES)
         knots = self._mesher.knots(low, high, breaks)
         self.spread = self._mesher.spread_of(knots)
         if self.spread > _SLIGHT_SPREAD:
@@ -71,23 +69,24 @@ class Lattice:
         self.step = lru_cache(_KEPT_STEPS)(lambda generator, time: Step(self.operator(generator), time, bits))
         self.cells, self.floor = lru_cache(None)(self._cells), lru_cache(None)(self._floor)
 
-    def _end_width(self, side: int, points: Iterable[Exact]) -> Exact:
+    def _inner_edge(self, side: int, points: Iterable[Exact]) -> Exact:
+        """The border, or the inner edge of its cell if it is a singular end."""
         if (border := self.borders[side > 0]).kind != "singular":
-            return sp.S.Zero
+            return border.point
         end, generators = border.point, self.schedule.generators
         ends = {g: own for g in generators if (own := g.singularity(side))}
         kinks = [start for g in generators for start, _, _ in g.branches(*(b.point for b in self.borders))]
-        gaps = [
-            side * (end - p) for p in (*points, *kinks, self.borders[side < 0].point) if decide.is_finite(p)
-        ]
+        marks = [p for p in (*points, *kinks, self.borders[side < 0].point) if decide.is_finite(p)]
+        gaps = [1 / p for p in marks if p != 0] if end == sp.oo else [side * (end - p) for p in marks]
         drops = [amount / 4 for amount in self.schedule.dividends]
-        most = decide.least(*(gap for gap in gaps if decide.less(0, gap)), *drops) / 4
+        most = decide.least(*[gap for gap in (*gaps, *drops) if decide.less(0, gap)] or [sp.S.One]) / 4
         if len({own.power for own in ends.values()}) > 1:
             lowest = decide.least(
                 1, *(decide.least(own.exponent or 1, 1) * own.power for own in ends.values())
             )
             most /= 2 ** int(self.bits / lowest)  # so that the value is flat on it
-        return self._mesher.end_width(ends, end, side, most)
+        width = self._mesher.end_width(ends, end, side, most)
+        return 1 / width if end == sp.oo else end - side * width
 
     def _cells(self, generator: Generator) -> list[Cell]:
         low, high = ([] if (cell := self._end_cell(generator, side)) is None else [cell] for side in SIDES)
@@ -109,7 +108,7 @@ class Lattice:
             if key not in panels:
                 panels[key] = self._panel(generator, cell)
         ends = {
-            side: (last, EndPanel(own, abs(last.half), unit, count))
+            side: (last, EndPanel(own, abs(last.half) ** (-1 if last.high == sp.oo else 1), unit, count))
             for side in SIDES
             if (last := self._end_cell(generator, side)) and (own := generator.singularity(side))
         }
@@ -122,7 +121,10 @@ class Lattice:
         top = self.floor(generator).max(level).upper()
         if generator.growth is not None and any(border.tail for border in self.borders):
             top = top.max(ball(generator.growth)).upper()
-        return Operator(self._inner, [panels[key] for key in keys], ends, reflecting, level, unit, top)
+        low, ruin = self.borders[0], None
+        if generator.drain != 0 and low.tail and any(line.slope != 0 for _, line, _ in low.tail.lines):
+            ruin = Ruin(generator, low.point)
+        return Operator(self._inner, [panels[key] for key in keys], ends, reflecting, level, unit, top, ruin)
 
     def _unit(self, generator: Generator) -> arb:
         return arb(_USUAL_NODE / self._mesher.shortest[generator])
@@ -200,12 +202,14 @@ class Lattice:
             return []
         if border.kind == "regular" and not end.absorbs:
             return []
+        own: Payments
         if border.kind == "regular":
             own = [(stopped, -ball(generator.rate_at(side)))]
         elif isinstance(paid, Line):
             amounts = paid.fallen, paid.constant, paid.slope * border.point
             pairs = zip(amounts, generator.exponents, strict=True)
             own = [(ball(amount), ball(pole)) for amount, pole in pairs if amount != 0]
+            own.append((ball(-paid.slope * generator.drain), None))
         else:
             own = [(paid, ball(generator.level))]
         return [(amount, pole) for amount, pole in (*own, (-base, arb(0))) if not amount.is_zero()]

@@ -74,7 +74,7 @@ class Mesher:
     def end_width(self, ends: Mapping[Generator, Singularity], end: Exact, side: int, most: Exact) -> Exact:
         """So short that the process soon leaves the cell, and that its few terms suffice."""
         with precision(128):
-            width, point = log2(ball(most)), ball(end)
+            width = log2(ball(most))
             for g, own in ends.items():
                 tilt, _, inertia = (taylor(ratio, arb(0), arb(1), 2) for ratio in own.ratios)
                 pull = ball(own.pull) / 2
@@ -84,8 +84,9 @@ class Mesher:
                     size, size + reach - 1 - self.bits / self.count, log2(pull / 2 / (tilt[1] + 1e-300))
                 )
                 width = min(width, size / float(own.power))
-            for curve in self._curves(*sorted((end, end - side * most), key=float)):
-                reach = _radius(curve, point, arb(2) ** math.floor(width))
+            curves = [] if end == sp.oo else self._curves(*sorted((end, end - side * most), key=float))
+            for curve in curves:
+                reach = _radius(curve, ball(end), arb(2) ** math.floor(width))
                 width = min(width, width + reach - 1 - self.bits / self.count / 2)
         if not math.isfinite(width):
             raise PrecisionError(f"the payoff has no power series at the end {shorten(end)}")

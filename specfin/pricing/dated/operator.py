@@ -11,6 +11,7 @@ from flint import arb
 
 from specfin.numbers.exact import ball
 from specfin.pricing.dated.panel import EndPanel, Panel
+from specfin.pricing.dated.ruin import Ruin
 from specfin.pricing.dated.value import Cell
 
 
@@ -28,6 +29,7 @@ class Operator:
     level: arb
     unit: arb
     top: arb
+    ruin: Ruin | None = None  # from the left edge, if a payment there needs it
 
     @cached_property
     def fluxes(self) -> list[tuple[arb, arb]]:

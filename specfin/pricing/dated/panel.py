@@ -11,11 +11,12 @@ from operator import mul
 import sympy as sp
 from flint import acb_series, arb, arb_mat, arb_poly, ctx
 
+from specfin.numbers import decide
 from specfin.numbers.context import precision, tick
 from specfin.numbers.error_terms import error_term
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2
-from specfin.numbers.polynomials import compose, cross_checked, product
+from specfin.numbers.polynomials import compose, cross_checked, norm, product
 from specfin.numbers.sizes import is_expandable
 from specfin.pricing.dated.expansion import (
     UNIT,
@@ -154,8 +155,8 @@ class Panel:
         power = ball(self.exponent)
         return self.basis * arb_mat([[(-1) ** j, -j * (-1) ** j, 1, j + power] for j in range(self.order)])
 
-    def mass(self, power: Exact, low: arb | int = 0) -> arb:
-        """A bound for the integral of |t|^power against the speed measure. An end's may start at `low`."""
+    def mass(self, power: Exact) -> arb:
+        """A bound for the integral of |t|^power against the speed measure."""
         return 2 * self.heaviest
 
     def moments(self, segment: Segment) -> arb_mat:
@@ -227,7 +228,7 @@ class EndPanel(Panel):
 
     def __init__(self, singularity: Singularity, width: arb, unit: arb, count: int) -> None:
         self.count = self.order = count
-        self._pull = singularity.pull
+        self._pull, self._is_heavy = singularity.pull, decide.at_most(1, singularity.tilt)
         self.exponent, self.singular_tilt = singularity.exponent, singularity.tilt
         self.offset, size = ball(2 * self.exponent - self.singular_tilt), width ** ball(singularity.power)
         loss, inertia = (expansion(ratio, arb(0), size, ctx.prec) for ratio in singularity.ratios[1:])
@@ -254,10 +255,25 @@ class EndPanel(Panel):
     def _reaches(self) -> tuple[int, int, int]:
         return self.order, self.order, self.order - 1
 
-    def mass(self, power: Exact, low: arb | int = 0) -> arb:
-        if (rise := ball(1 + power - self.singular_tilt)) > 0:
-            return self.heaviest / rise
-        return self.heaviest * low ** (rise - 1).min(0) if low > 0 else arb.pos_inf()
+    def mass(self, power: Exact) -> arb:
+        return self.heaviest / ball(1 + power - self.singular_tilt)
+
+    def weight(self, segment: Segment) -> arb:
+        """The norm in L² of a segment. Where the cell's measure is infinite, Lemma B10's, less its growth."""
+        terms = [(power, norm(polynomial)) for power, polynomial in segment.terms.items()]
+        if not self._is_heavy:
+            return sum((size * self.mass(2 * power).sqrt() for power, size in terms), arb(0))
+        lightest = (self.speed[0] - self._tails[2][1]) / self.tilt.exp()
+        moment = sum((size * self.mass(self.exponent + power) for power, size in terms), arb(0))
+        return 2 * moment * ((self.offset + 1) / lightest).sqrt()
+
+    def growth(self, top: arb, time: arb) -> tuple[arb, arb]:
+        """Lemma B10: at s = top + κ² / time, `weight` grows by the exponential of this line in |κ|."""
+        if not self._is_heavy:
+            return arb(0), arb(0)
+        factor = (self.offset + 3) * (self.tilt / 2).exp()
+        steady = ball(self.exponent) * self.tilt + self.loss + top * self.inertia
+        return factor * steady.sqrt(), factor * (self.inertia / time).sqrt()
 
     def staying(self, time: arb) -> arb:
         """Lemma B4: a bound for the chance that the process stays in the cell so long."""

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, cast
 
 import sympy as sp
 
 from specfin.claims.dates import Dated
 from specfin.claims.problem import Problem, check_state
+from specfin.models.base import Model
 from specfin.models.boundaries import require_conservative
-from specfin.models.cev import CEV
+from specfin.models.custom import Diffusion
 from specfin.models.family import require_inside
 from specfin.numbers import decide
 from specfin.numbers.errors import InputError
 from specfin.numbers.lazy_sum import LazySum
 from specfin.pricing.forms import UNIT, Derivative, Form, combined
 from specfin.pricing.reductions.base import Aim, Split
+from specfin.symbolic.symbols import x
 from specfin.transforms.payoff import Piece, within
 
 EXACT = True
@@ -84,21 +87,39 @@ def _valued(problem: Dated, shared: Callable[[Dated], Any], key: Derivative) -> 
 
 def _in_shares(problem: Dated) -> Dated | None:
     """The price over the spot, as a claim on 1/S, where a stock's infinity is too near to be cut off."""
-    stock = problem.model.capabilities.elasticity
-    if stock is None or not decide.less(1, 2 * stock.beta) or problem.pieces or problem.dividends:
-        return None
-    if any(problem.rebates) or any(piece.curve != 0 for piece in problem.payoff):
+    if problem.dividends or any(problem.rebates) or any(piece.curve != 0 for piece in problem.payoff):
         return None
     if problem.lower is not None and decide.at_most(problem.lower, 0):
+        return None
+    if any(model.capabilities.default for model in problem.models) and problem.absorbed_at(_ZERO) != 0:
+        return None
+    if None in (models := [_of_inverse(model) for model in problem.models]):
         return None
     payoff = tuple(
         Piece(1 / p.stop, sp.oo if p.start == 0 else 1 / p.start, p.slope, p.constant)
         for p in reversed(within(problem.payoff, _ZERO, sp.oo))
     )
     lower, upper = (None if point is None else 1 / point for point in (problem.upper, problem.lower))
-    model = CEV(r=stock.q, q=stock.r, beta=-stock.beta, sigma=stock.vol, at=1 / stock.at)
-    terms = {"lower": lower, "upper": upper, "payoff": payoff, "absorbed": _ZERO}
-    return replace(problem, model=model, spot=1 / problem.spot, **terms)
+    pieces = tuple((end, model) for (end, _), model in zip(problem.pieces, models, strict=False))
+    terms = {"lower": lower, "upper": upper, "payoff": payoff, "absorbed": _ZERO, "pieces": pieces}
+    return replace(problem, model=models[0], spot=1 / problem.spot, **terms)
+
+
+@lru_cache(maxsize=16)
+def _of_inverse(model: Model) -> Model | None:
+    """1/S with the stock as the unit of account, if the stock's volatility has no bound as it rises."""
+    from specfin.pricing.dated.generator import generator_of
+
+    own, left, right = generator_of(model), model.family.left, model.family.right
+    if (left.point, left.kind, right.point) != (0, "natural", sp.oo) or own.growth is None:
+        return None
+    if own.keeps_lines(1):
+        return None
+    y = sp.Dummy(positive=True)
+    drift, vol = (sp.expand_mul(y**2 * f.subs(x, 1 / y)).subs(y, x) for f in own.coefficients[:2])
+    with suppress(InputError):  # its ends could not be classed
+        return Diffusion(-drift, vol, own.level - own.growth, left=0)
+    return None
 
 
 def _within_ends(problem: Dated) -> Dated:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Literal, NamedTuple
 
 import sympy as sp
@@ -53,6 +53,7 @@ class Region:
     def __init__(self, schedule: Schedule, low: Exact, high: Exact) -> None:
         self.schedule, self.problem, self.starts = schedule, schedule.problem, (low, high)
         self.ends = tuple(schedule.generators[0].end(side).point for side in SIDES)
+        self.own = cache(self._own)
         self.barriers = self.problem.lower, self.problem.upper
         watched = self.barriers if self.problem.dates is None else (None, None)
         self.limits = tuple(end if b is None else b for b, end in zip(watched, self.ends, strict=True))
@@ -108,14 +109,23 @@ class Region:
                 return decide.least(point, lowest - drop) / 2 ** math.ceil(2 + bits * (1 - eighths / 8))
         return point / 2**bits
 
-    def own(self, side: int) -> str | None:
+    def _own(self, side: int) -> str | None:
         """What the limit itself would be as a border, if it can serve."""
         generators = self.schedule.generators
         if self.limits[side > 0] != self.ends[side > 0]:
             return "barrier"
         if all(generator.is_regular(side) for generator in generators):
             return "regular"
+        if decide.is_infinite(self.ends[side > 0]) and not self._is_level_far_out:
+            return None
         return "singular" if all(generator.singularity(side) for generator in generators) else None
+
+    @cached_property
+    def _is_level_far_out(self) -> bool:
+        """Whether a cell that reaches to infinity can hold the claim."""
+        far = [piece for piece in self.problem.payoff if piece.stop == sp.oo]
+        is_plain = all(g.is_flat for g in self.schedule.generators) and not self.schedule.dividends
+        return is_plain and all(piece.slope == piece.curve == 0 for piece in far)
 
     def bound(self, border: Border, side: int) -> arb:
         """Lemma B7: the most that the claim can be worth at a cut, or beyond it, at any time."""

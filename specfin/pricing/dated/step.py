@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 from flint import acb, acb_mat, arb, arb_mat, arb_poly
 
@@ -11,7 +12,6 @@ from specfin.numbers.context import tick
 from specfin.numbers.error_terms import complex_error_term, error_term
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import LN2, Unprovable, log2
-from specfin.numbers.polynomials import norm
 from specfin.pricing.dated.expansion import UNIT, largest
 from specfin.pricing.dated.operator import Operator
 from specfin.pricing.dated.panel import EndPanel, Panel
@@ -20,7 +20,8 @@ from specfin.pricing.dated.sweep import sweeps
 from specfin.pricing.dated.value import ZERO, Segment, ValueFunction
 
 # What is paid on reaching an edge: each (amount, pole) is amount exp(pole t), with t left, before discount.
-Payments = list[tuple[arb, arb]]
+# With no pole it is that multiple of the operator's `ruin`.
+Payments = list[tuple[arb, arb | None]]
 SIDES = (-1, 1)
 
 
@@ -34,6 +35,9 @@ class Step:
         self.count, top, step = inner[0].count, operator.top, self.time
         steady = largest(p.tilt + (p.loss + p.inertia * top).sqrt() for p in inner)
         wave = (largest(p.inertia for p in inner) / step).sqrt()
+        for end in filter(None, [operator.ruin, *(panel for _, panel in operator.ends.values())]):
+            more, faster = end.growth(top, step)
+            steady, wave = steady + more / 2, wave + faster / 2
         # Lemma B2: the integrand is at most `_front` times the data's `_reach`, times the rule's majorant.
         self._front = 20 * (top * step + 2 * steady).exp() * (1 + steady + wave) ** 2 / step
         self._panels = [*inner, *(panel for _, panel in operator.ends.values())]
@@ -132,8 +136,16 @@ class Step:
             (moments,) = self._transformed([(self.operator.ends[side][1], segments)])
             measure = self.operator.end_measure(side)
             return self._sweeps.from_end(side, [moment * measure for moment in moments])
-        paid = [sum((amount / (s - pole) for amount, pole in payments), acb(0)) for s in self._nodes]
+        paid = [acb(0)] * len(self._nodes)
+        for amount, pole in payments:
+            row = self._drained if pole is None else [1 / (s - pole) for s in self._nodes]
+            paid = [total + amount * term for total, term in zip(paid, row, strict=True)]
         return self._sweeps.from_edge(side, paid) if payments else paid
+
+    @cached_property
+    def _drained(self) -> list[acb]:
+        assert self.operator.ruin is not None
+        return list(map(self.operator.ruin.transform, self._nodes))
 
     def _reach(self, value: ValueFunction, payments: tuple[Payments, Payments]) -> arb:
         """C of Lemma B2."""
@@ -146,16 +158,8 @@ class Step:
             square += measure * size * local[-1]
         for side, (_, panel) in operator.ends.items():
             measure = operator.end_measure(side) * operator.measures[-(side > 0)]
-            for segment in value.segments[-(side > 0)]:
-                terms = (
-                    (norm(p), panel.mass(2 * n, segment.low)) for n, p in segment.terms.items() if p.length()
-                )
-                square += measure * sum((size * mass.sqrt() for size, mass in terms), arb(0)).abs_upper() ** 2
-            if not square.is_finite() and value.size.is_finite():
-                raise Unprovable(
-                    "with dates, a claim must not jump in value at an exit end, such as a price of 0 under "
-                    "CEV with beta from -1/2 to 0"
-                )
+            weight = sum(map(panel.weight, value.segments[-(side > 0)]), arb(0))
+            square += measure * weight.abs_upper() ** 2
         reach = self._gain * square.abs_upper().sqrt() + largest(local)
         for side in SIDES:
             if paid := payments[side > 0]:
@@ -166,7 +170,9 @@ class Step:
                     / operator.panels[edge].scale(side)
                 )
                 lift = self._gain * (self.time * flux).sqrt() + self.time * self._steepest
-                reach += lift * sum(abs(amount) for amount, _ in paid)
+                reach += lift * sum(
+                    abs(amount) * (8 * self.time if pole is None else 1) for amount, pole in paid
+                )
         return reach
 
     def _forgotten(self, panel: EndPanel, amplitudes: list[acb], size: arb) -> arb:

@@ -13,6 +13,7 @@ from specfin.numbers.context import tick
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.pricing.dated.expansion import largest
 from specfin.pricing.dated.generator import Generator
+from specfin.pricing.dated.ruin import is_bounded
 from specfin.pricing.dated.schedule import Schedule
 from specfin.pricing.dated.value import ZERO
 
@@ -57,17 +58,20 @@ def tail_of(schedule: Schedule, side: int, start: Exact) -> Tail | None:
     if not all(decide.compare(end, point) == side for point in (start, barrier, other) if point is not None):
         return None
     (level, slope), fallen, found = paid, absorbed, []
+    is_drained = False  # then the value is no line, but it is at most the `level`
     for stretch in reversed(stretches):
         tick()
         if stretch.is_date and problem.early:
             fallen = decide.greatest(fallen, absorbed)
-            (level, slope), crossing = _greater((level, slope), paid, side, end)
+            (level, slope), crossing = _greater((level, ZERO if is_drained else slope), paid, side, end)
             edges += crossing
         elif stretch.is_date:
             if schedule.can_stop[0] and problem.lower is not None and decide.at_most(left, problem.lower):
                 fallen = problem.rebates[0]
             if barrier is not None:
                 level, slope = problem.rebates[side > 0], ZERO
+        if is_drained and not (stretch.is_date and problem.early and (level, slope) == paid):
+            return None
         after = before = Line(fallen, level - fallen, slope)
         if stretch.dividend != 0 and (side > 0 or after.constant != 0 or slope != 0):
             edges.append(stretch.dividend)  # it takes the whole of a lower price, and no more
@@ -76,6 +80,7 @@ def tail_of(schedule: Schedule, side: int, start: Exact) -> Tail | None:
         if (first := _earlier(before, stretch.generator, stretch.time, side)) is None:
             return None
         found.append((first, before, after))
+        is_drained = first.slope != 0 and stretch.generator.drain != 0
         fallen, level, slope = first.fallen, first.fallen + first.constant, first.slope
     within = {edge for edge in edges if decide.compare(end, edge) == side}
     return Tail((decide.greatest if side > 0 else decide.least)(*within), found[::-1])
@@ -116,6 +121,8 @@ def _earlier(line: Line, generator: Generator, time: Exact, side: int) -> Line |
     if side > 0 and end.absorbs:
         return None
     if line.slope != 0 and not generator.keeps_lines(side):
-        return None
+        is_drained = side < 0 and generator.drain != 0 and generator.growth is not None
+        if not (is_drained and decide.less(line.slope, 0) and is_bounded(generator, time)):
+            return None
     pairs = zip(line, generator.exponents, strict=True)
     return Line(*(c if c == 0 else c * sp.exp((own - generator.level) * time) for c, own in pairs))

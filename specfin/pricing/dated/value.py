@@ -29,6 +29,7 @@ class Cell:
     """An interval, whose variable t runs from -1 to 1.
 
     At a singular end, on this `side`, t is the distance from the end to the `power`, and runs from 0 to 1.
+    The distance from infinity is 1 / x, and a payoff must be constant there.
     """
 
     low: Exact
@@ -38,11 +39,14 @@ class Cell:
 
     @cached_property
     def centre(self) -> arb:
+        if self.high == sp.oo:
+            return ball(self.low)
         return ball(self.high if self.side > 0 else self.low if self.side else (self.low + self.high) / 2)
 
     @cached_property
     def half(self) -> arb:
-        return ball((self.high - self.low) / (-self.side or 2))
+        """At an end, dt/dx at the inner edge is the power over this."""
+        return ball((self.low if self.high == sp.oo else self.high - self.low) / (-self.side or 2))
 
     @property
     def start(self) -> arb:
@@ -51,10 +55,14 @@ class Cell:
     def variable(self, point: Exact) -> arb:
         if not self.side:
             return ball((2 * point - self.low - self.high) / (self.high - self.low))
+        if self.high == sp.oo:
+            return ball(self.low / point) ** ball(self.power)
         distance = self.high - point if self.side > 0 else point - self.low
         return ball(distance / (self.high - self.low)) ** ball(self.power) if distance else arb(0)
 
     def point(self, t: arb) -> arb:
+        if self.high == sp.oo:
+            return self.centre * t ** ball(-1 / self.power)
         return self.centre + self.half * (t ** ball(1 / self.power) if self.side and t != 0 else t)
 
     def whole(self, terms: Terms) -> list[Segment]:
