@@ -11,12 +11,14 @@ from mpmath import mp
 import specfin as sf
 from specfin.claims import coupons
 from specfin.numbers.context import precision
-from specfin.pricing.bonds import options, sandwich
+from specfin.pricing.bonds import contour, options, sandwich, wronskians
+from specfin.pricing.bonds.curve import Curve
 from specfin.pricing.bonds.fit import fitted
 from specfin.pricing.bonds.horizon import Horizon
 from specfin.pricing.bonds.outlook import Outlook
 from specfin.pricing.bonds.small_noise import along_drift, carried_back
 from specfin.pricing.bonds.tube import chart_of, tube
+from specfin.pricing.bonds.wronskians import DoubleSum
 from specfin.pricing.dated.reaching import reaching
 from specfin.pricing.dated.recursion import working_bits
 from specfin.pricing.dated.value import Cell, of_payoff
@@ -251,8 +253,8 @@ def test_short_tiny_and_narrow_options_have_the_affine_price(claim):
 def test_each_route_at_spots_on_both_sides_of_a_barrier(monkeypatch):
     claim, spots = sf.Caplet("0.06", lower="0.05", knock="in", **YEARLY), ["0.04", "0.06"]
     found = []
-    for is_one in (True, False):
-        monkeypatch.setattr(options, "_suits_one_lattice", lambda *given, is_one=is_one: is_one)
+    for is_steep in (True, False):
+        monkeypatch.setattr(options, "_is_steep", lambda *given, is_steep=is_steep: is_steep)
         found.append(sf.price(MERTON, claim, spots, 3))
     assert all(map(agree, *found))
 
@@ -264,6 +266,70 @@ def test_a_strike_that_is_out_of_all_reach():
 
 def outlook_of(claim):
     return Outlook(claim.problem(FAR_SHADOW, sp.S.Half))
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        sf.PayerSwaption("0.64", periods=3, lower="0.63", rebate="0.01", **YEARLY),
+        pytest.param(sf.Floorlet("0.66", maturity="1/365", tenor=1, lower="0.648", knock="in"), marks=slow),
+        pytest.param(sf.Caplet("0.66", lower="0.63", upper="0.66", knock="in", **YEARLY), marks=slow),
+        pytest.param(sf.ReceiverSwaption("0.6", 40, "1/4", 12, upper="0.6"), marks=slow),
+    ],
+    ids=repr,
+)
+def test_double_sums_have_the_affine_greeks(claim):
+    rows = (sf.greeks(model, claim, ["0.5", "0.501"], 6) for model in (FAR_SHADOW, FAR_VASICEK))
+    for found, affine in zip(*rows, strict=True):
+        assert all(map(agree, vars(found).values(), vars(affine).values())) and found.gamma.digits == 6
+
+
+@pytest.mark.parametrize(
+    ("starved", "claim", "place"),
+    [
+        pytest.param(
+            {"_SPARE_FOLDS": -18},
+            sf.Caplet("0.64", **YEARLY),
+            0,
+            marks=pytest.mark.error_term("bonds.payoff"),
+        ),
+        pytest.param(
+            {"_CUT_BITS": -30}, sf.Caplet("0.64", **YEARLY), 0, marks=pytest.mark.error_term("bonds.outside")
+        ),
+        pytest.param(
+            {"_CUT_BITS": -78},
+            sf.Caplet("0.64", **YEARLY),
+            1,
+            marks=pytest.mark.error_term("bonds.derivatives"),
+        ),
+        pytest.param(
+            {"_SPARE_FOLDS": -18},
+            sf.BondPut(0, upper="0.66", rebate=10**6, **YEARLY),
+            0,
+            marks=pytest.mark.error_term("bonds.rebate"),
+        ),
+    ],
+)
+def test_a_starved_double_sum(monkeypatch, starved, claim, place):
+    outlook = outlook_of(claim)
+    with precision(200):
+        DoubleSum(outlook, [sp.S.Half], 60).values()
+        monkeypatch.setattr(wronskians, "_MARGIN_BITS", 18 - starved.get("_CUT_BITS", 0))
+        for name, value in starved.items():
+            monkeypatch.setattr(contour, name, value)
+        found = DoubleSum(outlook, [sp.S.Half], 36, has_greeks=place > 0).values()[sp.S.Half][place]
+    affine = sf.greeks(FAR_VASICEK, claim, "0.5")
+    assert holds(found, (affine.price, affine.delta)[place].ball)
+
+
+@pytest.mark.error_term("bonds.curve")
+@pytest.mark.parametrize(("bits", "room"), [(10, sp.Rational(1, 10)), (40, sp.Rational(1, 50))])
+def test_a_bond_from_few_nodes_or_a_narrow_span(bits, room):
+    half, one = sp.S.Half, sp.S.One
+    with precision(100):
+        curve = Curve(contour.Contour(FAR_SHADOW, (half - room, half + room), (one, one), bits, 0, one, 40))
+        found = curve.read(coupons.Coupons(sp.S.Zero, one, one), half).value
+    assert holds(found, sf.price(FAR_VASICEK, sf.Bond(1), half).ball) and found.rad() < 1
 
 
 @pytest.mark.error_term("bonds.slack")

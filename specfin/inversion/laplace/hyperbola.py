@@ -16,6 +16,7 @@ from specfin.numbers.loop import log2
 from specfin.special.trapezoid import edge_weight
 
 _BATCH, _FEWEST_BITS = 8, 48
+_SHARES = 0.25, 0.5, 1, 1.5, 2.5, 4  # the scale, over the e-folds in a unit of time
 _DOWN = acb(0, -1)
 
 Transform = Callable[[acb], acb]
@@ -36,12 +37,14 @@ class Hyperbola:
     count: int
 
     @classmethod
-    def planned(cls, sector: Sector, first: float, last: float, folds: float) -> Hyperbola:
+    def planned(
+        cls, sector: Sector, first: float, last: float, folds: float, shares: Sequence[float] = _SHARES
+    ) -> Hyperbola:
         """Each of the three errors is to lie so many e-folds below its level, for times in a range."""
         steepest = math.atan(sector.slope)
         flattest, top = min(steepest / 8, 0.08), math.sin(steepest)
         plans = []
-        for share in (0.25, 0.5, 1, 1.5, 2.5, 4):
+        for share in shares:
             scale = share * folds / last
             spare = folds + scale * sector.rate * (1 + top)
             step = (
@@ -64,7 +67,7 @@ class Hyperbola:
         """
         tolerance -= math.log2(self.step * self.count)
         most, totals = ctx.prec, [acb(0)] * len(times)
-        bits, nodes = most, self._nodes(is_real)
+        bits, nodes = most, self.nodes(is_real)
         while batch := list(islice(nodes, _BATCH)):
             while True:
                 tick()
@@ -79,7 +82,7 @@ class Hyperbola:
             totals = [total + part for total, part in zip(totals, sums, strict=True)]
         return [(acb(total.real) if is_real else total / 2) * self.step / arb.pi() for total in totals]
 
-    def _nodes(self, is_real: bool) -> Iterator[tuple[acb, acb]]:
+    def nodes(self, is_real: bool) -> Iterator[tuple[acb, acb]]:
         """Each s, with s'(u) / i. A real transform needs only the upper half."""
         sine, cosine = (self.scale * part for part in arb(self.angle).sin_cos())
         centre = self.sector.vertex + self.scale * arb(self.sector.slope).atan().sin()

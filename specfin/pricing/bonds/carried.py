@@ -13,12 +13,9 @@ from flint import arb, arb_poly
 from specfin.claims.coupons import OnCoupons
 from specfin.models.base import local_vol
 from specfin.numbers import decide
-from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.polynomials import compose
 from specfin.pricing.bonds.horizon import Barriers, Horizon, zero_on
-from specfin.pricing.bonds.outlook import Outlook
-from specfin.pricing.bonds.spans import Span, clipped, common, hull, is_inside
 from specfin.pricing.dated.exercise import exercised
 from specfin.pricing.dated.generator import Generator
 from specfin.pricing.dated.lattice import Lattice, Outcome
@@ -30,35 +27,6 @@ from specfin.pricing.dated.value import ZERO, Cell, ValueFunction, blank
 
 def horizon_of(option: OnCoupons, starts: Sequence[Exact]) -> Horizon:
     return Horizon(option.model, option.coupons, starts, option.time, option.rebates[0])
-
-
-def by_one_lattice(outlook: Outlook, spots: Sequence[Exact], bits: int) -> list[arb]:
-    """The prices, to about 2^-bits. Each barrier lies between two rationals, which Lemma O6 takes in turn."""
-    option = outlook.option
-    borders = horizon_of(option, spots).borders(bits)
-    cuts = borders[0].point, borders[1].point
-    levels = {level: clipped(level.low, cuts) for level in outlook.met(spots, cuts)}
-    carried = Carried(option, borders, hull(spots), tuple(levels.values()), bits)
-    found, today = [], cache(carried.today)
-
-    def price(spot: Exact, corridor: Span, rebate: Exact | None = None) -> arb:
-        """Of the payoff, or of a rebate."""
-        low, high = (edge if is_inside(edge, cuts) else None for edge in corridor)
-        if rebate is not None and (rebate == 0 or (low, high) == (None, None)):
-            return arb(0)
-        return today((low, high), rebate or ZERO, rebate is None).value.over(spot, spot)
-
-    with precision(carried.precision):
-        for level, point in levels.items():
-            if span := common(level.around(point), cuts):
-                level.read(Horizon(option.model, level.coupons, span).profile(carried.lattice), span)
-        for spot in spots:
-            low, high = (
-                price(spot, one) + price(spot, two, outlook.rebate) for one, two in outlook.extremes()
-            )
-            out = low.union(high)
-            found.append((price(spot, outlook.ends) - out if option.knock_in else out) + carried.cut_error)
-    return found
 
 
 class Carried:

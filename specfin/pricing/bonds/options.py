@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -22,12 +23,14 @@ from specfin.numbers.context import precision
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import GUARD_BITS, shortfall
-from specfin.pricing.bonds.carried import Carried, by_one_lattice, horizon_of
+from specfin.pricing.bonds.carried import Carried, horizon_of
+from specfin.pricing.bonds.contour import Uncut
 from specfin.pricing.bonds.horizon import FEW_BITS, Barriers, corridors, profile
-from specfin.pricing.bonds.outlook import Outlook, Uncut
+from specfin.pricing.bonds.outlook import Outlook
 from specfin.pricing.bonds.sandwich import by_plain_claims
 from specfin.pricing.bonds.small_noise import along_drift
 from specfin.pricing.bonds.spans import hull, is_inside
+from specfin.pricing.bonds.wronskians import DoubleSum
 from specfin.pricing.dated.generator import generator_of
 from specfin.pricing.dated.lattice import Outcome
 from specfin.pricing.dated.recursion import working_bits
@@ -40,8 +43,10 @@ from specfin.symbolic.symbols import x
 Found = dict[Exact, list[arb]]
 
 _NIL = [arb(0)] * 4
-_SPARE_BITS, _REBATE_BITS, _TINY_BITS = 2, 8, 48
-_SHORT, _REMOTE = 3, 16  # a maturity so much shorter than the tenor, and a drift of so many deviations
+_SPARE_BITS, _SUM_BITS = 2, 6
+_ROUGH_BITS = FEW_BITS, 80, 200
+_STEEP = 90, 250  # spreads, in e-folds
+_REMOTE = 16  # a drift of so many deviations
 _DEEPER = 3.7  # four such steps reach the depth at which a ball round 0 is an answer
 
 
@@ -50,16 +55,16 @@ class BondOption(Valuation):
 
     def __init__(self, option: OnCoupons) -> None:
         super().__init__(Dated.of(option))
-        self.option, self._outlook, self._is_tiny = option, cache(Outlook), False
+        self.option, self._outlook, self._depths = option, cache(Outlook), dict[Outlook, int | None]()
         self._searches, self._idle_bits, self._bounded_at = 0, 0, 0
 
     def _solve(self, bits: int, spots: Sequence[Exact], has_greeks: bool) -> tuple[Found, int]:
-        if not has_greeks and _is_orderly(self.option.model):
+        if _is_orderly(self.option.model):
             with suppress(Uncut):
-                return {spot: [price] for spot, price in self._by_levels(bits, spots).items()}, 0
+                return self._by_levels(bits, spots, has_greeks), 0
         return self._by_states(bits, spots, has_greeks)
 
-    def _by_levels(self, bits: int, spots: Sequence[Exact]) -> dict[Exact, arb]:
+    def _by_levels(self, bits: int, spots: Sequence[Exact], has_greeks: bool) -> Found:
         """After a mere bound the precision loop asks for more bits, which go to a wider search instead."""
         if self._bounded_at:
             self._searches, self._idle_bits = self._searches + 1, self._idle_bits + bits - self._bounded_at
@@ -72,19 +77,39 @@ class BondOption(Valuation):
                 elif option.knock_in:
                     groups.setdefault(cast(OnCoupons, option.vanilla), []).append(spot)
                 else:
-                    found[spot] = ball(option.rebates[0])
+                    found[spot] = [ball(option.rebates[0]), *_NIL[1:]]
             for own, starts in groups.items():
-                found |= zip(starts, self._prices(self._outlook(own), starts, aim), strict=True)
+                outlook = self._outlook(own)
+                if (values := self._by_sums(outlook, starts, aim, has_greeks)) is None:
+                    prices = self._prices(outlook, starts, aim)
+                    values = {spot: [price] for spot, price in zip(starts, prices, strict=True)}
+                found |= values
         return found
 
+    def _by_sums(self, outlook: Outlook, spots: Sequence[Exact], bits: int, has_greeks: bool) -> Found | None:
+        """Their error is absolute, so rough ones first find the barriers, and how small the price is."""
+        wanted = bits - GUARD_BITS + _SUM_BITS
+        if outlook not in self._depths:
+            self._depths[outlook] = None
+            for aim in _ROUGH_BITS:
+                if outlook.is_worthless or (aim > wanted and not outlook.is_paid(spots, aim)):
+                    break
+                if _is_steep(sums := DoubleSum(outlook, spots, aim), aim - FEW_BITS) and not has_greeks:
+                    break
+                found = sums.values()
+                if (missing := max(shortfall(price, aim) for (price,) in found.values())) < aim:
+                    self._depths[outlook] = max(math.ceil(missing), 0)
+                    if aim - missing >= wanted and not has_greeks:
+                        return found
+                    break
+        if outlook.is_worthless:
+            return dict.fromkeys(spots, _NIL)
+        if (depth := self._depths[outlook]) is None and not has_greeks:
+            return None
+        sums = DoubleSum(outlook, spots, wanted + (depth or 0), has_greeks)
+        return sums.values() if has_greeks or not _is_steep(sums, depth or 0) else None
+
     def _prices(self, outlook: Outlook, spots: Sequence[Exact], bits: int) -> list[arb]:
-        if not self._is_tiny and _suits_one_lattice(outlook, spots, bits):
-            found = by_one_lattice(
-                outlook, spots, self.aim(bits, False) + _REBATE_BITS * (outlook.rebate != 0)
-            )
-            if all(shortfall(price, bits) < _TINY_BITS for price in found):
-                return found
-            self._is_tiny = True
         if (bound := outlook.bound(spots, round(bits * _DEEPER**self._searches))) is not None:
             self._bounded_at = bits + self._idle_bits
             return [bound] * len(spots)
@@ -166,18 +191,17 @@ def _is_orderly(model: Model) -> bool:
     return is_open and family.right.point == sp.oo and is_positive and _rises(model)
 
 
-def _suits_one_lattice(outlook: Outlook, spots: Sequence[Exact], bits: int) -> bool:
-    """Its cells are as short as its shortest step needs, over all the way that the drift takes."""
-    option = outlook.option
-    if not option.coupons.periods or decide.less(_SHORT * option.time, option.coupons.tenor):
-        return False
-    if outlook.sure_sign == -option.sign or (not option.knock_in and -option.sign in outlook.barriers):
-        return False  # it pays in few states, so few bonds are needed
-    if any(_is_remote(outlook, spot) for spot in hull(spots)):
-        return False
-    centres = {outlook.forward(spot).centre for spot in hull(spots)}
+def _is_steep(sums: DoubleSum, depth: int) -> bool:
+    """Whether plain claims should be quicker, for a strong drift or a price of about 2^-depth.
+
+    They are far quicker where the bonds can be carried along the drift.
+    """
+    outlook, option, folds = sums.outlook, sums.option, sums.spread + depth / 3
+    if not _STEEP[0] < folds < _STEEP[1]:
+        return folds > _STEEP[0]
+    centres = {outlook.forward(spot).centre for spot in hull(sums.spots)}
     spans = ((c / 2, 2 * c) if outlook.ends[0] == 0 else outlook.strike.around(c) for c in centres)
-    return not all(along_drift(option.model, option.coupons, span, bits) for span in spans)
+    return all(along_drift(option.model, option.coupons, span, sums.bits) for span in spans)
 
 
 def _is_remote(outlook: Outlook, spot: Exact) -> bool:

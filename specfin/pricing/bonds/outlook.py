@@ -11,11 +11,10 @@ from flint import arb
 from specfin.claims.coupons import Coupons, OnCoupons
 from specfin.numbers import decide
 from specfin.numbers.error_terms import error_term
-from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import LN2
+from specfin.pricing.bonds.contour import reach
 from specfin.pricing.bonds.forward import Forward
-from specfin.pricing.bonds.horizon import Horizon
 from specfin.pricing.bonds.level import Level
 from specfin.pricing.bonds.small_noise import surely_exercised
 from specfin.pricing.bonds.spans import Span, clipped, common, hull, is_inside
@@ -23,10 +22,6 @@ from specfin.pricing.dated.reaching import reaching
 from specfin.pricing.dated.step import SIDES
 
 _MARGIN = 1.6  # a tube is wider than the normal law's reach
-
-
-class Uncut(PrecisionError):
-    """An end is too near to be left out."""
 
 
 class Outlook:
@@ -46,15 +41,24 @@ class Outlook:
     def is_hit(self, spot: Exact) -> bool:
         return any(level.sign(spot) != side for side, level in self.barriers.items())
 
+    @property
+    def is_worthless(self) -> bool:
+        return self.support() is None and self.rebate == 0
+
+    def is_paid(self, spots: Sequence[Exact], bits: int) -> bool:
+        """Whether it may be, on paths that have a chance of about 2^-bits or more."""
+        met = self.met(spots, cone := self.cone(spots, bits))
+        if met and self.rebate != 0:
+            return True
+        return bool(met or not self.option.knock_in) and self.is_exercised(spots, cone)
+
     def bound(self, spots: Sequence[Exact], bits: int) -> arb | None:
         """A ball round 0, if only paths with a chance of about 2^-bits are paid. No barrier has been hit."""
-        option, cone = self.option, self.cone(spots, bits)
-        met = self.met(spots, cone)
-        if (met and self.rebate != 0) or ((met or not option.knock_in) and self.is_exercised(spots, cone)):
+        if self.is_paid(spots, bits):
             return None
-        if self.support() is None and self.rebate == 0:
+        if self.is_worthless:
             return arb(0)
-        pairs = zip(hull(spots), cone, strict=True)
+        option, pairs = self.option, zip(hull(spots), self.cone(spots, bits), strict=True)
         chance = sum(reaching(option.model, start, edge, option.time) for start, edge in pairs)
         return error_term("bonds.unpaid", chance * ball(option.coupons.most + decide.absolute(self.rebate)))
 
@@ -76,12 +80,7 @@ class Outlook:
 
     def cone(self, starts: Iterable[Exact], bits: int) -> Span:
         """About as far as paths go by the maturity, but for a chance of 2^-bits."""
-        option = self.option
-        region = Horizon(option.model, option.coupons, hull(starts), option.time).region
-        low, high = (region.reach(side, region.starts[side > 0], option.time, bits) for side in SIDES)
-        if low is None or high is None:
-            raise Uncut("an end is too near to be left out")
-        return low, high
+        return reach(self.option.model, hull(starts), self.option.time, bits)
 
     def forward(self, spot: Exact) -> Forward:
         return Forward.of(self.option.model, spot, float(self.option.time))

@@ -55,7 +55,7 @@ def between(outlook: Outlook, spots: Sequence[Exact], wanted: int, bits: int, le
     for level in outlook.met(spots, cone):
         span = level.around(point := clipped(level.low, cone), 1 / 8)
         gap = min(float(span[1] - span[0]) / 8, *(abs(float(spot - point)) for spot in spots))
-        level.learn(span, bits + max(lost, level.lost_bits(gap)))
+        level.probe(span, bits + max(lost, level.lost_bits(gap)))
     chance = cache(partial(_chance, outlook))
 
     def spared(part: Span) -> int:
