@@ -9,7 +9,7 @@ from mpmath import mp
 
 from verification.oracles import widder
 from verification.oracles.averages import unlikely_asian
-from verification.oracles.bromwich import Array, Inverter, LogTransform
+from verification.oracles.bromwich import FEW_NODES, Array, Inverter, LogTransform
 from verification.oracles.cells import Process, resolvent, sides
 from verification.oracles.contract import Contract, positive_part
 from verification.oracles.states import Refinements, converging, grids, in_logs
@@ -30,8 +30,8 @@ class _Claim:
     unit: float
     absorbed: LogTransform | None = None
 
-    def inverted(self) -> Refinements:
-        inverse, here = Inverter(self.time), np.log(self.start)
+    def inverted(self, **limit: int) -> Refinements:
+        inverse, here = Inverter(self.time, **limit), np.log(self.start)
         for nodes in grids(self.process, [here, np.log(self.kink)], _FREE, self.time):
             transform = resolvent(sides(self.process, nodes, here, _FREE), (self.absorbed, None), self.pays)
             yield np.array([self.unit + inverse(transform), -np.inf])
@@ -55,13 +55,13 @@ def continuous_asian(c: Contract) -> Refinements:
         yield from [np.log([(c.claim == "asian-call") * forward, 0])] * 3
         return
     claim = _floating(c) if start is None else _fixed(c, share, start)
-    cells, others = claim.inverted(), [unlikely_asian(c)]
+    others = [unlikely_asian(c)]
     if not claim.absorbed:
         nearer = claim if start is None else _climbed(c, share, claim)
         others.insert(int(c.sigma**2 * c.maturity < 1), nearer.stepped())
-    for route in (converging(cells), *others):
+    for route in (converging(claim.inverted(most=FEW_NODES)), *others):
         yield from takewhile(lambda found: not np.isnan(found).any(), route)
-    yield from cells
+    yield from claim.inverted()
 
 
 def _fixed(c: Contract, share: float, start: float) -> _Claim:

@@ -44,8 +44,10 @@ def barrier_claim(
     rebates: Sequence[float] = (0, 0),
     rate: float = 0,
     flows: bool = False,
+    delayed: bool = False,
 ) -> Refinements:
-    """`rate` discounts what is paid after absorption. With `flows`, the claim pays as time passes."""
+    """`rate` discounts `delayed` rebates and what is paid after absorption. `flows` pay as time passes."""
+    fade = rate if delayed else 0
     (lower, upper), here, free = barriers, np.log(spot), (None, None)
     walls, hit = (
         (_log(lower), _log(upper)),
@@ -53,7 +55,7 @@ def barrier_claim(
     )
     if any(hit):
         if knock == "out":
-            yield from [np.log([rebates[int(hit[1])], 0])] * 3
+            yield from [np.log([rebates[int(hit[1])], 0]) - (fade and fade * time)] * 3
             return
         walls, knock = free, "out"
     knots = [here, *np.log(kinks), *(wall for wall in walls if wall is not None)]
@@ -85,7 +87,7 @@ def barrier_claim(
             crossing = None if walls[0] is None else defaulted
             return inverses[sign](jumping(resolvent(both, paid, None), both, crossing), beside)
         ends = zip(walls, rebates, (absorbed, None), strict=True)
-        paid = [own if wall is None else _fading(sign * amount, 0) for wall, amount, own in ends]
+        paid = [own if wall is None else _fading(sign * amount, fade) for wall, amount, own in ends]
         if time == np.inf:  # only a rebate is drawn: its limit is s times its transform, at 0
             ones = [None if wall is None else np.zeros_like for wall in walls]
             found = jumping(resolvent(both, ones, None), both, ones[0])(np.zeros(1))[0].real
@@ -103,7 +105,7 @@ def barrier_claim(
             claim = widder.Claim(process, here, time, knots, walls, default=default, onward=claim)
         else:
             pairs = zip(walls, rebates, strict=True)
-            ends = [due if wall is None else (max(sign * amount, 0), 0) for wall, amount in pairs]
+            ends = [due if wall is None else (max(sign * amount, 0), fade) for wall, amount in pairs]
             claim = replace(claim, walls=walls, ends=ends, default=ends[0])
         return widder.log_values(claim, beside)
 

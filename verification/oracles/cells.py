@@ -123,18 +123,18 @@ class Side:
 
     def sweep(self, s: Array) -> Sweep:
         (a, b, k), h = self.cells, abs(np.diff(self.y))[:, None]
-        m, rate = -b / (2 * a), (k + s) / a
+        m, rate = -b / (2 * a), (k + s) * (1 / a)
         d, above, below = _roots(m, rate)
-        echo = np.exp(-2 * d * h) + 1e-250  # or a constant solution would be 0 / 0
-        tau, rest = -np.expm1(-2 * d * h) / (d * (1 + echo)), 2 * echo / (1 + echo)
+        echo, lost = _exponentials(-2 * d * h)
+        echo += 1e-250  # or a constant solution would be 0 / 0
+        whole = 1 + echo
+        tau, rest = -lost / (d * whole), 2 * echo / whole
         # 1 ± m tau, without cancellation.
-        plus, minus = (
-            np.where(sign * m >= 0, 1 + sign * m * tau, (root - sign * m * rest) / d)
-            for sign, root in ((1, above), (-1, below))
-        )
+        larger, smaller = 1 + abs(m) * tau, (np.where(m > 0, below, above) + abs(m) * rest) / d
+        plus, minus = np.where(m > 0, larger, smaller), np.where(m > 0, smaller, larger)
         fall = _continued(minus, rate * tau, tau, plus, self._last_fall(s))
         divisor = fall[1:] * tau + plus
-        shared, first = -_log(divisor * (1 + echo) / 2), np.zeros((1, len(s)))
+        shared, first = -_log(divisor * whole * 0.5), np.zeros((1, len(s)))
         weight = np.cumsum(np.vstack([first, shared - above * h]), axis=0)
         exists = np.all((divisor.real > 0) & (abs(d.imag) * h < np.pi / 2), axis=0) & (fall[-1].imag == 0)
         return Sweep(fall, np.where(fall[:-1] == 0, 0, shared - below * h), weight, exists)
@@ -241,6 +241,15 @@ def _log(z: Array) -> Array:
     return found
 
 
+def _exponentials(z: Array) -> tuple[Array, Array]:
+    """exp and expm1, from one tangent. Numpy's complex ones take several times as long."""
+    size, tangent = np.exp(z.real), np.tan(z.imag / 2)
+    whole, less = np.empty(z.shape, complex), np.empty(z.shape, complex)
+    whole.imag = less.imag = sine = 2 * size * tangent / (1 + tangent * tangent)
+    whole.real, less.real = size - sine * tangent, np.expm1(z.real) - sine * tangent
+    return whole, less
+
+
 def _continued(a: Array, b: Array, c: Array, d: Array, last: Array) -> Array:
     """The rows of f[i] = (a[i] f[i + 1] + b[i]) / (c[i] f[i + 1] + d[i]). Many are joined in pairs first."""
     found, paired = np.empty((len(a) + 1, len(last)), complex), len(a) // 2 * 2 * (len(a) > 24)
@@ -260,5 +269,5 @@ def _continued(a: Array, b: Array, c: Array, d: Array, last: Array) -> Array:
 def _roots(m: Array, rate: Array) -> tuple[Array, Array, Array]:
     """d = √(m² + rate), d + m and d - m, without cancellation."""
     d = np.sqrt(m * m + rate + (1e-280 + 0j))
-    large = d + abs(m)
-    return d, np.where(m > 0, large, rate / large), np.where(m > 0, rate / large, large)
+    small = rate / (large := d + abs(m))
+    return d, np.where(m > 0, large, small), np.where(m > 0, small, large)

@@ -1,5 +1,6 @@
 """Claims with dates, and parameters that change with time: a Markov chain, from date to date."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
@@ -7,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from verification.oracles.bromwich import Array
-from verification.oracles.cells import Process, halved
+from verification.oracles.cells import LARGEST_LOG, Process, halved
 from verification.oracles.chain import Chain
 from verification.oracles.contract import Contract
+from verification.oracles.states import Walls
 
-_MOST_CELLS = 3000
+FEW_CELLS, _MOST_CELLS = 3000, 30_000
+
+_Walk = Iterator[tuple[Array, float]]
 
 
 def is_dated(c: Contract) -> bool:
@@ -42,7 +46,10 @@ def _within_reach(process: Process, marks: Sequence[float], step: float, horizon
     """On long cells far up, the chain would make a payoff that grows as the state explode."""
     nodes = process.nodes(marks, (None, None), step)
     a, b, _ = process.at(np.array(marks))
-    top = min(nodes[-1], max(marks) + max(16, max((b + 2 * a) * horizon + 10 * np.sqrt(a * horizon))))
+    top = min(
+        nodes[-1],
+        max(marks) + np.clip(max((b + 2 * a) * horizon + 10 * np.sqrt(a * horizon)), 16, LARGEST_LOG),
+    )
     nodes = np.append(nodes[nodes < top], top)
     while (is_long := (np.diff(nodes) > 1) & (nodes[:-1] >= min(marks))).any():
         nodes = np.unique([*nodes, *((nodes[1:] + nodes[:-1]) / 2)[is_long]])
@@ -54,6 +61,7 @@ def refinements(
     process_of: Callable[[Contract], Process],
     chart: tuple[Callable[[Any], Any], Callable[[Any], Any]],
     kinks: Sequence[float],
+    most: int = _MOST_CELLS,
 ) -> Iterator[Array]:
     """The logarithms of the price's positive and negative parts, on ever finer cells."""
     (place, level), dates, is_early = chart, dates_of(c), c.claim.startswith("american")
@@ -66,24 +74,25 @@ def refinements(
     marks = [place(c.spot), *map(place, kinks), *(b for b in barriers if b is not None)]
     payer = c.but(claim=c.claim.removeprefix("american-"))
 
-    def value(nodes: Array, walls: Sequence[float | None], rebates: Sequence[float], steps: int) -> float:
-        """Of the knock-out. `due` is the value at a price of 0."""
-        inside = nodes
-        if not dates:
-            low, high = (far if w is None else w for w, far in zip(walls, (-np.inf, np.inf), strict=True))
-            inside = nodes[(low <= nodes) & (nodes <= high)]
-        held, x = (None, None) if dates else walls, level(inside)
-        now = c.case.get("rebate", 0) and c.knock == "in" and any(w is not None for w in walls)
-        less = c.rebate if now else 0
-        weights = Chain(process_of(_at(c, horizon)), inside, held, 1.0)
+    def walk(nodes: Array, walls: Walls, steps: int, onward: _Walk | None = None) -> _Walk:
+        """The values at maturity and after each step back, and what is `due` at a price of 0.
+
+        The barriers pay their rebates, or else knock in the values that walk `onward`.
+        """
+        low, high = (far if w is None else w for w, far in zip(walls, (-np.inf, np.inf), strict=True))
+        is_live = (low <= nodes) & (nodes <= high) | bool(dates)
+        inside, held = nodes[is_live], (None, None) if dates else walls
+        x, weights = level(inside), Chain(process_of(_at(c, horizon)), inside, held, 1.0)
         share = weights.left / (weights.left + weights.right)  # of each node's time, on its left
+        rebates = [float(amount) for amount in c.rebates]
         beside = inside + np.array([[-1e-10], [1e-10]])
-        pays = np.array([payer.pays(level(y)) - less for y in beside])
+        paid, owed = np.array([payer.pays(level(y)) for y in beside]), payer.pays(np.float64(0))
+        pays, due = (0 * paid, 0 * owed) if onward else (paid, owed)
         for side, wall, amount in zip((-1, 1), walls, rebates, strict=True):
             if wall is not None and horizon in dates:  # a barrier on a kink cuts each side by itself
-                pays = np.where(side * (beside - wall) > 0, amount, pays)
-        below, above = pays
-        values, due = share * below + (1 - share) * above, payer.pays(np.float64(0)) - less
+                pays = np.where(side * (beside - wall) > 0, paid if onward else amount, pays)
+        yield (values := share * pays[0] + (1 - share) * pays[1]), due
+        free, owed = next(onward) if onward else (values, rebates[0])
         for start, stop in reversed(list(pairwise(times))):
             if stop in dates and is_early:
                 values, due = np.maximum(values, payer.pays(x)), max(due, payer.pays(np.float64(0)))
@@ -92,29 +101,37 @@ def refinements(
                     if wall is not None:
                         part = (share if side < 0 else 1 - share) * (stop < horizon)
                         hit = np.where(inside == wall, part, side * (inside - wall) > 0)
-                        values, due = values + hit * (amount - values), amount if side < 0 else due
-            if held[0] is not None:
-                due = rebates[0]
+                        values = (1 - hit) * values + hit * (free if onward else amount)
+                        due = owed if side < 0 else due
+            due = due if held[0] is None else owed
             if stop in dividends:
-                values = np.interp(x - dividends[stop], x, values, left=due)
+                after, values = x - dividends[stop], np.interp(x - dividends[stop], x, values, left=due)
+                if onward and held[0] is not None:
+                    values = np.where(after < x[0], np.interp(after, level(nodes), free, left=owed), values)
             process = process_of(own := _at(c, stop))
             count = steps * max(8, round(len(nodes) * (stop - start) / horizon / (3 if dates else 1)))
             chain, step = Chain(process, inside, held, (stop - start) / count), (stop - start) / count
-            jump = step * process.jump(x) if process.jump else 0
+            jump, fading = (
+                step * process.jump(x) if process.jump else 0,
+                1 + step * (own.case.get("r", 0) and own.r),
+            )
             for _ in range(count):
-                due /= 1 + step * (held[0] is None and own.case.get("r", 0) and own.r)
+                if onward:
+                    free, owed = next(onward)
+                    rebates = free[is_live][[0, -1]]
+                due = due / fading if held[0] is None else owed
                 values = chain.advanced(values + jump * due, due, rebates)
                 if is_early and not dates:
                     values, due = np.maximum(values, payer.pays(x)), max(due, payer.pays(np.float64(0)))
-        return values[np.searchsorted(inside, place(c.spot))]
+                yield values, due
+        yield np.interp([place(c.spot)], inside, values), due
 
     def price(nodes: Array, steps: int) -> float:
-        if c.knock == "out":
-            return value(nodes, barriers, [float(amount) for amount in c.rebates], steps)
-        return value(nodes, (None, None), (0, 0), steps) - value(nodes, barriers, (0, 0), steps)
+        onward = walk(nodes, (None, None), steps) if c.knock == "in" else None
+        return deque(walk(nodes, barriers, steps, onward), 1)[0][0][0]
 
     nodes = _within_reach(process_of(_at(c, horizon)), marks, min(np.diff(times)), horizon)
-    while len(nodes) < _MOST_CELLS:
+    while len(nodes) < most:
         found = (8 * price(nodes, 4) - 6 * price(nodes, 2) + price(nodes, 1)) / 3
         yield np.log([max(found, 0), max(-found, 0)])
         nodes = halved(nodes)

@@ -24,6 +24,7 @@ from verification.oracles.stopping import perpetual_option
 STEADY = 1e-4
 _EDGE_MISS = 30  # times the steadiness: Gauss's rule is far better than its polynomial
 _MOST_PANELS = 24
+_MOST_SLACK = 100  # times the steadiness, for layers that add little
 _USUAL_LOG = 50
 _CANCELLED = 1e-6
 
@@ -103,8 +104,11 @@ def rough_price(case: Mapping[str, object], steady: float = STEADY) -> mpf | Non
         )
     if is_linear(c) and not dated.is_dated(c):
         return _forward(c, steady)
-    found = settled(_route(c)(c), steady)
-    return _between_europeans(c, steady) if found is None and c.claim.startswith("american") else found
+    if c.claim.startswith("american") and "dates" in c.case:
+        quick = dated.refinements(c, process_of, chart_of(c), kinks_of(c), dated.FEW_CELLS)
+        if found := settled(quick, steady) or _between_europeans(c, steady):
+            return found
+    return settled(_route(c)(c), steady)
 
 
 def _forward(c: Contract, steady: float) -> mpf | None:
@@ -146,11 +150,11 @@ def _lookback(c: Contract, steady: float, returning: bool = False) -> mpf | None
     start = extreme if c.strike is None else side * max(side * extreme, side * c.strike)
     (chart, level), option = chart_of(c), c.claim.removeprefix("lookback-")
 
-    def layer(place: float) -> mpf:
+    def layer(place: float, slack: float) -> mpf:
         """Times the slope of the level."""
         paid = c.but(claim=f"digital-{option}", strike=level(place)) if returning else bond
         value = rough_price(
-            paid.but(knock="in", **{"upper" if side > 0 else "lower": level(place)}).case, steady
+            paid.but(knock="in", **{"upper" if side > 0 else "lower": level(place)}).case, steady * slack
         )
         return mp.nan if value is None else value * (level(place + 1e-5) - level(place - 1e-5)) / 2e-5
 
@@ -162,20 +166,21 @@ def _lookback(c: Contract, steady: float, returning: bool = False) -> mpf | None
     else:
         locked = _sum(steady, (side * (start - c.strike), bond))
     sure = max(locked or 0, 0)  # the layers need be steady only beside the whole price
-    place, width, total = chart(start), abs(chart(c.spot * (1 + 1e-6) + 1e-12) - chart(c.spot)), mp.zero
-    width *= c.coefficients(c.spot)[1] * np.sqrt(c.maturity) / abs(c.spot * 1e-6 + 1e-12)
+    place, nudge, total = chart(start), 1e-7 * abs(c.spot) + 1e-12, mp.zero
+    width = (chart(c.spot + nudge) - chart(c.spot)) / nudge * c.coefficients(c.spot)[1] * np.sqrt(c.maturity)
     width, (roots, weights) = min(width, 1), np.polynomial.legendre.leggauss(5)
-    to_edge = np.linalg.solve(np.vander(roots).T, np.ones(5))
+    to_edge, height = np.linalg.solve(np.vander(roots).T, np.ones(5)), mp.zero
     for _ in range(_MOST_PANELS if np.isfinite(place) else 0):
-        values = [layer(place + side * width * (1 + root) / 2) for root in roots]
-        panel, edge = mp.fdot(weights, values) * width / 2, layer(place + side * width)
+        slack = float(np.clip((sure + total) / (10 * width * height), 1, _MOST_SLACK)) if height else 1
+        *values, edge = (layer(place + side * width * (1 + root) / 2, slack) for root in (*roots, 1))
+        panel = mp.fdot(weights, values) * width / 2
         if mp.isnan(panel + edge):
             return None
         # Under a strong pull the bonds fall off a cliff, which five nodes do not follow to the panel's edge.
         if abs(mp.fdot(to_edge, values) - edge) * width > _EDGE_MISS * steady * (sure + total + panel):
             width /= 2
             continue
-        total += panel
+        total, height = total + panel, max(edge, values[-1])
         if values[-1] * width < (sure + total) * steady / 10:
             break
         place, width = place + side * width, width * (1.5 if 30 * values[-1] > values[0] else 1)
@@ -215,6 +220,8 @@ def _european(c: Contract) -> Refinements:
     process, rebates = process_of(c), [float(amount) for amount in c.rebates]
     rate = c.case.get("r", 0) and c.r
     claim = partial(barrier_claim, flows=c.claim == "stream")
+    if c.claim == "bond" and c.knock == "in" and "r" in c.case:  # it is a rebate that is paid at maturity
+        claim, rebates, c = partial(barrier_claim, delayed=True), [1, 1], c.but(claim="rebate", knock="out")
     if c.claim.startswith("step"):
         process, rate, lower, upper = _decaying(c, process), rate + c.decay * (lower is not None), None, None
     if c.model == "custom" and process.origin == "absorbing":

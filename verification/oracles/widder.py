@@ -17,14 +17,16 @@ from scipy.special import exprel
 from verification.oracles.bromwich import Array
 from verification.oracles.cells import LARGEST_LOG, Process, halved, state
 
-_FIRST_STEPS, _MOST_STEPS = 64, 2**17
-_MOST_WORK = 8e9  # nodes times steps
+_FIRST_STEPS, _MANY_STEPS, _MOST_STEPS = 64, 1024, 2**17
+_NEAR = 0.01, 0.1  # two chains this close are halved from then on; many steps cost more than many cells
+_MOST_WORK, _MOST_LEVELS = 8e9, 8  # nodes times steps, and halvings
 _FOLDS = 2  # e-folds to a cell of the first chain
 _BLOCK = 16  # steps between changes of scale
 _DEEPEST = 1e9  # e-folds below the spot's value, past which a node's own does not matter
 _LEAST = 1e-280  # of its scale: a node that falls faster is about to be left, and counts for nothing
+_FAST = 1e7  # times the variance at the knots
 _SIDE = 5  # moments on each side of the middle one
-_STEADY = 3e-7  # of the logarithm, or of 50
+_STEADY = 1e-6  # of the logarithm, or of 50
 _NOTHING = 60
 
 # An amount, and the rate at which it fades with the time left. With no rate it is paid only at maturity.
@@ -64,8 +66,9 @@ class _Plan(NamedTuple):
 
 def log_values(claim: Claim, beside: float = -np.inf) -> Iterator[float]:
     """Romberg's extrapolations on ever finer cells, or none. What is nothing `beside` a value is 0."""
-    steps, growth, last, row = _FIRST_STEPS, 0.0, np.nan, []
-    while steps <= _MOST_STEPS:
+    steps, growth, last = _FIRST_STEPS, 0.0, np.nan
+    row: list[float] = []
+    while steps <= _MOST_STEPS and len(row) < _MOST_LEVELS:
         if not row:
             nodes, plan = _laid_out(claim, growth, steps / claim.time)
         if len(nodes) * steps > _MOST_WORK:
@@ -75,8 +78,8 @@ def log_values(claim: Claim, beside: float = -np.inf) -> Iterator[float]:
             yield from [-np.inf] * 9
             return
         size = max(abs(value), 50)
-        if error < _STEADY * size and (row or abs(value - last) < size / 100):
-            row = [value, *row[:3]]
+        if error < _STEADY * size and (row or abs(value - last) < size * _NEAR[steps > _MANY_STEPS]):
+            row = [value, *row]
             for i in range(1, len(row)):
                 row[i] = row[i - 1] + (row[i - 1] - row[i]) / (4**i - 1)
             if len(row) == 2:  # a first value by itself might be met by the same one from more steps
@@ -154,8 +157,11 @@ class _Chain:
             flow = left * np.r_[0, jumps] + right * np.r_[jumps, 0]
             sources.append((np.log(flow * claim.default[0]), claim.default[1]))
         if claim.payoff:
-            top = max(plan.high, max(claim.knots) + 1)  # on the long cells beyond, its growth would explode
-            back, forth = (np.maximum(side * (share - 0.5) * h, 1e-10) for side in (-1, 1))  # to the mean
+            # On the long cells out of reach, or where it spends no time, a growing payoff would explode.
+            knot = max(claim.knots)
+            is_fast = (y > knot) & (a > min(_FAST * (np.interp(knot, y, a) + 1 / claim.time), _FAST**3))
+            top = max(y[is_fast].min(initial=plan.high), knot + 1)
+            back, forth = (np.clip(side * (share - 0.5) * h, 1e-10, 1) for side in (-1, 1))  # to the mean
             below, above = (
                 _log_payoff(claim.payoff, np.minimum(y + shift, top))
                 for shift in (-np.r_[0, back], np.r_[forth, 0])
@@ -261,23 +267,24 @@ def _log_moments(claim: Claim, nodes: Array, plan: _Plan) -> Iterator[float]:
 
 def _inverted(claim: Claim, nodes: Array, plan: _Plan) -> tuple[float, float, float]:
     """The value's logarithm, its error from the steps in time, and the rate at which it grows."""
-    logs, middle, steps, s = [], 0, plan.pace * claim.time, plan.growth + plan.pace
+    moments: list[float] = []
+    middle, steps, s = 0, plan.pace * claim.time, plan.growth + plan.pace
     for count, found in enumerate(_log_moments(claim, nodes, plan)):
         if not np.isfinite(found):
             return found if count == 0 else np.nan, np.inf, plan.growth
-        logs.append(found)
+        moments.append(found)
         # The ratio of two moments gives the time that they look at.
-        if not middle and count and np.log(count) + found - logs[-2] >= np.log(steps):
+        if not middle and count and np.log(count) + found - moments[-2] >= np.log(steps):
             middle, stride = count, int(np.sqrt(count) / 2) + 1
         if middle and count >= middle + _SIDE * stride:
             break
         if not middle and count > 3 * steps:
-            return np.nan, np.inf, s - plan.pace * np.exp(logs[-2] - found)
+            return np.nan, np.inf, s - plan.pace * np.exp(moments[-2] - found)
     else:  # s is left of the spectrum's edge
         return np.nan, np.inf, plan.growth / 2
     # The nth of these is the mean of price · exp(-growth t), over a Gamma(n) time in steps of time / middle.
     growth = s - middle / claim.time
-    logs = np.array(logs) + np.arange(1, len(logs) + 1) * np.log(middle / steps) + np.log(plan.pace)
+    logs = np.array(moments) + np.arange(1, len(moments) + 1) * np.log(middle / steps) + np.log(plan.pace)
     value = logs[middle - 1] + growth * claim.time
     if middle <= _SIDE * stride:
         return value, np.inf, growth

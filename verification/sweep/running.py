@@ -22,10 +22,12 @@ from verification.sweep.drawing import NoMatch, draw
 from verification.sweep.kinds import BUDGETS, group, label
 from verification.sweep.report import faults, report, shortfalls
 
+_LARGE = 2**24
 HUNG = 240  # seconds on an idle machine, after which a worker ends itself
 
 
 def run(case, is_thorough):
+    bytes(_LARGE)  # once glibc has freed so much, it keeps the oracle's arrays and need not map each afresh
     faulthandler.dump_traceback_later(HUNG * CLOCK.load, exit=True, file=sys.__stderr__)
     try:
         return examine(case, is_thorough)
