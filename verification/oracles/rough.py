@@ -23,7 +23,7 @@ from verification.oracles.stopping import perpetual_option
 
 STEADY = 1e-4
 _EDGE_MISS = 30  # times the steadiness: Gauss's rule is far better than its polynomial
-_MOST_PANELS = 24
+_MOST_PANELS = 48
 _MOST_SLACK = 100  # times the steadiness, for layers that add little
 _USUAL_LOG = 50
 _CANCELLED = 1e-6
@@ -178,7 +178,7 @@ def _lookback(c: Contract, steady: float, returning: bool = False) -> mpf | None
             return None
         # Under a strong pull the bonds fall off a cliff, which five nodes do not follow to the panel's edge.
         if abs(mp.fdot(to_edge, values) - edge) * width > _EDGE_MISS * steady * (sure + total + panel):
-            width /= 2
+            width /= float(np.clip(mp.log(values[0] / values[2]) / 2, 2, 16)) if min(values) > 0 else 2
             continue
         total, height = total + panel, max(edge, values[-1])
         if values[-1] * width < (sure + total) * steady / 10:
