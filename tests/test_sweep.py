@@ -116,6 +116,8 @@ PERPETUAL = case(f"gbm {STOCK} perpetual-put strike=100")
         "cev r=0 spot=12 beta=-2 sigma=1.5 step-put strike=12 maturity=1 decay=1e6 lower=11.75 upper=80.9",
         "cash-dividend r=0.082 dividend=1.189 sigma=0.2 spot=29 put strike=36 maturity=2 upper=33.8 dates=2",
         f"gbm {STOCK} put strike=90 maturity=1 lower=90 dates=2",
+        f"{DEFAULTING} put strike=105 maturity=1 lower=80 upper=130 knock=in dates=2",
+        "vasicek kappa=0.3 theta=0.05 sigma=0.02 spot=-1e-6 lookback-put maturity=0.1 strike=-0.002",
         f"gbm {STOCK} digital-call strike=90 maturity=1 lower=90 upper=120 dates=2 rebate=1",
         f"{BROWNIAN} left=0 reflect=left stream payoff=Max(2-x,0)^2 maturity=1 upper=1.5 knock=in",
         f"{BROWNIAN} left=0.5 right=2 reflect=both call strike=1.2 maturity=1",

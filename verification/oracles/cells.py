@@ -131,7 +131,7 @@ class Side:
         tau, rest = -lost / (d * whole), 2 * echo / whole
         # 1 ± m tau, without cancellation.
         larger, smaller = 1 + abs(m) * tau, (np.where(m > 0, below, above) + abs(m) * rest) / d
-        plus, minus = np.where(m > 0, larger, smaller), np.where(m > 0, smaller, larger)
+        plus, minus = np.where(m >= 0, larger, smaller), np.where(m > 0, smaller, larger)
         fall = _continued(minus, rate * tau, tau, plus, self._last_fall(s))
         divisor = fall[1:] * tau + plus
         shared, first = -_log(divisor * whole * 0.5), np.zeros((1, len(s)))

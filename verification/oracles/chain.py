@@ -30,7 +30,7 @@ class Chain:
             diagonal[i], (up if i == 0 else down)[i] = 1, 0
         self.factors = dgttrf(-up, diagonal, -down)[:5]  # of the transpose, which needs no pivots
 
-    def advanced(self, values: Array, absorbed: float, held: Sequence[float]) -> Array:
+    def advanced(self, values: Array, absorbed: float, held: Array) -> Array:
         source = self.stay * values
         source[0] += self.absorption * absorbed
         source[self.walls] = [held[i] for i in self.walls]
@@ -40,4 +40,4 @@ class Chain:
 def annuity(process: Process, nodes: Array) -> Array:
     """1 a year until the chain is killed or absorbed, from each node: one very long step."""
     step = 1e12
-    return Chain(process, nodes, (None, None), step).advanced(np.full(len(nodes), step), 0, ())
+    return Chain(process, nodes, (None, None), step).advanced(np.full(len(nodes), step), 0, np.empty(0))

@@ -14,6 +14,7 @@ from verification.oracles.contract import Contract
 from verification.oracles.states import Walls
 
 FEW_CELLS, _MOST_CELLS = 3000, 30_000
+_LEAST, _MOST = 1e-290, 1e100  # past these the values underflow, or the state is cut off
 
 _Walk = Iterator[tuple[Array, float]]
 
@@ -84,7 +85,7 @@ def refinements(
         inside, held = nodes[is_live], (None, None) if dates else walls
         x, weights = level(inside), Chain(process_of(_at(c, horizon)), inside, held, 1.0)
         share = weights.left / (weights.left + weights.right)  # of each node's time, on its left
-        rebates = [float(amount) for amount in c.rebates]
+        rebates = np.array(c.rebates, float)
         beside = inside + np.array([[-1e-10], [1e-10]])
         paid, owed = np.array([payer.pays(level(y)) for y in beside]), payer.pays(np.float64(0))
         pays, due = (0 * paid, 0 * owed) if onward else (paid, owed)
@@ -133,5 +134,7 @@ def refinements(
     nodes = _within_reach(process_of(_at(c, horizon)), marks, min(np.diff(times)), horizon)
     while len(nodes) < most:
         found = (8 * price(nodes, 4) - 6 * price(nodes, 2) + price(nodes, 1)) / 3
+        if found and not _LEAST < abs(found) < _MOST:
+            return
         yield np.log([max(found, 0), max(-found, 0)])
         nodes = halved(nodes)

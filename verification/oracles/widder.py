@@ -195,7 +195,7 @@ class _Chain:
         logs = _running_sums(logs[::-1], self.up[::-1])[::-1]
         self.scale = np.maximum(logs, np.interp(spot, self.y, logs) - _DEEPEST)
 
-    def steps(self, done: int, knocked: Array, places: Sequence[int]) -> Array:
+    def steps(self, done: int, knocked: Array, places: Array) -> Array:
         """The logarithms at some nodes after each next step. A row of `knocked` comes in by the ends."""
         rise, count = np.diff(self.scale), len(self.y)
         factors = -np.exp(self.up + rise), self.pivots, -np.exp(self.down - rise), np.zeros(count - 2)
@@ -249,7 +249,7 @@ def _log_moments(claim: Claim, nodes: Array, plan: _Plan) -> Iterator[float]:
     here, knocked = np.searchsorted(chain.y, claim.spot), np.full(len(chain.y), -np.inf)
     if onward:
         sides = [i for i in (0, -1) if claim.walls[i] is not None]
-        places = np.searchsorted(nodes, [claim.walls[i] for i in sides])
+        places = np.searchsorted(nodes, [wall for wall in claim.walls if wall is not None])
         onward.start(np.full(len(nodes), -np.inf), claim.spot)
         knocked[sides] = chain.exits[sides, sides] + onward.scale[places]
     chain.start(knocked, claim.spot)
@@ -261,7 +261,7 @@ def _log_moments(claim: Claim, nodes: Array, plan: _Plan) -> Iterator[float]:
             values = onward.steps(done, knocked, places)
             for i, logs in zip(sides, values.T, strict=True):
                 knocked[:, i] = np.exp(chain.exits[i, i] + logs - chain.scale[i])
-        yield from chain.steps(done, knocked, [here])[:, 0]
+        yield from chain.steps(done, knocked, np.array([here]))[:, 0]
         done += len(knocked)
 
 
