@@ -259,6 +259,19 @@ def test_an_oracle_that_differs_fails_the_sweep(monkeypatch, capsys):
     assert "the oracle gives" in capsys.readouterr().out
 
 
+def test_an_oracle_that_ran_out_of_time_gets_more_if_nothing_else_serves(monkeypatch):
+    calls = []
+
+    def hurried(*given):
+        calls.append(given)
+        if len(calls) == 1:
+            raise TimeoutError
+        return rough_price(*given)
+
+    monkeypatch.setattr(checks, "rough_price", hurried)
+    assert checks.examine(PERPETUAL, is_thorough=False)["second"] == "oracle"
+
+
 def test_a_price_without_a_second_route_fails_the_sweep(monkeypatch, capsys):
     monkeypatch.setattr(checks, "rough_price", lambda *given: None)
     assert not report([checks.examine(PERPETUAL, patience=1) | {"index": 0}])

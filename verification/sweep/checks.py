@@ -71,7 +71,7 @@ class _Check:
         self.case, self.is_thorough = case, is_thorough
         self.patience = patience or (MORE_PATIENCE if is_thorough else PATIENCE)
         self.fewer, self.digits, self.more = ANY_TIME_DIGITS if is_any_time(case) else DIGITS
-        self.violations, self.seconds = [], {}
+        self.violations, self.seconds, self.is_cut_short = [], {}, False
         self.record = {"case": case, "violations": self.violations, "seconds": self.seconds, "second": None}
 
     def attempt(self, digits, method="auto", seconds=BUDGET):
@@ -164,7 +164,7 @@ class _Check:
                 other = self.attempt(FEW_DIGITS, method)[0]
                 if isinstance(other, sf.Result):
                     self.compare(result, other, f"{method} at {FEW_DIGITS} digits")
-        if not self.record["second"]:
+        if not self.record["second"] and self.is_cut_short:
             self.by_oracle(result, LAST_RESORT)
 
     def by_oracle(self, result, seconds):
@@ -175,8 +175,9 @@ class _Check:
             None,
         )
         for steady, limit in ((STEADY, seconds), (STEADY / 100, LAST_RESORT / 2)):
+            self.is_cut_short = True
             with suppress(TimeoutError), _cpu_limit(limit):
-                found = oracle(self.case, steady)
+                found, self.is_cut_short = oracle(self.case, steady), False
                 is_lost = found is None or (found == 0 and 0 < abs(ours) < _LEAST_DOUBLE)
                 theirs = theirs if is_lost else found
             if theirs is None and (theirs := _in_a_tail(self.case)) is None:
