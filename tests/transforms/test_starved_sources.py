@@ -11,9 +11,11 @@ from specfin.solutions.domain import Domain, Systems
 from specfin.symbolic.symbols import x
 from specfin.transforms.sources import power_series, quadrature
 from specfin.transforms.sources.affine import Factorial
+from specfin.transforms.sources.falling import Falling
 from specfin.transforms.sources.moment import Moment
 from specfin.transforms.sources.quadrature import drain_of
 from specfin.transforms.sources.source import SourceKernel
+from specfin.transforms.sources.span import Span
 from specfin.transforms.sources.tail import Tail
 
 R = sp.Rational
@@ -48,6 +50,28 @@ def test_a_short_factorial_series():
             by_moments = SourceKernel(Domain(CIR), point, R(0), sp.oo, curve, order)
             by_moments.algorithms.remove(by_moments.by_factorial_series)
             assert found.contains(by_moments.value(Systems(node))) and found.rel_accuracy_bits() > 1
+
+
+@pytest.mark.error_term("falling.rest")
+@pytest.mark.parametrize("b", ["1", "1/2", "7/5"])  # the first two have logarithms
+@pytest.mark.parametrize("node", [acb(2, 3), acb(-2, 1)])
+def test_a_falling_series_that_is_too_near_the_well(b, node):
+    arguments = Domain(sf.MertonRate(a="0.1", b=b, sigma="0.2")), (x - 1) ** 2, R(4), R(2)
+    with precision(200):
+        found, truth = (
+            Falling(*arguments).by_series(Systems(node), R(2)),
+            Span(*arguments).value(Systems(node)),
+        )
+        assert found.contains(truth) and found.rel_accuracy_bits() > 20
+
+
+def test_a_falling_series_and_steps_below_it():
+    arguments, node = (Domain(sf.MertonRate(a="0.1", b=1, sigma="0.2")), x - 1, R(12), R(1, 2)), acb(-1, 1)
+    with precision(80):
+        falling = Falling(*arguments)
+        found = falling.value(Systems(node))
+        assert falling._cuts and found.rel_accuracy_bits() > 40
+        assert found.overlaps(Span(*arguments).value(Systems(node)))
 
 
 @pytest.mark.error_term("source.beyond_edge")

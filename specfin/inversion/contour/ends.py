@@ -15,9 +15,11 @@ from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2
 from specfin.solutions.domain import Systems
+from specfin.symbolic.symbols import x
 from specfin.transforms.euler import euler_plane
 from specfin.transforms.exit_bound import exit_bound
 from specfin.transforms.kernel import GreenKernel, Kernel
+from specfin.transforms.sources.source import SourceKernel
 from specfin.transforms.transform import Term, Transform
 
 
@@ -82,6 +84,9 @@ def _a_priori_bound(term: Term, time: Exact) -> arb:
 
 def has_one_sign(kernel: object) -> bool:
     """Whether a kernel is the Laplace transform of a measure of one sign."""
+    if type(kernel) is SourceKernel:
+        is_power = kernel.curve.as_independent(x, as_Add=False)[1].as_base_exp()[0] in (1, x)
+        return not kernel.order and is_power and decide.at_most(0, kernel.start)
     if not isinstance(kernel, GreenKernel) or kernel.x_order:
         return False
     return kernel.y_order == 0 or kernel.y in (kernel.domain.left.point, kernel.domain.right.point)

@@ -45,14 +45,16 @@ class Job:
     def aim(self, enough: float) -> None:
         """Set the tolerance: the working precision times a guess at the answer's size."""
         majorant = self.majorant
-        middle, least = saddle(lambda kappa: majorant.line(kappa, self.span, FLOATS), majorant.plane)
+        middle, least = saddle(
+            lambda kappa: majorant.line(kappa, self.span, FLOATS), majorant.plane, majorant.edge
+        )
         if math.isnan(least):
             raise OverflowError("the bound of the transform is out of range")
         transform, plane, drop = majorant.transform, majorant.plane, (ctx.prec - 6) * LN2
         allowed = enough * LN2 + float(plane.spectral_bound) * self.span
         is_doubtful = abs(least) > _USUAL_SIZE and least > allowed and not plane.is_euler
         if is_doubtful:
-            middle, size, _ = lowest(transform, plane, self.span, middle)
+            middle, size, _ = lowest(transform, plane, self.span, middle, majorant.edge)
         size = min(least - 3, size if is_doubtful else majorant.guess())
         self.tolerance = max(size - drop, allowed)
         steady = sum(self.shares(middle), arb(0))

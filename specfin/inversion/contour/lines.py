@@ -20,6 +20,9 @@ from specfin.transforms.transform import Transform
 _END_SHARE = 0.875
 # Logarithms larger than this may cancel, and so are summed on balls even to steer.
 LARGEST_LOG = 1e13
+# More poles are those of a payoff that lies where the drift leads. A contour right of them cancels little.
+_FEW_POLES = 4
+_NEAR_POLES = 200  # k² time at the last: further out, such a contour needs many nodes
 
 
 @dataclass
@@ -66,11 +69,16 @@ class TransformMajorant:
         self._gaps, self.sizes = plane.shared(_Gaps, poles), _sizes(transform, poles, plane)
         self.has_end = any(size.products for size in self.sizes)
         self._levels: dict[tuple[_Size, float, float, Arithmetic], Any] = {}
+        if len(self.poles) > _FEW_POLES and self._last_pole() * plane.time < _NEAR_POLES:
+            self.keep_right_of_poles()
 
     def keep_right_of_poles(self) -> None:
         """Steer the contour so that no residue is needed."""
-        squares = (float(ball(pole) + self.plane.spectral_bound) for pole in self.poles)
-        self.edge = max(self.plane.edge, math.sqrt(max([0, *squares])))
+        self.edge = max(self.plane.edge, math.sqrt(self._last_pole()))
+
+    def _last_pole(self) -> float:
+        """Its k², or 0."""
+        return max([0, *(float(ball(pole) + self.plane.spectral_bound) for pole in self.poles)])
 
     def line(self, kappa: float, time: Any, on: Arithmetic) -> Any:
         """(1/π) ∫ |exp(k² time) F k| du along the whole line k = kappa + i u."""

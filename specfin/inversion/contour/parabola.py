@@ -56,7 +56,7 @@ def invert(jobs: list[Job]) -> list[Enclosure]:
     """One contour for all jobs, unless none is needed, or it would be long."""
     first, is_alone = jobs[0], len(jobs) == 1
     if is_alone:
-        middle, excess = saddle(first.goal.excess, first.majorant.plane)
+        middle, excess = saddle(first.goal.excess, first.majorant.plane, first.majorant.edge)
         if excess < 0:
             return [by_poles(first, middle)]
     contour, usual = choose([job.goal for job in jobs]), usual_count()

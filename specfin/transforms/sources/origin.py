@@ -20,6 +20,7 @@ from specfin.solutions.frobenius import Frobenius
 from specfin.solutions.stepped import equation_of
 from specfin.symbolic.germs import Germ, Unexpandable
 from specfin.taylor import Taylor
+from specfin.transforms.sources.falling import span_of
 from specfin.transforms.sources.power_series import PowerSeries, foothill
 from specfin.transforms.sources.span import Integral, Span
 from specfin.transforms.sources.tail import Fading, Tail, square_norm_beyond
@@ -102,16 +103,19 @@ class Origin(Integral):
     def value(self, systems: Systems) -> acb:
         if self._is_remote(systems.s) and self._tail:
             return self._tail.value(systems)
-        point = self.inner
+        tries: list[tuple[Exact, acb]] = []
 
         def near(found: Systems) -> acb:
-            nonlocal point
             point, *pair = self.series.near(found)
-            return -self.side * self.flux(found, point, *pair)
+            tries.append((point, -self.side * self.flux(found, point, *pair)))
+            return tries[-1][1]
 
         if (bits := self.accuracy(systems)) <= 0:
             return acb("nan")
-        total = near(self._sharpener(systems, near, bits))
+        self._sharpener(systems, near, bits)  # the flux cancels, so it is kept from the higher precision
+        if not tries:
+            near(systems)
+        point, total = tries[-1]
         return total if point == self.inner else total + self._span(point).value(systems)
 
     def _is_remote(self, s: acb) -> bool:
@@ -144,4 +148,4 @@ class Origin(Integral):
     @cached_property
     def _span(self) -> Callable[[Exact], Span]:
         """A span keeps its steps for the next s."""
-        return cache(partial(Fading, self.domain, self.curve, self.inner))
+        return cache(partial(span_of, self.domain, self.curve, self.inner))

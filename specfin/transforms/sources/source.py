@@ -21,11 +21,12 @@ from specfin.symbolic.symbols import x
 from specfin.transforms.kernel import GreenKernel
 from specfin.transforms.majorant import KPlane, Majorant
 from specfin.transforms.sources.affine import Factorial
+from specfin.transforms.sources.falling import span_of
 from specfin.transforms.sources.moment import Moment
 from specfin.transforms.sources.origin import Origin, has_series
 from specfin.transforms.sources.piecewise_bound import by_stretches
 from specfin.transforms.sources.span import Integral
-from specfin.transforms.sources.tail import Fading, Tail, square_integrable
+from specfin.transforms.sources.tail import Tail, square_integrable
 from specfin.transforms.storeys import end_factor
 from specfin.transforms.transform import Transform
 
@@ -170,7 +171,7 @@ def join_steps(transform: Transform) -> None:
 def choose_integral(domain: Domain, curve: sp.Expr, inner: Exact, outer: Exact) -> Integral:
     """A series or a stated moment where one applies, and otherwise Taylor steps."""
     if not domain.own_end(outer):
-        return Fading(domain, curve, inner, outer)
+        return span_of(domain, curve, inner, outer)
     if has_series(domain.model, curve, 1 if outer == domain.right.point else -1):
         return Origin(domain, curve, inner, outer)
     return (Moment if outer == sp.oo and Moment.applies(domain.model, curve) else Tail)(
