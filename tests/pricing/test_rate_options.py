@@ -259,6 +259,11 @@ def test_each_route_at_spots_on_both_sides_of_a_barrier(monkeypatch):
     assert all(map(agree, *found))
 
 
+@pytest.mark.parametrize("kind", [sf.MertonRate, sf.ThreeHalves, sf.BlackKarasinski, sf.ShadowRate])
+def test_the_built_in_rates_need_no_lattice(kind):
+    assert options._is_orderly(kind(**kind.Capabilities.regimes[0]))
+
+
 def test_a_strike_that_is_out_of_all_reach():
     found = sf.price(MERTON, sf.Caplet("0.12", maturity="1/100000", tenor="1/4"), "0.06", 3)
     assert found.certified and found.digits == 0 and found.ball.rad() < arb(10) ** -1000

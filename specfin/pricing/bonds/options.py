@@ -186,7 +186,7 @@ def _rises(model: Model) -> bool:
 def _is_orderly(model: Model) -> bool:
     """Whether Lemma O6 applies."""
     family, generator = model.family, generator_of(model)
-    is_open = all(generator.end(side).kind == "natural" and not generator.singularity(side) for side in SIDES)
+    is_open = all(generator.end(side).kind == "natural" for side in SIDES) and not generator.singularity(-1)
     is_positive = family.discount == 0 and never_negative(model.substitute(family.killing), family.left)
     return is_open and family.right.point == sp.oo and is_positive and _rises(model)
 
