@@ -109,6 +109,8 @@ class Approximation:
                 break
             more = self.aim.more
             more += math.ceil(1.2 * missing) + GUARD_BITS if math.isfinite(missing) else ctx.prec + 2 * more
+            if missing + _SPARE_BITS >= ctx.prec:  # the error hides the value, which may be far smaller
+                more = max(more, 3 * self.aim.more // 2)
             self.aim = replace(self.aim, more=more, is_blind=math.isinf(missing))
             try:
                 found = self.attempt()
