@@ -23,6 +23,7 @@ from specfin.numbers.result import BITS_PER_DIGIT
 from specfin.solutions.domain import Domain
 from specfin.spectrum.eigenvalues import eigenvalues_of
 from specfin.spectrum.indexed import MOST_EIGENVALUES, Eigenvalues
+from specfin.spectrum.null import settles
 from specfin.spectrum.shots import ShotDomain
 from specfin.symbolic.elementary import NAN, is_whole
 from specfin.symbolic.floats import evaluate
@@ -93,6 +94,8 @@ def _level(spectrum: Eigenvalues, n: int, bits: int) -> arb:
         raise too_few(n, spectrum.available)
     spectrum.extend(n)
     rough = spectrum.balls[n - 1]
+    if n == 1 and rough.contains(0) and settles(spectrum.domain):
+        return arb(0)
     if rough.contains(0) and (rough := spectrum.sharpen(n - 1, -4 * bits)).contains(0):
         return rough
     return spectrum.sharpen(n - 1, log2(rough.abs_lower()) - bits)

@@ -76,8 +76,10 @@ def overlaps_and_is_sharp(letter, forced, spans, may_be_complex, draws):
         with precision(200):
             args = [draw(source, span, may_be_complex and turn % 2) for span in spans]
         args = [arg.mid() if isinstance(arg, acb) else arg for arg in args]
-        with precision(3000):
-            truth = TRUTH[letter](*map(acb, args))
+        for bits in (400, 1000, 3000):
+            with precision(bits):
+                if (truth := TRUTH[letter](*map(acb, args))).rel_accuracy_bits() > 250:
+                    break
         with precision(source.randrange(20, 200)):
             found = forced(*args)
         assert truth.rel_accuracy_bits() > 250 and (not found.is_finite() or acb(found).overlaps(truth))
