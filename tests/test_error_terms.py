@@ -19,7 +19,8 @@ def test_no_radius_is_set_by_hand():
     found = {
         path.relative_to(ROOT / "specfin").as_posix()
         for path in (ROOT / "specfin").rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if "arb(" in (source := path.read_text("utf-8"))
+        for node in ast.walk(ast.parse(source))
         if isinstance(node, ast.Call)
         and ast.unparse(node.func) == "arb"
         and len(node.args) + len(node.keywords) > 1

@@ -36,6 +36,8 @@ CLASSES = {kind.__name__ for kind in Model.__subclasses__() if kind.__module__.s
 
 def identity_tests(source):
     """Each (how, which) by which some code asks which model it has, by its class or by its flat name."""
+    if {*CLASSES, *MODELS}.isdisjoint(re.findall(r"\w+", source) + re.findall(r"[\w-]+", source)):
+        return
     for node in ast.walk(ast.parse(source)):
         how = getattr(getattr(node, "func", None), "id", type(node).__name__)
         if how in ("isinstance", "issubclass", "is_stated_by", "Compare", "MatchValue", "MatchClass", "Dict"):

@@ -23,9 +23,9 @@ _ENTRIES = ("error_term", "complex_error_term")
 def named_terms() -> Iterator[tuple[str, str]]:
     """Each term's name, and where it enters a ball. A name that is no literal comes as its source text."""
     for path in sorted((ROOT / "specfin").rglob("*.py")):
-        if path.samefile(error_terms.__file__):
+        if "error_term(" not in (source := path.read_text("utf-8")) or path.samefile(error_terms.__file__):
             continue
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") in _ENTRIES:
                 name = getattr(node.args[0], "value", None)
                 where = f"{path.relative_to(ROOT).as_posix()}:{node.lineno}"
