@@ -119,6 +119,19 @@ def test_a_step_from_a_blurred_value():
         assert holds(lattice.earlier(value, stretch, NONE).value.over(ZERO, ZERO), arb("1.000001"))
 
 
+@pytest.mark.error_term("dates.shortened")
+def test_a_polynomial_that_is_cut_too_short():
+    """Under Brownian motion the first solution at s is cosh(sqrt(2 s) x)."""
+    with precision(100):
+        lattice, stretch = brownian()
+        operator = lattice.operator(stretch.generator)
+        panel, half = operator.panels[1], operator.cells[1].half
+        panel._uses = 100
+        amplitudes = [operator.unit**-n for n in range(panel.count)] + [arb(0)] * panel.count
+        polynomial, radius = panel.combined(amplitudes, arb("0.01"))
+        assert polynomial.length() <= 8 and 0 < (half * arb(2).sqrt()).cosh() - polynomial(1) < 1.001 * radius
+
+
 @pytest.mark.error_term("dates.staying")
 def test_a_cell_at_an_end_that_is_too_wide(monkeypatch):
     monkeypatch.setattr(Mesher, "end_width", lambda *given: sp.Integer(16))

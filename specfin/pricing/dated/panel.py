@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import accumulate
 from operator import mul
 
@@ -35,7 +35,8 @@ from specfin.symbolic.symbols import x
 
 _LONGEST_CLEARED = 6
 _LOST_TO_TILT = 20  # bits, as `_by_integrals` multiplies by the scale density and by its inverse
-_GRAM_AFTER = 20  # uses of a panel, from which its Gram matrix pays
+_GRAM_AFTER = 20  # uses of a panel, from which its Gram matrix and shorter polynomials pay
+_GRAIN = 4  # of the lengths of those
 
 
 class Panel:
@@ -63,7 +64,7 @@ class Panel:
         self, tilt: Expansion, loss: Expansion, inertia: Expansion, unit: arb, basis: arb_mat | None = None
     ) -> None:
         tick()
-        self._uses = 0
+        self._uses, self._gram, self._head = 0, cache(self._gram_up_to), cache(self._basis_up_to)
         self._tails = tilt.tails(), loss.tails(), inertia.tails()
         self.tilt, self.loss, self.inertia = (tails[0].abs_upper() for tails in self._tails)
         length = len(tilt.terms)
@@ -170,7 +171,8 @@ class Panel:
             is_whole = power == 0 and segment.low == self.start and segment.high == 1
             self._uses += is_whole
             if is_whole and self._uses > _GRAM_AFTER and length <= self.order:
-                total += self._gram * arb_mat(self.order, 1, padded(polynomial.coeffs(), self.order))
+                length = min(length + -length % _GRAIN, self.order)
+                total += self._gram(length) * arb_mat(length, 1, padded(polynomial.coeffs(), length))
                 continue
             if is_whole and length <= self.order:
                 own = self._whole
@@ -184,8 +186,38 @@ class Panel:
         return self._powers(self.start, arb(1), sp.S.Zero, 2 * self.order)
 
     @cached_property
-    def _gram(self) -> arb_mat:
-        return self.basis * arb_mat([self._whole[i : i + self.order] for i in range(self.order)])
+    def _products(self) -> list[list[arb]]:
+        return (self.basis * arb_mat([self._whole[i : i + self.order] for i in range(self.order)])).tolist()
+
+    def _gram_up_to(self, length: int) -> arb_mat:
+        return arb_mat([row[:length] for row in self._products])
+
+    def combined(self, amplitudes: list[arb], tolerance: arb) -> tuple[arb_poly, arb]:
+        """A combination of the rows as an exact polynomial, and the sum of the radii and the terms left out.
+
+        After many dates the value is smooth on most cells, and few terms are above the tolerance.
+        """
+        basis, rest = self.basis, arb(0)
+        if self._uses > _GRAM_AFTER:
+            rests = (arb_mat([amplitudes]) * self._rests).entries()
+            if found := [n for n, own in enumerate(rests, 1) if own.rad() < tolerance]:
+                (rows, basis), rest = self._head(found[0] * _GRAIN), rests[found[0] - 1]
+                amplitudes = [amplitudes[row] for row in rows]
+        terms = arb_mat([amplitudes]) * basis
+        exact = terms.mid()
+        radius = ((terms - exact) * arb_mat(terms.ncols(), 1, [1] * terms.ncols()))[0, 0]
+        return arb_poly(exact.entries()), abs(radius) + abs(error_term("dates.shortened", rest))
+
+    @cached_property
+    def _rests(self) -> arb_mat:
+        """For each row and each length, a ball round 0 that holds the terms from there on."""
+        lengths = range(_GRAIN, self.order, _GRAIN)
+        return self.basis * arb_mat([[UNIT if j >= n else 0 for n in lengths] for j in range(self.order)])
+
+    def _basis_up_to(self, length: int) -> tuple[list[int], arb_mat]:
+        """The rows that have terms below this degree, and those terms. The rest start with zeros."""
+        rows = [i for i in range(self.basis.nrows()) if i % self.count * self.order < length * self.count]
+        return rows, arb_mat([[self.basis[i, j] for j in range(length)] for i in rows])
 
     def _powers(self, low: arb, high: arb, power: Exact, count: int) -> list[arb]:
         """The integrals of t^j, times t^power and the solutions' own factor, against the speed measure."""

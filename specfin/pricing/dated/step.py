@@ -87,20 +87,20 @@ class Step:
         values, slopes = sweep.resolved(sources, starts, places)
         found = self._summed([*values, *slopes])
         segments: list[list[Segment]] = [[] for _ in value.cells]
-        radii = []
+        radii, quadrature = [], self._quadrature * self._reach(value, payments)
+        tolerance = (quadrature / 2).abs_upper()
         for i, a, b in zip(places, found, found[len(places) :], strict=False):
-            polynomial, radius = _midpoints(operator.panels[i], a[:-1] + b[:-1], a[-1] + b[-1])
+            polynomial, radius = operator.panels[i].combined(a[:-1] + b[:-1], tolerance)
             segments[first + i] = operator.cells[i].whole({ZERO: polynomial})
-            radii.append(radius)
-        quadrature = self._quadrature * self._reach(value, payments)
+            radii.append(radius + abs(a[-1] + b[-1]))
         for side, (cell, panel) in operator.ends.items():
             if (place := 0 if side < 0 else len(value.cells) - 1) in wanted:
                 amplitudes = sweep.at_end(side, values[-(side > 0)], slopes[-(side > 0)])
                 (terms,) = self._summed([amplitudes])
-                polynomial, radius = _midpoints(panel, terms[:-1], terms[-1])
+                polynomial, radius = panel.combined(terms[:-1], arb(0))
                 segments[place] = cell.whole({panel.exponent: polynomial})
                 size = value.size + sum(abs(amount) for paid in payments for amount, _ in paid)
-                radii.append(radius + self._forgotten(panel, amplitudes, size))
+                radii.append(radius + abs(terms[-1]) + self._forgotten(panel, amplitudes, size))
                 quadrature *= (operator.top * self.time).exp()
         return segments, (error_term("dates.rounding", largest(radii)) + quadrature * UNIT).abs_upper()
 
@@ -187,11 +187,3 @@ class Step:
         )
         growth = (self.operator.top * self.time).exp()
         return growth * (earlier + growth * self._discount * size) * panel.staying(WINDOW * self.time)
-
-
-def _midpoints(panel: Panel, amplitudes: list[arb], tail: arb) -> tuple[arb_poly, arb]:
-    """A combination of a panel's rows as an exact polynomial, and the sum of the radii."""
-    terms = arb_mat(1, len(amplitudes), amplitudes) * panel.basis
-    exact = terms.mid()
-    radius = ((terms - exact) * arb_mat([[1]] * panel.order))[0, 0]
-    return arb_poly(exact.entries()), abs(radius) + abs(tail)

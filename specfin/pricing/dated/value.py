@@ -76,7 +76,7 @@ class Cell:
 class Segment:
     """`terms` from t = `low` to `high`.
 
-    With `inner` = (a, b, p), they are in a + b t, which lies in [-1, 1], or from an end's cell in its power p.
+    With `inner` = (a, b, p), they are in a + b t, within [-1, 1], or from an end's cell in its power p.
     """
 
     low: arb
