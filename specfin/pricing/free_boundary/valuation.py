@@ -10,7 +10,7 @@ from functools import cache, cached_property, partial
 from flint import arb, ctx
 
 from specfin.numbers import decide
-from specfin.numbers.context import OutOfTime, precision, reach_limit, time_left, time_limit
+from specfin.numbers.context import OutOfTime, current, precision, reach_limit, time_left, time_limit
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import GUARD_BITS, Enclosure
@@ -27,6 +27,8 @@ COARSEST, FINEST, FINEST_MASSES = 4, 11, 13
 _GREEK_DIGITS = 3  # about what Lemma U4 loses
 _DEEPEST = 150  # nats, of the weight
 _TIE_DIGITS = 2  # more, for a price that had its digits and is asked again
+_DEARER = 1.45  # about what a level multiplies the time of a march by
+_SHORT_OF_TIME = "the time budget ran out, and a larger one may help"
 
 
 class Valuation:
@@ -36,6 +38,7 @@ class Valuation:
         self.put, self.has_greeks = put, False
         self._solutions: dict[Weight | None, dict[int, Solution | PrecisionError]] = {}  # None is for masses
         self._chosen, self._found = cache(self._choose), cache(self._values)
+        self._affordable: dict[Weight, float] = {}  # the finest level, where no digits are named
         self._met: dict[Exact, float] = {}
 
     def value(self, point: Exact, place: int) -> Enclosure:
@@ -84,6 +87,7 @@ class Valuation:
         weight = self._weight(point, digits)
         solution = partial(self._solution, weight, make=partial(self._marched, weight))
         first = max(COARSEST, math.ceil(digits - 0.6)) if digits < COARSEST + 3.6 else COARSEST
+        before = time_left()
         if isinstance(coarse := solution(first), PrecisionError):
             if any(isinstance(each, Solution) for each in self._solutions.get(None, {}).values()):
                 return str(coarse)
@@ -93,6 +97,12 @@ class Valuation:
         if (lacking := digits - max(0, self._digits(coarse, point))) <= 0:
             return ""
         level = first + math.ceil(lacking + 0.6)
+        if weight not in self._affordable:  # a march that the budget cuts short leaves nothing
+            times = time_left() / max(before - time_left(), 1e-3) / 1.5 if before < math.inf else math.inf
+            self._affordable[weight] = first + math.log(max(times, 1), _DEARER)
+        if current().is_open and (most := self._affordable[weight]) < min(level, FINEST):
+            solution(math.floor(most))
+            return _SHORT_OF_TIME
         if isinstance(fine := solution(min(level, FINEST)), PrecisionError):
             return str(fine)
         if fine.is_spent:
@@ -134,7 +144,7 @@ class Valuation:
         except OutOfTime:
             if level == COARSEST:
                 raise
-            known[level] = PrecisionError("the time budget ran out, and a larger one may help")
+            known[level] = PrecisionError(_SHORT_OF_TIME)
         except PrecisionError as error:
             known[level] = error
         return known[level]
