@@ -129,7 +129,7 @@ def test_a_polynomial_that_is_cut_too_short():
         panel._uses = 100
         amplitudes = [operator.unit**-n for n in range(panel.count)] + [arb(0)] * panel.count
         polynomial, radius = panel.combined(amplitudes, arb("0.01"))
-        assert polynomial.length() <= 8 and 0 < (half * arb(2).sqrt()).cosh() - polynomial(1) < 1.001 * radius
+        assert polynomial.length() <= 8 and 0 < (half * arb(2).sqrt()).cosh() - polynomial(1) < radius.upper()
 
 
 @pytest.mark.error_term("dates.staying")
@@ -153,6 +153,7 @@ def test_cuts_that_are_too_near(order, is_steady, monkeypatch):
 
 
 STOCK = {"model": "gbm", "r": "0.05", "q": "0.08", "sigma": "0.3", "spot": 100, "maturity": 1}
+DOWN = {"lower": 90, "dates": 2}
 RISKY = {"model": "jdcev", "beta": 0, "hazard": "0.1", "coupling": 1}
 
 
@@ -177,7 +178,8 @@ RISKY = {"model": "jdcev", "beta": 0, "hazard": "0.1", "coupling": 1}
         ({"claim": "put", "strike": 100, "dividends": "40 at 1/2"}, 2),
         (RISKY | {"claim": "american-put", "strike": 100, "dates": 2}, 2),
         (RISKY | {"claim": "call", "strike": 100, "upper": 130, "rebate": 2, "dates": 2}, 2),
-        ({"claim": "european", "payoff": "sqrt(x)", "lower": 90, "dates": 2}, 1),
+        ({"model": "cash-dividend", "q": None, "dividend": 2, "claim": "call", "strike": 99} | DOWN, 2),
+        ({"claim": "european", "payoff": "sqrt(x)"} | DOWN, 1),
     ],
 )
 def test_cuts_that_pay_a_line(terms, tails, monkeypatch):

@@ -63,7 +63,9 @@ class Cut:
         """If no rate between the cuts is below -`floor`, but for its constant part."""
         with precision(_BITS):
             size = self.region.bound(Border(self.stake, "cut"), self.side)
-            return (size + (self.tail.size if self.tail else 0)) * self.exponent(floor, True).exp()
+            return (size + (self.tail.size(self.stake) if self.tail else 0)) * self.exponent(
+                floor, True
+            ).exp()
 
     def exponent(self, floor: arb, is_proved: bool = False) -> arb:
         """The logarithm of the discounted chance."""

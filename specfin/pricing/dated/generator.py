@@ -84,10 +84,21 @@ class Generator:
 
     @cached_property
     def drain(self) -> Exact:
-        """What flows out of a lognormal price until it is ruined."""
-        left, rate, (drift, vol) = self.end(-1), self.model.family.killing, self.coefficients[:2]
-        is_drained = left.euler and left.absorbs and left.point == rate == 0 and not (vol / x).has(x)
-        return -substitute(drift, {x: sp.S.Zero}) if is_drained else sp.S.Zero
+        """The constant that flows out of the state, if there is no rate but `level`."""
+        drift, _, rate = self.coefficients[:3]
+        return -sp.expand_mul(drift).as_independent(x, as_Add=True)[0] if rate == 0 else sp.S.Zero
+
+    @cached_property
+    def is_ruined(self) -> bool:
+        """Whether the drain takes a lognormal price to 0, as in Lemma B11."""
+        left, is_lognormal = self.end(-1), not (self.coefficients.vol / x).has(x)
+        is_stated = left.euler and left.absorbs and left.point == self.model.family.killing == 0
+        return is_stated and is_lognormal and self.growth is not None
+
+    @property
+    def pivot(self) -> Exact:
+        """The point from which the state's distance grows at the rate μ."""
+        return self.drain / self.growth if self.growth else sp.S.Zero
 
     @cached_property
     def growth(self) -> Exact | None:
@@ -101,12 +112,12 @@ class Generator:
         return sp.S.Zero, -self.coefficients.rate, self.growth
 
     def _keeps_lines(self, side: int) -> bool:
-        """Whether x exp(-μ t), discounted, is a true martingale on the way to an end."""
+        """Whether (x - `pivot`) exp(-μ t), discounted, is a true martingale on the way to an end."""
         end = self.end(side)
-        if self.growth is None or self.drain != 0:
+        if self.growth is None or (self.drain != 0 and decide.is_zero(self.growth)):
             return False
         if decide.is_finite(end.point):
-            return end.point == 0 and end.kind != "reflecting"
+            return end.point == self.drain == 0 and end.kind != "reflecting"
         drift, vol, _ = self.coefficients.outermost(side)
         inner = side * decide.greatest(sp.S.One, side * self.end(-side).point + 1)
         try:

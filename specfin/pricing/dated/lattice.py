@@ -122,7 +122,7 @@ class Lattice:
         if generator.growth is not None and any(border.tail for border in self.borders):
             top = top.max(ball(generator.growth)).upper()
         low, ruin = self.borders[0], None
-        if generator.drain != 0 and low.tail and any(line.slope != 0 for _, line, _ in low.tail.lines):
+        if generator.is_ruined and low.tail and any(line.slope != 0 for _, line, _ in low.tail.lines):
             ruin = Ruin(generator, low.point)
         return Operator(self._inner, [panels[key] for key in keys], ends, reflecting, level, unit, top, ruin)
 
@@ -206,10 +206,12 @@ class Lattice:
         if border.kind == "regular":
             own = [(stopped, -ball(generator.rate_at(side)))]
         elif isinstance(paid, Line):
-            amounts = paid.fallen, paid.constant, paid.slope * border.point
+            is_ruined = side < 0 and generator.is_ruined
+            pivot = ZERO if is_ruined or paid.slope == 0 else generator.pivot
+            amounts = paid.fallen, paid.about(pivot).constant, paid.slope * (border.point - pivot)
             pairs = zip(amounts, generator.exponents, strict=True)
             own = [(ball(amount), ball(pole)) for amount, pole in pairs if amount != 0]
-            own.append((ball(-paid.slope * generator.drain), None))
+            own += [(ball(-paid.slope * generator.drain), None)] * is_ruined
         else:
             own = [(paid, ball(generator.level))]
         return [(amount, pole) for amount, pole in (*own, (-base, arb(0))) if not amount.is_zero()]

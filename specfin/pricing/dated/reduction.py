@@ -113,7 +113,7 @@ def _of_inverse(model: Model) -> Model | None:
     own, left, right = generator_of(model), model.family.left, model.family.right
     if (left.point, left.kind, right.point) != (0, "natural", sp.oo) or own.growth is None:
         return None
-    if own.keeps_lines(1):
+    if own.drain != 0 or own.keeps_lines(1):
         return None
     y = sp.Dummy(positive=True)
     drift, vol = (sp.expand_mul(y**2 * f.subs(x, 1 / y)).subs(y, x) for f in own.coefficients[:2])

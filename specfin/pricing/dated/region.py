@@ -18,7 +18,7 @@ from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import LN2
+from specfin.numbers.loop import LN2, log2
 from specfin.pricing.dated.schedule import Schedule
 from specfin.pricing.dated.tail import Tail
 from specfin.pricing.reductions.far_cut import inside
@@ -134,6 +134,8 @@ class Region:
 
     def excess(self, border: Border, side: int) -> int:
         """About the bits by which the value at a cut may pass that near the start."""
+        if (tail := border.tail) and (size := tail.size(tail.paying)) > 0:
+            return math.ceil(log2(tail.size(border.point) / size))
         return math.ceil(self.rise(border.point, side) / LN2) if border.is_cut else 0
 
     def rise(self, point: Exact | arb, side: int) -> float:

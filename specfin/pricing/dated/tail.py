@@ -25,19 +25,23 @@ class Line(NamedTuple):
     constant: Exact
     slope: Exact
 
+    def about(self, pivot: Exact) -> Line:
+        """The same function of x - `pivot`."""
+        return self._replace(constant=sp.expand_mul(self.constant + self.slope * pivot)) if pivot else self
+
 
 class Tail(NamedTuple):
     """Beyond `paying`. Each stretch has a line at its start, and one before and one after its dividend."""
 
     paying: Exact
     lines: list[tuple[Line, Line, Line]]
+    pivots: list[Exact]
 
-    @property
-    def size(self) -> arb:
-        """A bound at all times, from `paying` to 0."""
+    def size(self, point: Exact) -> arb:
+        """A bound at all times, from 0 to a point."""
         columns = zip(*{line for lines in self.lines for line in lines}, strict=True)
         fallen, constant, slope = (largest(map(ball, column)) for column in columns)
-        return fallen + constant + slope * abs(ball(self.paying))
+        return fallen + constant + slope * (abs(ball(point)) + 2 * largest(map(ball, self.pivots)))
 
 
 def tail_of(schedule: Schedule, side: int, start: Exact) -> Tail | None:
@@ -80,10 +84,13 @@ def tail_of(schedule: Schedule, side: int, start: Exact) -> Tail | None:
         if (first := _earlier(before, stretch.generator, stretch.time, side)) is None:
             return None
         found.append((first, before, after))
-        is_drained = first.slope != 0 and stretch.generator.drain != 0
+        is_drained = first.slope != 0 and not stretch.generator.keeps_lines(side)
         fallen, level, slope = first.fallen, first.fallen + first.constant, first.slope
     within = {edge for edge in edges if decide.compare(end, edge) == side}
-    return Tail((decide.greatest if side > 0 else decide.least)(*within), found[::-1])
+    pivots = [
+        g.pivot for g in generators if any(line.slope != 0 for line, *_ in found) and g.keeps_lines(side)
+    ]
+    return Tail((decide.greatest if side > 0 else decide.least)(*within), found[::-1], pivots)
 
 
 def _far_payoff(problem: Dated, side: int, end: Exact) -> tuple[Exact, Exact] | None:
@@ -121,8 +128,10 @@ def _earlier(line: Line, generator: Generator, time: Exact, side: int) -> Line |
     if side > 0 and end.absorbs:
         return None
     if line.slope != 0 and not generator.keeps_lines(side):
-        is_drained = side < 0 and generator.drain != 0 and generator.growth is not None
-        if not (is_drained and decide.less(line.slope, 0) and is_bounded(generator, time)):
+        is_drained = side < 0 and generator.is_ruined and decide.less(line.slope, 0)
+        if not (is_drained and is_bounded(generator, time)):
             return None
-    pairs = zip(line, generator.exponents, strict=True)
-    return Line(*(c if c == 0 else c * sp.exp((own - generator.level) * time) for c, own in pairs))
+    pivot = generator.pivot if line.slope != 0 and generator.keeps_lines(side) else ZERO
+    pairs = zip(line.about(pivot), generator.exponents, strict=True)
+    terms = (c if c == 0 else c * sp.exp((own - generator.level) * time) for c, own in pairs)
+    return Line(*terms).about(-pivot)
