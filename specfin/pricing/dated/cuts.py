@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from specfin.numbers import decide
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import LN2, log2
+from specfin.pricing.dated.expansion import largest
 from specfin.pricing.dated.generator import Ratios
 from specfin.pricing.dated.reaching import chernoff
 from specfin.pricing.dated.region import Border, Region
@@ -63,9 +64,8 @@ class Cut:
         """If no rate between the cuts is below -`floor`, but for its constant part."""
         with precision(_BITS):
             size = self.region.bound(Border(self.stake, "cut"), self.side)
-            return (size + (self.tail.size(self.stake) if self.tail else 0)) * self.exponent(
-                floor, True
-            ).exp()
+            size += self.tail.size(self.stake) if self.tail else 0
+            return size * self.exponent(floor, is_proved=True).exp()
 
     def exponent(self, floor: arb, is_proved: bool = False) -> arb:
         """The logarithm of the discounted chance."""
@@ -102,24 +102,25 @@ def _nearest(region: Region, side: int, bits: int, floor: arb) -> Cut | None:
     with precision(_BITS):
         for origin, time, tries in routes:
             limit = region.limits[side > 0] if best is None else best.border.point
-            spans: list[Span] = []
-            lacks = dict.fromkeys((False, True) if tail else (False,), bits * LN2 / 2)
-            for span, gain in islice(_spans(region, side, origin, limit, time, bits), _MOST_SPANS):
-                spans.append(span)
-                floor = _floor(span, floor)
-                for returns in lacks:
-                    lacks[returns] -= gain
-                    if lacks[returns] <= 0:
-                        cut = Cut(region, side, spans, time, tries, tail if returns else None)
-                        lacks[returns] = (
-                            float(cut.exponent(floor)) + bits * LN2 + region.rise(cut.stake, side)
-                        )
-                        if lacks[returns] <= 0 and side * (span[side > 0] - ball(cut.stake)) >= 0:
-                            best = cut
-                            break
-                if best and best.spans is spans:
-                    break
+            walk = _spans(region, side, origin, limit, time, bits)
+            best = _first(Cut(region, side, [], time, tries, tail), walk, bits, floor) or best
     return best
+
+
+def _first(plan: Cut, walk: Iterator[tuple[Span, float]], bits: int, floor: arb) -> Cut | None:
+    """The first cut that serves, with the tail or without. Each is tried again once it may have enough."""
+    tails, side, spans = [None, plan.tail] if plan.tail else [None], plan.side, []
+    lacks = [bits * LN2 / 2 for _ in tails]
+    for span, gain in islice(walk, _MOST_SPANS):
+        spans.append(span)
+        floor, lacks = _floor(span, floor), [nats - gain for nats in lacks]
+        for place, tail in enumerate(tails):
+            if lacks[place] <= 0:
+                cut = replace(plan, spans=spans, tail=tail)
+                lacks[place] = float(cut.exponent(floor)) + bits * LN2 + cut.region.rise(cut.stake, side)
+                if lacks[place] <= 0 and decide.compare(cut.stake, cut.border.point) != side:
+                    return cut
+    return None
 
 
 def _spans(
@@ -141,25 +142,19 @@ def _spans(
         tick()
         grain = math.floor(size) - 3
         far = (point + side * math.floor(2 ** (size - grain)) * arb(2) ** grain).mid()
-        if decide.is_finite(limit) and not side * (ball(limit) - far) > 0:
-            if limit != end or end != region.ends[side > 0]:
-                return
-            size -= 1
-            continue
-        width, found = (
-            abs(far - point),
-            [[acb(f(acb(point.union(far)))).real for f in own] for own in functions],
-        )
-        if not all(inertia > 0 and (tilt + loss + inertia).is_finite() for tilt, loss, inertia in found):
+        is_inside = decide.is_infinite(limit) or side * (ball(limit) - far) > 0
+        if far == point or not (is_inside or limit == region.ends[side > 0]):
+            return
+        width, whole = abs(far - point), acb(point.union(far))
+        found = [[acb(f(whole)).real for f in own] for own in functions] if is_inside else []
+        if not (found and all(own[2] > 0 and sum(own).is_finite() for own in found)):
             size -= 1
             continue
         tilts, losses, inertias = zip(*found, strict=True)
         bounds = [min(map(arb.lower, own)) for own in (tilts, [-t for t in tilts], losses, inertias)]
-        gain = float(
-            width * (max(map(arb.abs_upper, tilts)) ** 2 + 4 * (abs(bounds[2]) + rate * bounds[3])).sqrt()
-        )
+        gain = float(width * (largest(tilts) ** 2 + 4 * (abs(bounds[2]) + rate * bounds[3])).sqrt())
         unevenness = max(float((own.upper() / own.lower()).log()) for own in inertias) / math.log(_UNEVEN)
-        excess = max(unevenness, gain * _USUAL_SPANS / (4 * bits * LN2))
+        excess = max(unevenness, gain * _USUAL_SPANS / (4 * bits * LN2), 0.5)
         if excess > 1.25 and size > usual - 10:  # a jump in the variance is crossed in a short span
             size -= min(math.log2(excess), 2)
             continue
@@ -167,7 +162,7 @@ def _spans(
         left = abs(ball(origin) / far if decide.is_infinite(end) else (ball(end) - far) / ball(end - origin))
         if left < _NEAR and region.own(side):
             return
-        point, usual, size = far, size, size + min(max(-math.log2(excess), -0.5), 1)
+        point, usual, size = far, size, size - min(math.log2(excess), 0.5)
 
 
 def _leg(spans: Sequence[Span], way: int, drop: arb, floor: arb) -> list[tuple[arb, ...]]:

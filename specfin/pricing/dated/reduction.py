@@ -93,7 +93,7 @@ def _in_shares(problem: Dated) -> Dated | None:
         return None
     if any(model.capabilities.default for model in problem.models) and problem.absorbed_at(_ZERO) != 0:
         return None
-    if None in (models := [_of_inverse(model) for model in problem.models]):
+    if len(models := [*filter(None, map(_of_inverse, problem.models))]) < len(problem.models):
         return None
     payoff = tuple(
         Piece(1 / p.stop, sp.oo if p.start == 0 else 1 / p.start, p.slope, p.constant)
@@ -118,7 +118,7 @@ def _of_inverse(model: Model) -> Model | None:
     y = sp.Dummy(positive=True)
     drift, vol = (sp.expand_mul(y**2 * f.subs(x, 1 / y)).subs(y, x) for f in own.coefficients[:2])
     with suppress(InputError):  # its ends could not be classed
-        return Diffusion(-drift, vol, own.level - own.growth, left=0)
+        return Diffusion(drift=-drift, vol=vol, rate=own.level - own.growth, left=0)
     return None
 
 

@@ -56,7 +56,8 @@ def tail_of(schedule: Schedule, side: int, start: Exact) -> Tail | None:
     if barrier is None or not stretches[-1].is_date:
         edges += [edge for piece in problem.payoff for edge in (piece.start, piece.stop)]
         paid = _far_payoff(problem, side, end)
-    absorbed = problem.absorbed_at(left) if schedule.can_stop[0] else ZERO
+    is_fenced = problem.lower is not None and problem.dates is None
+    absorbed = problem.absorbed_at(left) if schedule.can_stop[0] and not is_fenced else ZERO
     if paid is None or not decide.is_real(absorbed):
         return None
     if not all(decide.compare(end, point) == side for point in (start, barrier, other) if point is not None):
@@ -87,9 +88,8 @@ def tail_of(schedule: Schedule, side: int, start: Exact) -> Tail | None:
         is_drained = first.slope != 0 and not stretch.generator.keeps_lines(side)
         fallen, level, slope = first.fallen, first.fallen + first.constant, first.slope
     within = {edge for edge in edges if decide.compare(end, edge) == side}
-    pivots = [
-        g.pivot for g in generators if any(line.slope != 0 for line, *_ in found) and g.keeps_lines(side)
-    ]
+    is_sloped = any(line.slope != 0 for line, *_ in found)
+    pivots = [g.pivot for g in generators if is_sloped and g.keeps_lines(side)]
     return Tail((decide.greatest if side > 0 else decide.least)(*within), found[::-1], pivots)
 
 
