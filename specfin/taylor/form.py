@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import sympy as sp
@@ -49,7 +49,7 @@ class Form:
 
     def __init__(self, equation: Equation, positive: bool, long_numbers: bool = False) -> None:
         self.equation = equation
-        self.power = _ONE
+        self.power, self.in_logarithms = _ONE, cache(self._logarithmic)
         self.polynomials: list[arb_poly] | None = None
         self.exact: list[fmpq_poly] | None = None
         if (sums := sums_of_powers(equation, positive)) is None:
@@ -63,15 +63,14 @@ class Form:
                     self.exact = [fmpq_poly(terms) for terms in lists]
                 return
 
-    @cached_property
-    def in_logarithms(self) -> LogForm:
+    def _logarithmic(self, is_far: bool) -> LogForm:
         """With numbers for the parameters, so that powers of x become exponentials, and cancel."""
         equation, values = self.equation, dict(self.equation.parameters)
         drift, vol, killing = (
             substitute(f, values) for f in (equation.drift, equation.vol, equation.killing)
         )
         source = None if equation.source is None else substitute(equation.source, values)
-        return LogForm(Equation(drift, vol, killing, source=source))
+        return LogForm(Equation(drift, vol, killing, source=source), is_far)
 
     def variable(self, point: arb) -> arb:
         return point if self.power == 1 else point ** arb(self.power)
@@ -182,10 +181,13 @@ class Form:
 
 
 class LogForm(Form):
-    """An equation in y = log x, where a singular point at 0 no longer shortens the steps."""
+    """An equation in y = log x, where a singular point at 0 no longer shortens the steps.
 
-    def __init__(self, equation: Equation) -> None:
-        super().__init__(_in_logarithms(equation), positive=False)
+    If it `is_far` above 1, a fraction is written in 1/x: balls then see that it has no pole.
+    """
+
+    def __init__(self, equation: Equation, is_far: bool = False) -> None:
+        super().__init__(_in_logarithms(equation, is_far), positive=False)
         self.exact = None
 
     def variable(self, point: arb) -> arb:
@@ -214,10 +216,11 @@ def choose_form(equation: Equation, lower: Exact, upper: Exact, long_numbers: bo
 
 
 @lru_cache(maxsize=128)
-def _in_logarithms(equation: Equation) -> Equation:
+def _in_logarithms(equation: Equation, is_far: bool) -> Equation:
     """By Itô's formula. x then stands for the logarithm."""
 
     def moved(expr: sp.Expr) -> sp.Expr:
+        expr = expr.replace(_is_fraction, _by_leading_power) if is_far else expr
         return substitute(expr, {x: sp.exp(x)}).replace(
             sp.log, lambda z: sp.expand_log(sp.log(z), deep=False)
         )
@@ -229,6 +232,21 @@ def _in_logarithms(equation: Equation) -> Equation:
     return replace(
         equation, drift=drift - vol**2 / 2, vol=vol, killing=moved(equation.killing), source=source
     )
+
+
+def _is_fraction(expr: sp.Expr) -> bool:
+    return bool(
+        expr.is_Pow
+        and expr.exp.is_Integer
+        and expr.exp < 0
+        and expr.base.is_Add
+        and expr.base.is_polynomial(x)
+    )
+
+
+def _by_leading_power(fraction: sp.Pow) -> sp.Expr:
+    leading = x ** sp.degree(fraction.base, x)
+    return sp.Add(*(term / leading for term in fraction.base.args)) ** fraction.exp * leading**fraction.exp
 
 
 def _rescaled(parts: list[Any], half: Any, origin: Any, radius: Any) -> tuple[Any, ...]:

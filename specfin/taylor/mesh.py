@@ -204,7 +204,7 @@ class Mesh:
                 form, start, stop = pending.pop()
                 in_logs = self._is_wide(form, lower, upper, _WIDE_BITS)
                 in_logs = in_logs and self._is_wide(form, start, stop, _LOG_STEP_BITS)
-                step = Step(self, form.in_logarithms if in_logs else form, start, stop)
+                step = Step(self, form.in_logarithms(less(1, start)) if in_logs else form, start, stop)
                 parts = self._parts(step)
                 if (long := self._stiff(step)) or parts == 1:
                     self.steps.append(long or step)

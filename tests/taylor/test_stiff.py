@@ -108,3 +108,12 @@ def test_a_quotient_along_a_strong_drift(side):
         slow = 2 * s / (10**7 + (10**14 + 4 * s).sqrt())
         (found,) = quotient(s, [acb(1), slow * side])
         assert meets(found, -(-slow).expm1() / slow) and found.rel_accuracy_bits() > 60
+
+
+def test_a_fraction_takes_long_steps_far_out():
+    """The killing is (vol / x)², so x² solves the equation at s = 0."""
+    equation, top = Equation(ZERO, x * (1 - 1 / (2 + 2 * x**2)), (1 - 1 / (2 + 2 * x**2)) ** 2), 10**20 * ONE
+    with precision(80):
+        flow = Taylor(equation, ONE, top).at(acb(0))
+        row = flow.transfer(ONE, top).tolist()[0]
+        assert len(flow.mesh.steps) < 60 and holds(row[0] + 2 * row[1], arb(10) ** 40)
