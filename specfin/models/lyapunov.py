@@ -183,8 +183,8 @@ def _narrowed(half: Half) -> Half:
 
 
 def _descends(half: Half) -> bool:
-    """Whether the process comes in from the end in a finite time, and so forgets how far out it was."""
-    return feller_class(half.coefficients._replace(rate=_ZERO), half.side) == "entrance"
+    """Whether the process soon comes in from the end, or is killed there: it forgets how far out it was."""
+    return feller_class(half.coefficients._replace(rate=_ZERO), half.side) in ("entrance", "exit", "regular")
 
 
 def _steepest(half: Half, payoffs: frozenset[sp.Expr]) -> Shape:

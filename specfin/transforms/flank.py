@@ -180,6 +180,7 @@ def _green_sizes(plane: KPlane, kernel: GreenKernel, knots: list[Exact]) -> Size
 
 def _source_sizes(plane: KPlane, kernel: SourceKernel, knots: list[Exact]) -> Sizes:
     domain, side, found = kernel.domain, decide.compare(knots[1], knots[0]), []
+    is_stepped = not domain.has_formulas
     ahead, behind = (
         sum((part.square_norm for part in kernel.integrals if part.side == way), arb(0))
         for way in (side, -side)
@@ -190,7 +191,8 @@ def _source_sizes(plane: KPlane, kernel: SourceKernel, knots: list[Exact]) -> Si
         low, high = decide.greatest(low, kernel.start), decide.least(high, kernel.stop)
         near = Span(domain, kernel.curve, low, high).square_norm if decide.less(low, high) else arb(0)
         measure = partial(plane.norm, domain, knot, 0 if j else kernel.order)
-        norm = escalate(measure, lambda n: shortfall(n, 6), plane.bits)
+        # Far out it may cancel to any depth, and steps with more bits cost more than a loose bound.
+        norm = escalate(measure, lambda n: 0 if is_stepped and n.is_finite() else shortfall(n, 6), plane.bits)
         centres = (norm * square.abs_upper().sqrt() for square in (near if j else near + behind, ahead))
         near, far = (_size(plane, centre, centre / arb(plane.unit) ** 2) for centre in centres)
         found.append((near, far))

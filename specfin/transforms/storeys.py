@@ -23,6 +23,7 @@ from specfin.transforms.product import FAR_SHARE, WIDEST, EndProduct, gentle_poi
 
 _SEGMENTS = 29  # of the range of |k|², each about an octave
 _BITS = 10
+_CALM = 1.39  # at least -log(1 - r) / r, for r <= 1/2
 
 # At a point: the norm of a payoff f from there inwards, and ∫ E |f| dm from there to the end at k = 0.
 Load = Callable[[Exact], tuple[arb, arb]]
@@ -46,9 +47,9 @@ def is_last(plane: KPlane, trace: arb) -> bool:
 
 
 class Stairs(EndFactor):
-    """The least of some bounds. Each row has the logarithm of a size, and the trace of a string."""
+    """The least of some bounds. A row has the logarithm of a size, and a string's trace and least ν²."""
 
-    def __init__(self, plane: KPlane, rows: list[tuple[arb, arb]], at_zero: arb, extra: int = 0) -> None:
+    def __init__(self, plane: KPlane, rows: list[tuple[arb, arb, arb]], at_zero: arb, extra: int = 0) -> None:
         self.plane, self.at_zero, self._extra = plane, at_zero, extra
         self._rows: dict[Arithmetic, Any] = {BALLS: rows, FLOATS: [tuple(map(float, row)) for row in rows]}
 
@@ -57,8 +58,8 @@ class Stairs(EndFactor):
         base, unit = on.number(kappa) ** 2, on.number(self.plane.unit) ** 2
         low, top, rows = base + on.number(start) ** 2, base * on.exp(2 * WIDEST), self._rows[on]
 
-        def bound(row: tuple[Any, Any], square: Any) -> Any:
-            power = 2 * (on.log(square) - on.log(base)) + self._extra
+        def bound(row: tuple[Any, Any, Any], square: Any, is_calm: bool = False) -> Any:
+            power = (_CALM if is_calm else 2 * (on.log(square) - on.log(base))) + self._extra
             return row[0] + row[1] * square * power - rate * (square - base)
 
         ends = [
@@ -70,7 +71,7 @@ class Stairs(EndFactor):
         for left, right in pairwise(knots):
             best = min(range(len(rows)), key=lambda n: _guess(self._rows[FLOATS][n], float(right), kappa))
             norm = on.log(on.max(right, unit**2 / left) / base) / 2
-            ends += [bound(rows[best], square) + norm for square in (left, right)]
+            ends += [bound(rows[best], square, 2 * right < rows[best][2]) + norm for square in (left, right)]
         return reduce(on.max, ends)
 
     def near_axis(self, square: arb, radius: arb) -> arb:
@@ -99,7 +100,7 @@ class Storeys(Stairs):
                 if load:
                     before, beyond = load(inner)
                     size = before + beyond * size
-                rows.append(((norm.sqrt() * size).log().upper(), trace))
+                rows.append(((norm.sqrt() * size).log().upper(), trace, arb(0)))
                 if is_last(plane, trace):
                     break
         super().__init__(plane, rows, at_zero, int(load is not None))
@@ -136,5 +137,5 @@ class AtLeastOne(EndFactor):
         return (self._factor.near_axis(square, radius) - self._level).max(0)
 
 
-def _guess(row: tuple[float, float], square: float, kappa: float) -> float:
-    return row[0] + 2 * row[1] * square * FLOATS.log(square / kappa**2)
+def _guess(row: tuple[float, float, float], square: float, kappa: float) -> float:
+    return row[0] + row[1] * square * (_CALM if 2 * square < row[2] else 2 * FLOATS.log(square / kappa**2))

@@ -34,7 +34,8 @@ def circle_from_axis(transform: Transform, plane: KPlane, pole: Exact, radius: a
     """
     c = (ball(pole) - _BEYOND * radius).lower()
     kernels = [kernel for term in transform.terms for kernel in term.kernels]
-    if not (all(map(has_one_sign, kernels)) and c + plane.spectral_bound > arb(plane.edge) ** 2):
+    signed = all(has_one_sign(kernel) or getattr(kernel, "is_positive", False) for kernel in kernels)
+    if not (signed and c + plane.spectral_bound > arb(plane.edge) ** 2):
         return arb.pos_inf()
 
     def bound() -> arb:

@@ -70,7 +70,8 @@ class Excursions(Paths):
         with precision(BOUND_BITS):
             span = abs(ball((end if decide.is_finite(end) else ahead.point) - self.level))
             weight = 4 * span + (tail := self._tail(ahead.point))
-            last = 2 * abs(ball(end - ahead.point)) if self._tapers else weight if self.bonds else tail
+            last = 4 * span * self._share_of_bond(ahead.point) * int(self.bonds) + tail
+            last = 2 * abs(ball(end - ahead.point)) if self._tapers else last
         behind = self._behind(max(_LEAST_NATS, nats + max(0, log2(weight) * LN2)))
         low, high = (behind.point if behind else self.limits[side < 0], ahead.point)[::side]
         domain = self.domain((low, high))
@@ -128,6 +129,11 @@ class Excursions(Paths):
             return self._plain._lyapunov
         return replace(self._plain, paid=(frozenset(), frozenset({self._outgrown}))[:: self.side])._lyapunov
 
+    def _share_of_bond(self, point: Exact | arb) -> arb:
+        """V₀ over V. The levels before an edge pay no more than a bond does."""
+        with precision(BOUND_BITS):
+            return self._plain._lyapunov.weight(self.side, point) / self._lyapunov.weight(self.side, point)
+
     def _tail(self, edge: Exact) -> arb:
         """The most that all levels past the edge are worth, where the Lyapunov function is 1."""
         if decide.is_finite(end := self.limits[self.side > 0]):
@@ -158,9 +164,11 @@ class Excursions(Paths):
             start, nats = (start, nats + self.smallness) if self.way else (self.first, nats)
 
         def needed(point: arb) -> float:
-            far = 4 * abs(point - ball(self.level)) * int(self.bonds) + 2 * _RECIPROCAL_INTEGRAL
+            far = arb(2 * _RECIPROCAL_INTEGRAL)
             if self._inner is not None and side * (ball(self._inner) - point) > 0:
                 far *= self._paid_inside
+            if self.bonds:
+                far += 4 * abs(point - ball(self.level)) * self._share_of_bond(point)
             weight = ball(end) - point if self._tapers else far
             return nats + log2(weight) * LN2 + self._height(side, point)
 

@@ -104,6 +104,11 @@ class LevelKernel:
     def domain(self) -> Domain:
         return self.levels.domain
 
+    @property
+    def is_positive(self) -> bool:
+        """Whether it is the transform of a positive measure: a sum of those of hitting times."""
+        return not (self.order or self.levels.bonds)
+
     def value(self, systems: Systems) -> acb:
         return self.levels.rising(systems)(self.x, self.order) * systems[self.levels][self.start]
 
@@ -144,21 +149,23 @@ class LevelKernel:
         end, stop = (family.right if levels.side > 0 else family.left).point, levels.stop
         if family.killing != 0 or levels.bonds or not decide.is_finite(end):
             return None
-        against, rise = -levels.side * self.domain.model.substitute(family.drift), plane.spectral_bound.max(0)
-        rows, near = list[tuple[arb, arb]](), self.start
+        against, vol = (self.domain.model.substitute(f) for f in (-levels.side * family.drift, family.vol))
+        rows, near, rise = list[tuple[arb, arb, arb]](), self.start, plane.spectral_bound.max(0)
         while not (rows and is_last(plane, rows[-1][1])):
             tick()
             if decide.compare(stop, far := end + (near - end) * _STOREY) != levels.side:
                 return None
             try:
                 slack = abs(float(self.domain.evaluate(family.drift, near))) / 16
-                pull = -supremum(against, near, end, slack)
+                pull, noise = -supremum(against, near, end, slack), supremum(vol, near, end)
             except Unbounded:
                 return None
             time = abs(ball(stop - near)) / pull
-            if pull > 0 and time * (2 * rise).max(gap if rows or near != self.start else 0) < 1:
-                trace = (time / (1 - rise * time)).upper()
-                rows.append(((self._storey(plane, near, far, time).log() + rise * trace).upper(), trace))
+            least = (1 / time).max((pull / noise) ** 2 / 2).lower()
+            if pull > 0 and 2 * rise < least and (near == self.start or time * gap < 1):
+                trace = (time / (1 - rise / least)).upper()
+                size = self._storey(plane, near, far, time).log() + rise * trace
+                rows.append((size.upper(), trace, (least - rise).lower()))
             near = far
         distance = self._of_stretch(plane, self.start, near).distance
         return Majorant(plane, arb(1), 1 / gap, distance, Stairs(plane, rows, rows[0][0]))

@@ -281,3 +281,10 @@ def test_a_minimum_where_ruin_is_likely():
     chances = sf.hitting_probability(model, 1, [f"{(1 + float(t)) / 2:.17f}" for t, _ in nodes], 1, digits=14)
     mean = sum(weight * chance.ball / 2 for (_, weight), chance in zip(nodes, chances, strict=True))
     assert found.certified and abs(found.ball - mean) < 1e-9
+
+
+def test_a_maximum_with_a_heavy_tail_has_a_last_level():
+    """The chance to reach y is about y^-1.5: too much for a bound that multiplies V by the levels' length."""
+    model, spot = sf.ThreeHalves(kappa="3.4", theta="0.05", sigma=4), sp.Rational(1, 10)
+    paths = Excursions(model, (spot,), sp.S.One, (sp.S.Zero, sp.oo), side=1, level=spot, bonds=True)
+    assert paths.reach(10).error.abs_upper() < 2**-4
