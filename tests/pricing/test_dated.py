@@ -85,7 +85,7 @@ def test_reference_prices(row):
         (cev("1/3", "2"), sf.Call(100, 1), 100),
         (RISKY, sf.Call(100, 1), 100),
         (RISKY, sf.Put(100, 1), 100),
-        (cev(1), sf.Put(100, 1, lower=80, rebate=2), 100),
+        (cev(1), sf.Call(100, 1, lower=80, rebate=2), 100),
         (sf.JumpToDefault(r=0, beta=0, sigma="0.2", hazard="0.1", coupling=0), sf.Put(100, 1, lower=80), 100),
     ],
 )

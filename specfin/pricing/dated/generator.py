@@ -149,8 +149,8 @@ class Generator:
         if (is_far := decide.is_infinite((end := self.end(side)).point)) and side < 0:
             return None
         distance, z = sp.Dummy(positive=True), sp.Dummy(positive=True)
-        point = 1 / distance if is_far else end.point - side * distance
-        drift, vol, rate = (f.subs(x, point) for f in self.coefficients.outermost(side))
+        place = 1 / distance if is_far else end.point - side * distance
+        drift, vol, rate = (f.subs(x, place) for f in self.coefficients.outermost(side))
         if is_far:  # Itô's formula for -1 / x
             drift, vol = drift * distance**2 - vol**2 * distance**3, vol * distance**2
         inertia = 2 * distance**2 / vol**2

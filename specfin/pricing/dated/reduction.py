@@ -73,6 +73,10 @@ def _parts(problem: Dated, shared: Callable[[Dated], Any], key: Derivative) -> F
         problem = replace(problem, payoff=within(problem.payoff, -sp.oo, problem.upper))  # now bounded
     if problem.factor == 0 or _pays_nothing(problem):
         return {}
+    is_unbounded = any(piece.stop == sp.oo and piece.slope != 0 for piece in problem.payoff)
+    if any(problem.rebates) and is_unbounded and _in_shares(bare := replace(problem, rebates=(_ZERO, _ZERO))):
+        rebates = replace(problem, payoff=(), absorbed=_ZERO)
+        return combined((1, _parts(bare, shared, key)), (1, _parts(rebates, shared, key)))
     if (mirrored := _in_shares(problem)) is None:
         return _valued(problem, shared, key)
     spot = problem.spot
