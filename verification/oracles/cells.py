@@ -39,6 +39,7 @@ class Process:
     far: str = "natural"
     jump: Callable[[Array], Array] | None = None
     mirrors: tuple[int, ...] = ()
+    longest: float = np.inf  # about, of a cell, where the payoff is no line in exp(y)
 
     def at(self, y: Array) -> tuple[Array, Array, Array]:
         a, b, k, _ = np.broadcast_arrays(*self.coefficients(y), y)
@@ -63,7 +64,7 @@ class Process:
             steps = np.geomspace(min(*widths, stop - start) / 100, (stop - start) / 2, 600)
             y = np.unique([start, *(start + steps), *(stop - steps[:-1]), stop])
             middle = (y[1:] + y[:-1]) / 2
-            near = np.max(1 / (widths + abs(middle[:, None] - marks)), axis=1)
+            near = np.max(1 / (widths + abs(middle[:, None] - marks)), axis=1) + 1 / self.longest
             total = np.cumsum([0, *(near * np.diff(y) + self._crowding(y, time))])
             found.append(np.interp(np.linspace(0, total[-1], 3 + int(_CELLS * total[-1])), total, y)[1:])
         return np.concatenate(found)

@@ -10,12 +10,13 @@ import numpy as np
 from scipy.special import expit, exprel, logit
 
 from verification.oracles.bromwich import Array
-from verification.oracles.cells import Process, halved, state
+from verification.oracles.cells import LARGEST_LOG, Process, halved, state
 from verification.oracles.contract import Contract, number
 
 _MOST_CELLS = 30_000
 _SLIGHT = 14  # e-folds below the other part
 _ROUNDING = 1e-9
+_FLIGHT = 6  # e-folds, past which one unit cannot serve both the barriers and where the state ends
 ON_THE_LINE = ("vasicek", "shadow-rate", "bachelier")
 
 Walls = Sequence[float | None]
@@ -47,12 +48,21 @@ def chart_of(c: Contract) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
         ), lambda y: c.left + (c.right - c.left) * expit(y)
     if c.model not in ON_THE_LINE:
         return np.log, state
-    # The unit is about as far as the state gets from the spot.
+    unit, flight = _unit(c)
+    if flight:
+        return lambda x: np.arcsinh((x - c.spot) / unit), lambda y: c.spot + unit * np.sinh(y)
+    return lambda x: (x - c.spot) / unit, lambda y: c.spot + unit * y
+
+
+def _unit(c: Contract) -> tuple[float, float]:
+    """About as far as the state gets from the spot, and the e-folds by which a drift may carry it further."""
     pull, time = c.kappa if "kappa" in c.case else c.q - c.r, c.maturity if "maturity" in c.case else np.inf
     time = min(time, 3 / max(abs(pull), c.case.get("r", 0) and c.r, 1e-9) if time == np.inf else time)
+    is_bent = -pull * time > _FLIGHT and not c.claim.startswith("american")  # whose chain needs a line
+    flight = min(-pull * time, LARGEST_LOG / 2) if is_bent else 0
+    time = -1 / pull if flight else time
     unit = c.sigma * np.sqrt(time * exprel(-2 * pull * time))
-    unit += abs(c.coefficients(c.spot)[0]) * time * exprel(-pull * time) / 8
-    return lambda x: (x - c.spot) / unit, lambda y: c.spot + unit * y
+    return unit + abs(c.coefficients(c.spot)[0]) * time * exprel(-pull * time) / 8, flight
 
 
 def process_of(c: Contract) -> Process:
@@ -90,14 +100,15 @@ def process_of(c: Contract) -> Process:
 
         return Process(of_share, "reflecting" if c.reflect == "both" else "absorbing", 40, far="reflecting")
     if c.model in ON_THE_LINE:
-        level = chart_of(c)[1]
+        level, (unit, flight) = chart_of(c)[1], _unit(c)
 
         def of_line(y: Array) -> tuple[Array, Array, Array]:
             drift, vol, rate = c.coefficients(level(y))
-            return (vol / unit) ** 2 / 2, drift / unit, rate
+            slope, bend = (unit * np.cosh(y), np.tanh(y)) if flight else (unit, 0)
+            half = (vol / slope) ** 2 / 2
+            return half, drift / slope - half * bend, rate
 
-        unit = level(1) - level(0)
-        return Process(of_line, "natural", 17)
+        return Process(of_line, "natural", 17 + flight, longest=1 if flight else np.inf)
     origin = "inward" if c.model in ("cir", "wong", "besq") else "natural"
     if c.reflect == "left":
         return replace(
