@@ -21,6 +21,7 @@ _KEPT_MESHES = 4
 _LAVISH = 8  # a contour asks for at least so many bits more than it needs
 _BATCH_BITS = 100  # with fewer, none would be left for its far nodes
 _TINY_DISCS_FROM = 200  # bits
+_REMOTE_BITS = 12  # of |s| over the free radius: a disc round 0 is then dear at any precision
 _BITS_PER_TINY_DISC = 60  # a disc round 0 costs about as much as bits/60 tiny ones
 
 
@@ -84,7 +85,8 @@ class Taylor:
         Once the tiny discs have cost as much as one disc round 0, there are no more of them.
         """
         radius = max(log2(s), self._free_radius) - ctx.prec // 4
-        if ctx.prec < _TINY_DISCS_FROM or not log2(s - s.real.mid()) < radius - 2:
+        is_dear = ctx.prec >= _TINY_DISCS_FROM or log2(s) > self._free_radius + _REMOTE_BITS
+        if not (is_dear and log2(s - s.real.mid()) < radius - 2):
             return None
         self._tiny_work += ctx.prec**3
         if self._tiny_work > ctx.prec**4 / _BITS_PER_TINY_DISC:
