@@ -160,10 +160,17 @@ def abbreviated(
     ]
 
 
+class _Unvalued(sp.Integral):
+    is_number = False  # or a printer would integrate it, to order the terms of a sum
+
+
 def block(main: Sequence[Row], parts: Sequence[Row], note: str = "", assuming: Sequence[Any] = ()) -> str:
     """Equations, "where" their parts are as follows, as aligned LaTeX."""
 
     def line(name: Any, value: sp.Expr) -> str:
+        value = sp.sympify(value)
+        constants = (part for part in value.atoms(sp.Integral) if part.is_number)
+        value = value.xreplace({part: _Unvalued(*part.args) for part in constants})
         return f"{name if isinstance(name, str) else sp.latex(name)} &= {sp.latex(value)}"
 
     lines = [line(*row) for row in main]

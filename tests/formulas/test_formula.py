@@ -7,6 +7,7 @@ import pytest
 import sympy as sp
 
 import specfin as sf
+from specfin.formulas.display import block
 from specfin.inversion.series.residues import Residues
 from specfin.models import MODELS
 from tests.formulas.test_usable import assert_usable, every_setting, setting
@@ -238,3 +239,9 @@ def test_the_normal_form_keeps_the_roots_of_a_negative_state():
     (w,) = g.normal_form.rhs.atoms(sp.core.function.AppliedUndef)
     potential = g.normal_form.lhs.subs(w, 1).doit().subs(g.xi, g.coordinate.subs(g.x, -1))
     assert sp.simplify(potential) == sp.sqrt(2)
+
+
+def test_showing_a_constant_integral_does_not_compute_it(monkeypatch):
+    monkeypatch.delattr("sympy.core.evalf.do_integral")
+    y = sp.Symbol("y")
+    assert r"\int" in block([("c", y + y**2 * sp.Integral(y**y, (y, 0, 1)))], [])
