@@ -115,8 +115,8 @@ def test_a_faster_clock_is_a_longer_maturity(model, claim):
         (CIR, sf.Caplet("0.065", 1, "1/4"), "0.06", "kappa"),
         (sf.Diffusion("-x", "1 + x^2/10", "x^2"), sf.Bond(1, -1, 2), 0, "vol"),
         (sf.Diffusion("1/10", "1/2", "0.05", left=0), sf.Put(1, 1, upper=2), 1, "vol"),
-        (sf.Diffusion("1 - x", "1/2", "x", left=0, right=2, reflect="both"), sf.Call(1, 1), "1/2", "drift"),
-        (sf.Diffusion("x/20", "x*(1 + 1/(1 + x))/5", 0, left=0), sf.Put(1, "1/4", upper=2), 1, "rate"),
+        (sf.Diffusion("1/5", "1/2", 0, left=0, right=2, reflect="both"), sf.Call(1, 1), "1/2", "drift"),
+        (replace(CEV, r="-0.01", q="0.1"), sf.PerpetualCall(100), 100, "q"),
         (JACOBI, sf.DigitalPut("0.3", 1, upper="0.7"), "0.4", "sigma"),
         pytest.param(
             VASICEK,
@@ -126,6 +126,7 @@ def test_a_faster_clock_is_a_longer_maturity(model, claim):
             marks=pytest.mark.slow,
         ),
         (CEV, sf.Bankruptcy(5), 100, "beta"),
+        (sf.Diffusion("x/20", "x*(1 + 1/(1 + x))/5", 0, left=0), sf.Put(1, "1/4", upper=2), 1, "drift"),
         (replace(CEV, beta=1), CALL, 100, "sigma"),
         (
             sf.JumpToDefault(r="0.05", beta=-1, sigma="0.2", at=50, hazard="0.02", coupling=1),
@@ -162,6 +163,23 @@ def test_a_barrier_that_moves_across_the_spot_has_no_bound():
         assert near.radius < 1e-6 and near.size > 1e12 * far.size
         with pytest.raises(NoBound, match="across the spot"):
             bend(varied, [MARKET], claim, 20 * sp.exp(MARKET.r))
+
+
+def test_a_spot_past_a_barrier_in_a_simple_rate_with_no_formula():
+    varied, spot = Varied(sf.ThreeHalves(kappa=4, theta="0.06", sigma=1), "theta"), sp.Rational(1, 10)
+    with job(10):
+        found = bend(varied, [varied.model], sf.Caplet("0.05", 1, "1/4", upper="0.09", rebate=1), spot)
+        assert found.size == 0 < found.radius
+        with pytest.raises(NoBound, match="no formula"):
+            bend(varied, [varied.model], sf.Caplet("0.05", 1, "1/4", upper="0.11"), spot)
+
+
+def test_a_dividend_from_0():
+    """The stock less the dividend's worth is a forward, but for a chance of ruin that is flat at 0."""
+    found = sf.sensitivity(
+        sf.CashDividend(r="0.05", dividend=0, sigma="0.2"), sf.Forward(0, 1), 100, "dividend", 8
+    )
+    assert found.certified and float(found) == pytest.approx(math.expm1(-0.05) / 0.05, rel=1e-7)
 
 
 def test_the_end_of_a_range():

@@ -56,9 +56,12 @@ class Waiting:
     def discounted(self, level: arb, box: Box) -> arb:
         """The modulus of the value of 1, paid at any level in a ball."""
         ratio = self._at(self.solution, box, ball(self.spot)) / self._at(self.solution, box, level)
-        if not (ratio.is_finite() and by_name(self.bottom + self.dynamics.discount, box).real > 0):
+        if not (ratio.is_finite() and self._is_finite(box)):
             raise TooWide(ENDLESS)
         return ratio.abs_upper()
+
+    def _is_finite(self, box: Box) -> bool:
+        return bool(by_name(self.bottom + self.dynamics.discount, box).real > 0)
 
 
 class Exercising(Waiting):
@@ -81,7 +84,7 @@ class Exercising(Waiting):
         return ball(level - gap), ball(level + gap)
 
     def _has_one_threshold(self, box: Box) -> bool:
-        """Whether the rate is positive, and the gain from waiting, or that over the state, falls."""
+        """Whether the value is finite, and the gain from waiting, or that over the state, falls."""
         dynamics, (low, high) = self.dynamics, self.dynamics.ends
         (*_, stretch), *others = dynamics.stretches(low, high)
         gain = stretch.drift - (stretch.killing + stretch.discount) * (x - self.strike)
@@ -91,7 +94,10 @@ class Exercising(Waiting):
             is_plain = low == 0 or not sp.expand(formula).has(x)
             return is_plain and all(term.factor.real <= 0 and not term.logs for term in tail.terms(formula))
 
-        is_discounted = on_box(stretch.discount, box).real > 0 and is_nonpositive(-stretch.killing)
+        never_stops = decide.is_infinite(high if self.side > 0 else low) and self._is_finite(box)
+        is_discounted = (never_stops or on_box(stretch.discount, box).real > 0) and is_nonpositive(
+            -stretch.killing
+        )
         return not others and is_discounted and any(is_nonpositive(h.diff(x)) for h in (gain, gain / x))
 
     def modulus(self, box: Box) -> arb:

@@ -20,23 +20,14 @@ from specfin.pricing.greeks.dynamics import Dynamics, OnClock
 from specfin.pricing.greeks.ends import NoFlux, is_regular, no_flux
 from specfin.pricing.greeks.moving import Moving, placed
 from specfin.pricing.greeks.shells import Depth, Tail
-from specfin.pricing.greeks.sizes import (
-    Box,
-    Growth,
-    NoBound,
-    Sizes,
-    Stretch,
-    TooWide,
-    inner_sizes,
-    on_box,
-)
+from specfin.pricing.greeks.sizes import Box, Growth, NoBound, Sizes, Stretch, TooWide, inner_sizes, on_box
 from specfin.symbolic.branches import joint_branches
 from specfin.symbolic.growth import Unbounded
 from specfin.symbolic.suprema import supremum
 from specfin.symbolic.symbols import x
 from specfin.transforms.payoff import Piece, within
 
-_FIRST_LEVEL, _LAST_LEVEL = 2, 4096
+_FIRST_LEVEL, _LAST_LEVEL = 8, 4096
 
 
 class Shells:
@@ -97,8 +88,13 @@ class Shells:
             raise TooWide(f"no bound is proved for the paths near {end}")
         elif decide.compare(edge, 0) != decide.compare(end, 0):
             edge = decide.compare(end, 0) * (decide.absolute(edge) or sp.Rational(1, 16))
-        tail = Tail(stretch, self.box, edge, end, self.time)
-        if (depth := tail.remote or self._near(tail)) is None:
+        tail, depth = Tail(stretch, self.box, edge, end, self.time), None
+        with suppress(NoBound):
+            depth = tail.remote or self._near(tail)
+        if depth is None and end == 0 and self.dynamics.value == 0:
+            tail = Tail(stretch, self.box, edge, end, self.time, narrows=True)
+            depth = tail.remote if self._is_bounded(stretch, edge) else None
+        if depth is None:
             raise TooWide(tail.refusal)
         self.tails.append((tail, depth, edge))
         self.edges[side] = edge
@@ -120,6 +116,12 @@ class Shells:
         self.in_shares = (on_box(growth, self.box).real.upper().max(0) * self.time).exp()
         return depth
 
+    def _is_bounded(self, stretch: Stretch, edge: Exact) -> bool:
+        """Whether the payments and the rate are bounded all the way to 0, on the whole box."""
+        tail = Tail(stretch, self.box, edge, sp.S.Zero, self.time)
+        is_affine = all(piece.curve == 0 for piece in self.pieces if piece.start == 0)
+        return is_affine and not own_rates(self.problem.model) and tail.is_bounded(stretch.killing)
+
     def _is_flat(self) -> bool | None:
         """Whether the payments next to 0 are constant. None unless they lie on a line through that at 0."""
         problem = self.problem
@@ -131,10 +133,13 @@ class Shells:
         return piece.slope == 0 if piece.constant == problem.absorbed_at(sp.S.Zero) else None
 
     def derivative(self, order: int, radius: arb) -> arb:
-        level, total = _FIRST_LEVEL, self._term(order, radius, _FIRST_LEVEL + 1).value
+        if order != 3 and (narrowed := [tail for tail, *_ in self.tails if tail.narrows]):
+            raise NoBound(narrowed[0].refusal)
+        level, total = _FIRST_LEVEL, arb(0)
         while level < _LAST_LEVEL and total.is_finite():
             tick()
             term = self._term(order, radius, level + 1)
+            total += term.value if level == _FIRST_LEVEL else 0
             first, fall = 4 * arb(-level).exp() * term.value, term.ratio / arb(1).exp()
             if fall < 1:
                 return total + first / (1 - fall)
@@ -184,7 +189,10 @@ class Shells:
         degree += 3 * (energy + (sizes.rate + self.penalty) * time).log()
         if self.in_shares is not None:
             height, degree = height * 2 * self.in_shares, degree + 2 * Growth.concave(*tails[-1][1])
-        steepness = 1 / radius + 8 * (sizes.pull_slope + sizes.spread_slope + sizes.rate_slope * time)
+        narrowing = (tail.size(edge / x, depths) for tail, depths, edge in tails if tail.narrows)
+        steepness = sum(narrowing, Growth(arb(1))) * (1 / radius) + 8 * (
+            sizes.pull_slope + sizes.spread_slope + sizes.rate_slope * time
+        )
         return 2 * height * Growth.concave(*map(arb.exp, deficits)) * (2 * degree * steepness) ** order
 
     def _inner_curve(self, piece: Piece, *span: Exact) -> arb:

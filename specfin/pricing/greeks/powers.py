@@ -15,7 +15,7 @@ from specfin.symbolic.symbols import x
 # A tail starts at |x| = EDGE, and |log(|x| / EDGE)| = _DEPTH in it.
 EDGE, _DEPTH = sp.Dummy("edge", positive=True), sp.Dummy("depth", positive=True)
 # What is bounded there is a formula in exp(-_DEPTH), and in the value of a sine or a cosine.
-FADING, WAVE = sp.Dummy("fading", positive=True), "wave"
+FADING, _WAVE = sp.Dummy("fading", positive=True), "wave"
 
 
 class Term(NamedTuple):
@@ -27,14 +27,20 @@ class Term(NamedTuple):
 
 
 @lru_cache(maxsize=1024)
-def tail_terms(formula: sp.Expr, end: Exact) -> tuple[Term, ...] | None:
-    """A formula in x as a sum of such terms, towards an end that is 0 or infinite."""
-    if (found := _powers(formula, end)) is not None:
+def tail_terms(formula: sp.Expr, end: Exact, as_one: bool = False) -> tuple[Term, ...] | None:
+    """A formula in x as a sum of such terms, or `as_one`, towards an end that is 0 or infinite."""
+    if (found := _powers(formula, end)) is not None and not (as_one and len(found) > 1):
         return found
     try:
         return (Term(*_leading(formula, end), 0),)
     except NoBound:
         return None
+
+
+@lru_cache(maxsize=1024)
+def unsettled(factor: sp.Expr) -> frozenset[sp.Dummy]:
+    """The symbols by which a factor still changes with the depth. Each lies between -1 and 1."""
+    return frozenset(each for each in factor.atoms(sp.Dummy) if each == FADING or each.name == _WAVE)
 
 
 def _leading(formula: sp.Expr, end: Exact) -> tuple[sp.Expr, sp.Expr]:
@@ -50,7 +56,7 @@ def _leading(formula: sp.Expr, end: Exact) -> tuple[sp.Expr, sp.Expr]:
     ):
         is_small = end == 0 and isinstance(formula, sp.sin) and formula.args[0].xreplace({x: 0}) == 0
         factor, power = _leading(formula.args[0], end) if is_small else (sp.S.One, sp.S.Zero)
-        return factor * sp.Dummy(WAVE), power
+        return factor * sp.Dummy(_WAVE), power
     factors, powers = zip(*(_leading(part, end) for part in formula.args), strict=True)
     if formula.is_Mul:
         return sp.Mul(*factors), sp.Add(*powers)

@@ -14,7 +14,7 @@ from flint import acb, arb, fmpq
 
 from specfin.numbers.balls import interval
 from specfin.numbers.exact import Exact, ball
-from specfin.pricing.greeks.powers import EDGE, FADING, WAVE, Term, tail_terms
+from specfin.pricing.greeks.powers import EDGE, FADING, Term, tail_terms, unsettled
 from specfin.pricing.greeks.sizes import (
     INTEGRATED,
     Box,
@@ -43,26 +43,32 @@ def _motion(stretch: Stretch, end: Exact) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
 
 
 class Tail:
-    """The states from `edge` out to an `end`, up to a `time`."""
+    """The states from `edge` out to an `end`, up to a `time`.
 
-    def __init__(self, stretch: Stretch, box: Box, edge: Exact, end: Exact, time: arb):
-        self.stretch, self.end, self.time = stretch, end, time
+    If it `narrows`, a box round 0 is smaller by exp(-depth) at each depth: Lemma J15.
+    """
+
+    def __init__(self, stretch: Stretch, box: Box, edge: Exact, end: Exact, time: arb, narrows: bool = False):
+        self.stretch, self.end, self.time, self.narrows = stretch, end, time, narrows
         self.box = {**box, EDGE: acb(abs(ball(edge)))}
         self.refusal = f"no bound is proved for the paths near {str(end).replace('oo', 'inf')}"
-
         self.terms = cache(self._on_box)
 
     def _range(self, factor: sp.Expr) -> acb:
-        box = self.box | {wave: acb(interval(1)) for wave in factor.atoms(sp.Dummy) if wave.name == WAVE}
-        if not factor.has(FADING):
+        if not (loose := unsettled(factor)):
+            return on_box(factor, self.box)
+        box = self.box | dict.fromkeys(loose, acb(interval(1)))
+        if FADING not in loose:
             return on_box(factor, box)
         points = [arb(0), *(arb(2) ** (-arb(n) / 4) for n in range(96, -1, -1))]
         spans = (acb(low.union(high)) for low, high in pairwise(points))
         return reduce(acb.union, (on_box(factor, box | {FADING: span}) for span in spans))
 
-    def _on_box(self, formula: sp.Expr) -> list[Term]:
+    def _on_box(self, formula: sp.Expr, as_one: bool = False) -> list[Term]:
         """On the box, with a real power. Those that are 0 are left out."""
-        if (found := tail_terms(formula, self.end)) is None:
+        if self.narrows:
+            formula = formula.xreplace({self.stretch.free: self.stretch.free * x / EDGE})
+        if (found := tail_terms(formula, self.end, as_one)) is None:
             raise NoBound(self.refusal)
         values = [(self._range(factor), on_box(power, self.box), logs) for factor, power, logs in found]
         if not all(factor.is_finite() and power.is_finite() for factor, power, _ in values):
@@ -111,7 +117,8 @@ class Tail:
     @cached_property
     def _vol(self) -> tuple[arb, arb]:
         """v0 and γ, where v = v0 exp(-γ depth)."""
-        terms = self.terms(_motion(self.stretch, self.end)[0])
+        speed = _motion(self.stretch, self.end)[0]
+        terms = self.terms(speed, len(self.terms(speed)) > 1)
         if len(terms) != 1 or terms[0].logs or not terms[0].factor.real > 0:
             raise TooWide(self.refusal)
         return terms[0].factor.real, -terms[0].power
@@ -134,6 +141,9 @@ class Tail:
         share = sum((term.factor for term in terms if (term.power, term.logs) == (0, 0)), sp.S.Zero)
         share = share if share.free_symbols <= self.box.keys() - {EDGE} else sp.S.Zero
         return on_box(share, self.box).real, formula - share * spread
+
+    def is_bounded(self, formula: sp.Expr) -> bool:
+        return all(term.power <= 0 and not term.logs for term in self.terms(formula))
 
     def _is_constant(self, formula: sp.Expr) -> bool:
         terms = tail_terms(formula, self.end)
@@ -192,7 +202,7 @@ class Tail:
         (vol, decay), (speed, drift, _), time = self._vol, _motion(self.stretch, self.end), self.time
         drift, killing = (drift + speed**2, sp.S.Zero) if in_shares else (drift, self.stretch.killing)
         kill, killing = self._split(killing) if defaults else (arb(0), killing)
-        if not (decay < 0 and kill >= 0 and self._is_constant(killing)):
+        if not (decay < 0 and kill >= 0 and self.is_bounded(killing)):
             return None
         push, rest = self._split(drift)
         power = ((push + (push * push + 2 * kill).upper().sqrt()) / 2).min(-2 * decay).min(2).lower()
@@ -201,5 +211,6 @@ class Tail:
             return None
         pull, spread = (self.size(f, (arb(1), arb(1))).value for f in (2 * drift / speed**2, speed**2))
         lingering = (power * growth * time).exp() * (1 + 1 / (pace * vol.lower() ** 2 * time))
+        lingering += 2 * self.size(killing, (arb(1), arb(1))).value * time
         start = (2 + 14 * dates * spread * (1 + pull) ** 2 * time + lingering).upper().log()
         return lambda level: 2 * (level + start) / power

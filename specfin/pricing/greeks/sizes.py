@@ -123,7 +123,7 @@ def inner_sizes(stretch: Stretch, box: Box, low: Exact, high: Exact) -> tuple[Si
             totals[:INTEGRATED] = (t + size * (stop - start) for t, size in zip(totals, sizes[:INTEGRATED]))  # noqa: B905
             totals[INTEGRATED:] = map(arb.max, totals[INTEGRATED:], sizes[INTEGRATED:])
             deficit = deficit.max(-on_box(stretch.killing, here).real.lower())
-        elif (stop - start) * 2**40 > (abs(start) if start * stop > 0 else ball(high - low)):
+        elif (stop - start) * 2**80 > (abs(start) if start * stop > 0 else ball(high - low)):
             middle = ((start * stop).sqrt() if start > 0 else (start + stop) / 2).mid()
             cells += [(start, middle), (middle, stop)]
         else:

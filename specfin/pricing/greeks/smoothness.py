@@ -30,12 +30,9 @@ from specfin.pricing.greeks.dynamics import Dynamics, OnClock
 from specfin.pricing.greeks.endless import ENDLESS, NARROW, Exercising, Waiting, of_corridor
 from specfin.pricing.greeks.levels import Shells
 from specfin.pricing.greeks.moving import Moving, in_simple_rate, on_clock
-from specfin.pricing.greeks.sizes import (
-    Box,
-    NoBound,
-    TooWide,
-)
+from specfin.pricing.greeks.sizes import Box, NoBound, TooWide
 from specfin.pricing.greeks.varied import Varied
+from specfin.pricing.price import prices
 
 _RADII = (5, 12, 24, 48)  # in bits below the parameter
 _MOST_BITS = 1000
@@ -46,7 +43,10 @@ class TwoSided(NoBound):
 
 
 class Bend(NamedTuple):
-    """Within `radius`, |V'''| ≤ `size` if `order` is 3. If it is 2, ±V + `size` p²/2 is convex."""
+    """Within `radius`, `size` bounds the derivative of an odd `order`. For 2, ±V + `size` p²/2 is convex.
+
+    Under Lemma J15 it only serves as such a bound in the remainder of a difference.
+    """
 
     order: int
     size: arb
@@ -57,8 +57,14 @@ def bend(varied: Varied, models: Sequence[Model], claim: Claim, spot: Exact, ord
     """For the price of a claim. `models` are those at which it is computed, and the varied one."""
     require_steady(varied.model)
     dynamics = (OnClock if varied.model.capabilities.time_change else Dynamics)(varied, models)
-    legs = list(legs_of(varied.model, claim, spot))
-    bounds = [(weight, _leg(dynamics, leg, models, spot)) for weight, leg in legs]
+    bounds, reach = [], arb.pos_inf()
+    for weight, leg in legs_of(varied.model, claim, spot):
+        if (stays := _stays_hit(varied, models, leg, spot)) is not None:
+            reach = reach.min(stays)
+            if leg.knock == "out":
+                continue
+            leg = replace(leg, lower=None, upper=None, knock="out")
+        bounds.append((weight, _leg(dynamics, leg, models, spot)))
     signs = {decide.compare(weight, 0) for weight, leg in bounds if leg.has_choice}
     if len(signs) > 1:
         raise TwoSided("no bound is proved for options that are both bought and sold")
@@ -67,16 +73,39 @@ def bend(varied: Varied, models: Sequence[Model], claim: Claim, spot: Exact, ord
     for bits in max((leg.radii for _, leg in bounds), default=_RADII):
         radius = (unit * arb(2) ** -bits).mid()
         try:
-            with precision(max(ctx.prec, 2 * bits + 32)):
+            with precision(max(ctx.prec, 2 * bits + 32, 128)):
                 box = dynamics.box(radius)
                 sizes = [abs(ball(weight)) * leg.size(box, radius, order) for weight, leg in bounds]
             size = sum(sizes, arb(0))
             if size < arb(2) ** _MOST_BITS:
-                return Bend(order, size.abs_upper(), radius)
+                return Bend(order, size.abs_upper(), radius.min(reach))
             failure: NoBound = NoBound("the bound on the remainder is too large to be of use")
         except TooWide as error:
             failure = error
     raise failure
+
+
+def _stays_hit(varied: Varied, models: Sequence[Model], claim: Any, spot: Exact) -> arb | None:
+    """If the spot is past a barrier in a simple rate with no formula: how far the parameter may move."""
+    if (
+        not is_ours(type(claim))
+        or not hasattr(claim, "coupons")
+        or varied.model.capabilities.bond(claim.tenor)
+    ):
+        return None
+    levels = [(way, level) for way, level in ((1, claim.lower), (-1, claim.upper)) if level is not None]
+    if not (
+        levels
+        and (
+            price := prices(varied.model, [bond := Bond(claim.tenor)], spot, 15, budget=math.inf)[0]
+        ).certified
+    ):
+        return None
+    for way, level in levels:
+        if (growth := ball(1 + claim.tenor * level)) > 0 and (margin := way * (price.ball - 1 / growth)) > 0:
+            slope = bend(varied, models, bond, spot, 1)
+            return slope.radius.min((margin / (2 * slope.size + 1)).lower())
+    return None
 
 
 def require_steady(model: Any) -> None:
@@ -90,7 +119,7 @@ def sides(model: Model, claim: Claim, spot: Exact) -> list[Claim]:
     return [Portfolio(legs=[leg for leg in legs if decide.compare(leg[0], 0) == sign]) for sign in (1, -1)]
 
 
-def legs_of(model: Model, claim: Claim, spot: Exact) -> Iterator[tuple[Exact, Claim]]:
+def legs_of(model: Model, claim: Claim, spot: Exact) -> Iterator[tuple[Exact, Any]]:
     if (parts := claim.parts(model, spot)) is None:
         yield sp.S.One, claim
     for weight, part in parts or ():
@@ -152,7 +181,7 @@ def _leg(dynamics: Dynamics, claim: Any, models: Sequence[Model], spot: Exact) -
     if getattr(claim, "tenor", None) is not None and (claim.lower, claim.upper) != (None, None):
         _require_known(claim)
         return by_shells(*in_simple_rate(claim, models[0], spot))
-    return by_shells(payments(claim, models, spot))
+    return by_shells(payments(claim, models, spot, dynamics.value == 0 and dynamics.ends == (0, sp.oo)))
 
 
 def is_ours(thing: Any) -> bool:
@@ -166,21 +195,26 @@ def _require_known(claim: Any) -> None:
         raise NoBound("no bound is proved for a claim of your own, whose payments may depend on the model")
 
 
-def payments(claim: Any, models: Sequence[Model], spot: Exact) -> Problem | None:
-    """A problem that does not move with the parameter, or None for a constant."""
+def payments(claim: Any, models: Sequence[Model], spot: Exact, may_absorb: bool = False) -> Problem | None:
+    """A problem that does not move with the parameter, or None for a constant.
+
+    With `may_absorb`, only some of the models need reach 0.
+    """
     _require_known(claim)
     if getattr(claim, "tenor", None) is not None:
         problem, moving = in_simple_rate(claim, models[0], spot)
         if moving.barriers:
             raise NoBound("a barrier in the simple rate moves with the parameter")
         return problem
-    first, *others = (claim.problem(model, spot) for model in models)
+    problems = [claim.problem(model, spot) for model in models]
+    first = problems[0]
     if type(first) not in (Problem, Dated, Penalised, Flowing, Overshoot):
         raise NoBound("no bound is proved for exercise at any time")
     is_watched = getattr(first, "dates", None) is None
-    unreached = (
-        {"absorbed": first.absorbed} if first.lower is not None and is_watched and not first.knock_in else {}
-    )
-    if any(replace(other, model=first.model, **unreached) != first for other in others):
+    if may_absorb:
+        first = next((problem for problem in problems if problem.absorbed != 0), first)
+    is_fenced = first.lower is not None and is_watched and not first.knock_in
+    unreached = {"absorbed": first.absorbed} if may_absorb or is_fenced else {}
+    if any(replace(other, model=first.model, **unreached) != first for other in problems):
         raise NoBound("the class of an end changes at this value")
     return None if first.time == 0 or (first.is_hit and is_watched and not first.knock_in) else first
