@@ -11,6 +11,7 @@ import sympy as sp
 from flint import arb
 
 from specfin.claims.base import Bond, Rebate
+from specfin.claims.coupons import Coupons
 from specfin.claims.dates import Dated, times_of
 from specfin.claims.problem import Problem
 from specfin.models.base import Model, is_built_in
@@ -24,6 +25,7 @@ from specfin.pricing.reductions.time_change import stated
 from specfin.symbolic.symbols import x
 from specfin.transforms.payoff import Piece
 
+_BOND_BITS = 32
 _CROWDED = "no bound is proved where a barrier moves with the parameter across the spot, a strike or an end"
 
 
@@ -68,6 +70,23 @@ def in_simple_rate(claim: Any, model: Model, spot: Exact) -> tuple[Problem, Movi
     growths = [growth for level in levels if decide.less(0, growth := 1 + claim.tenor * level)]
     bond: Any = affine_bond(type(model), claim.tenor) if levels else None
     return problem, Moving(tuple((sp.log(growth) + bond.level) / bond.duration for growth in growths))
+
+
+def past_a_barrier(claim: Any, model: Model, spot: Exact) -> arb | None:
+    """By how much a bond with no formula is seen to put the spot past a barrier in its simple rate."""
+    levels = [(way, level) for way, level in ((1, claim.lower), (-1, claim.upper)) if level is not None]
+    is_listed = is_built_in(type(model)) and model.capabilities.has_continuous_law
+    if not (levels and is_listed) or model.capabilities.bond(claim.tenor):
+        return None
+    from specfin.pricing.bonds.level import Level  # only these claims need it
+
+    bond = Level(model, Coupons(sp.S.Zero, sp.S.One, claim.tenor))
+    parts = bond.learn(bond.around(spot), _BOND_BITS)
+    price = next(value for (_, stop), value in parts if decide.at_most(spot, stop)).over(spot, spot)
+    for way, level in levels:
+        if (growth := ball(1 + claim.tenor * level)) > 0 and (margin := way * (price - 1 / growth)) > 0:
+            return margin
+    return None
 
 
 def on_clock(claim: Any, models: Sequence[Model], spot: Exact, dynamics: OnClock) -> tuple[Problem, Moving]:

@@ -29,10 +29,9 @@ from specfin.pricing.greeks import moduli
 from specfin.pricing.greeks.dynamics import Dynamics, OnClock
 from specfin.pricing.greeks.endless import ENDLESS, NARROW, Exercising, Waiting, of_corridor
 from specfin.pricing.greeks.levels import Shells
-from specfin.pricing.greeks.moving import Moving, in_simple_rate, on_clock
+from specfin.pricing.greeks.moving import Moving, in_simple_rate, on_clock, past_a_barrier
 from specfin.pricing.greeks.sizes import Box, NoBound, TooWide
 from specfin.pricing.greeks.varied import Varied
-from specfin.pricing.price import prices
 
 _RADII = (5, 12, 24, 48)  # in bits below the parameter
 _MOST_BITS = 1000
@@ -87,25 +86,12 @@ def bend(varied: Varied, models: Sequence[Model], claim: Claim, spot: Exact, ord
 
 def _stays_hit(varied: Varied, models: Sequence[Model], claim: Any, spot: Exact) -> arb | None:
     """If the spot is past a barrier in a simple rate with no formula: how far the parameter may move."""
-    if (
-        not is_ours(type(claim))
-        or not hasattr(claim, "coupons")
-        or varied.model.capabilities.bond(claim.tenor)
-    ):
+    if not is_ours(type(claim)) or not hasattr(claim, "coupons"):
         return None
-    levels = [(way, level) for way, level in ((1, claim.lower), (-1, claim.upper)) if level is not None]
-    if not (
-        levels
-        and (
-            price := prices(varied.model, [bond := Bond(claim.tenor)], spot, 15, budget=math.inf)[0]
-        ).certified
-    ):
+    if (margin := past_a_barrier(claim, varied.model, spot)) is None:
         return None
-    for way, level in levels:
-        if (growth := ball(1 + claim.tenor * level)) > 0 and (margin := way * (price.ball - 1 / growth)) > 0:
-            slope = bend(varied, models, bond, spot, 1)
-            return slope.radius.min((margin / (2 * slope.size + 1)).lower())
-    return None
+    slope = bend(varied, models, Bond(claim.tenor), spot, 1)
+    return slope.radius.min((margin / (2 * slope.size + 1)).lower())
 
 
 def require_steady(model: Any) -> None:
