@@ -90,7 +90,7 @@ def _stays_hit(varied: Varied, models: Sequence[Model], claim: Any, spot: Exact)
         return None
     if (margin := past_a_barrier(claim, varied.model, spot)) is None:
         return None
-    slope = bend(varied, models, Bond(claim.tenor), spot, 1)
+    slope = bend(varied, models, Bond(maturity=claim.tenor), spot, 1)
     return slope.radius.min((margin / (2 * slope.size + 1)).lower())
 
 
