@@ -49,6 +49,8 @@ def test_against_the_closed_form(model, claim, spot):
     [
         sf.Call("0.05", 20, upper="0.052"),
         sf.Call("0.05", 20, lower="0.045", knock="in"),
+        sf.Call("0.05", 20, upper="0.0501", knock="in"),
+        sf.Call("0.05", 20, lower="0.045", upper="0.0501", knock="in"),
         sf.CappedCall("0.05", 20, upper="0.095"),  # the rebate is about as much as the call
     ],
 )

@@ -27,6 +27,7 @@ from specfin.numbers.loop import LN2
 from specfin.pricing.reductions.base import Aim, Split
 from specfin.pricing.reductions.corridor_bound import OPEN, Chernoff, NoBound
 from specfin.pricing.reductions.corridor_plan import Search, Survey
+from specfin.pricing.reductions.in_out import has_quick_formula
 from specfin.pricing.reductions.localisation import Confined, localised
 from specfin.pricing.reductions.localisation_plan import is_worthwhile
 from specfin.solutions.domain import Domain
@@ -51,7 +52,15 @@ def takes(problems: Sequence[Problem], aim: Aim) -> Sequence[Problem]:
     if aim.method != "laplace" or aim.derivatives or len(problems) > _MOST_PROBLEMS:
         return []
     is_sought = current().tolerance in (None, -math.inf)
-    return problems if is_sought and all(map(_slope, problems)) else []
+    return problems if is_sought and all(_is_taken(problem, aim) for problem in problems) else []
+
+
+def _is_taken(problem: Problem, aim: Aim) -> bool:
+    """With a barrier on the way down, a knock-in is all but its vanilla, and parity is the quicker way."""
+    if (slope := _slope(problem)) is None:
+        return False
+    is_on_way = problem.knock_in and (problem.lower, problem.upper)[slope[0] < 0] is not None
+    return not (is_on_way and aim.is_chosen and has_quick_formula(problem.vanilla))
 
 
 def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
@@ -90,8 +99,7 @@ def _slope(problem: Problem) -> tuple[int, Exact] | None:
         tilt, bend = (float(domain.evaluate(f, lowest)) for f in (form.tilt, form.pace * form.tilt.diff(x)))
     if not (tilt * first > 0 and tilt * tilt > _TINY * max(1 / time, -bend)):
         return None
-    is_plain = None in (problem.lower, problem.upper) and not any(problem.rebates)
-    if (problem.knock_in and not is_plain) or problem.rebates[up < 0] != 0:
+    if (problem.knock_in and any(problem.rebates)) or problem.rebates[up < 0] != 0:
         return None
     return None if "reflecting" in (family.left.kind, family.right.kind) else (up, edge)
 
@@ -113,6 +121,7 @@ class Corridor:
         self.problem, self.up, self.survey = problem, slope[0], Survey(problem, *slope)
         self.values, self.rebate = self.survey.values, problem.rebates[self.up > 0]
         self.first, self.last = self.values.rungs[-1], len(self.survey.knots) - 1
+        self._is_in_above = any(gate > self.values.start for gate in self.values.gates)
         self._rebate_rate = max(0, -float(self.survey.ladder.least)) + 1 / self.survey.time
         time = ball(problem.time)
         self._proved = cache(lambda rate: Chernoff(self.survey.ladder, rate, time, BALLS))
@@ -141,7 +150,7 @@ class Corridor:
 
     def cut(self, floor: int, gate: int, roof: int | None, small: float) -> tuple[list[Problem], arb]:
         """The parts that these knots leave, and their error. No bound is sought far below exp(`small`)."""
-        parts, rungs = [self._confined(floor, gate, roof)], self.values.rungs
+        parts, rungs = self._confined(floor, gate, roof), self.values.rungs
         error = error_term("corridor.gate", self._worth(range(gate + 1, rungs.stop), small))
         error += error_term("corridor.floor", self._worth(range(rungs.start, floor + 1), small))
         if roof is not None:
@@ -162,28 +171,35 @@ class Corridor:
         survey, values = self.survey, self.values
         kept = [rung for rung in values.rungs if not self.bounds.best[rung][0] < small - 4]
         kept.append(values.likeliest)
-        has_gate = all(gate < values.start for gate in values.gates)  # else a third kernel would be needed
         ways = []
         for floor in (survey.floor, max(survey.floor, min(kept) - 1)):
             plain, gated = self._way(floor, self.first), self._way(floor, max(kept))
-            ways.append(gated if has_gate and gated.cancelled < plain.cancelled - _WORTH else plain)
+            worth = _WORTH + self._is_in_above * (_WORTH + gated.cancelled / 2)  # that takes two contours
+            is_better = gated.gate <= survey.knocked_in and gated.cancelled < plain.cancelled - worth
+            ways.append(gated if is_better else plain)
         wide, narrow = ways
         folds = 2 * float(survey.ladder.gauge[values.start] - survey.ladder.gauge[max(0, narrow.floor)])
         return narrow if wide.cancelled - narrow.cancelled > max(_WORTH, folds / _STEPS_PER_SAVED) else wide
 
     def _way(self, floor: int, gate: int) -> Way:
         """A contour's size is about that of the least of Chernoff's bounds."""
-        return Way(floor, gate, self.values.least(floor, *self.values.knots_of(gate))[0] - self.values.size)
+        knots = self.values.knots_of(gate) if gate == self.first else [gate]
+        return Way(floor, gate, self.values.least(floor, *knots)[0] - self.values.size)
 
-    def _confined(self, floor: int, gate: int, roof: int | None) -> Problem:
+    def _confined(self, floor: int, gate: int, roof: int | None) -> list[Problem]:
         knots, terrain = self.survey.knots, self.survey.terrain
         problem = replace(self.problem, rebates=(sp.S.Zero, sp.S.Zero))
         bottom = terrain.bottom if floor == OPEN else knots[floor]
         low, high = (bottom, terrain.top if roof is None else knots[roof])[:: self.up]
-        if gate != self.first:
-            lower, upper = (knots[gate], None)[:: self.up]
-            problem = replace(problem, lower=lower, upper=upper, knock_in=True)
-        return localised(Confined.of(problem), (low, high))
+        if gate == self.first:
+            return [localised(Confined.of(problem), (low, high))]
+        lower, upper = (knots[gate], None)[:: self.up]
+        gated = replace(problem, lower=lower, upper=upper, knock_in=True)
+        parts = [localised(gated, (low, high))]
+        if self._is_in_above:  # less the paths that miss the claim's own barrier
+            low, high = (bottom, knots[self.values.gates[0]])[:: self.up]
+            parts.append(localised(replace(gated, factor=-problem.factor), (low, high)))
+        return parts
 
     def _worth(self, rungs: range, small: float) -> arb:
         """Of the paths of some rungs. A rate is kept for as long as it serves, since balls are slow."""

@@ -97,8 +97,12 @@ class Survey:
     def __init__(self, problem: Problem, up: int, edge: Exact) -> None:
         """`edge` is the point of the payoff that is nearest to the well."""
         self.problem, self.terrain, self.time = problem, Terrain(problem, up), float(problem.time)
-        self._gates = [p for p in (problem.lower, problem.upper) if p is not None and problem.knock_in]
-        marks = decide.distinct([edge, problem.spot, *self._gates])[::up]
+        self._barriers = [
+            p for p in (problem.lower, problem.upper)[::up] if p is not None and problem.knock_in
+        ]
+        # Either of two barriers will do, so the bounds are then the vanilla's.
+        self._gates = self._barriers if len(self._barriers) == 1 else []
+        marks = decide.distinct([edge, problem.spot, *self._barriers[:1]])[::up]
         knots = [*self._downwards(marks[0]), *marks]
         self.knots = self._refined(knots, self._way_loss, _WAY_LOSS, _WAY_CELLS) + self._upwards(marks[-1])
         self._guess()
@@ -111,6 +115,11 @@ class Survey:
     def search(self, potential: Callable[[float, float], float]) -> Search:
         start, *gates = map(self.knots.index, (self.problem.spot, *self._gates))
         return Search(self.ladder.in_floats(potential), self.time, start, gates)
+
+    @property
+    def knocked_in(self) -> int:
+        """The highest rung whose paths need no barrier but their `gates`."""
+        return self.knots.index(self._barriers[0]) if len(self._barriers) == 2 else len(self.knots)
 
     @property
     def floor(self) -> int:

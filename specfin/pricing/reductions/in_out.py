@@ -64,8 +64,12 @@ def if_sharper(forms: Sequence[Form], aim: Aim, solver: Callable[[Sequence[Form]
     return either if untried else compute
 
 
+def has_quick_formula(vanilla: Problem) -> bool:
+    return not closed_form.refusal(vanilla) and closed_form.cost(vanilla, 30) <= _DEAREST_FORMULA
+
+
 def _is_below(vanilla: Problem, found: Sequence[Enclosure]) -> bool:
-    if closed_form.refusal(vanilla) or closed_form.cost(vanilla, 30) > _DEAREST_FORMULA:
+    if not has_quick_formula(vanilla):
         return False
     (price,) = closed_form.solver([vanilla])()
     return all(abs(price.ball) < e.ball.rad() for e in found)
