@@ -16,10 +16,11 @@ from specfin.numbers import decide
 from specfin.numbers.context import foresee_memory, tick
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import Unprovable
+from specfin.pricing.dated.end_panel import EndPanel
 from specfin.pricing.dated.generator import Generator
 from specfin.pricing.dated.mesh import Mesher
 from specfin.pricing.dated.operator import Operator
-from specfin.pricing.dated.panel import EndPanel, Panel
+from specfin.pricing.dated.panel import Panel
 from specfin.pricing.dated.region import Border
 from specfin.pricing.dated.ruin import Ruin
 from specfin.pricing.dated.schedule import Schedule, Stretch

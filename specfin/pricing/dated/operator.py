@@ -10,7 +10,8 @@ from operator import mul
 from flint import arb
 
 from specfin.numbers.exact import ball
-from specfin.pricing.dated.panel import EndPanel, Panel
+from specfin.pricing.dated.end_panel import EndPanel
+from specfin.pricing.dated.panel import Panel
 from specfin.pricing.dated.ruin import Ruin
 from specfin.pricing.dated.value import Cell
 

@@ -12,9 +12,10 @@ from specfin.numbers.context import tick
 from specfin.numbers.error_terms import complex_error_term, error_term
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import LN2, Unprovable, log2
+from specfin.pricing.dated.end_panel import EndPanel
 from specfin.pricing.dated.expansion import UNIT, largest
 from specfin.pricing.dated.operator import Operator
-from specfin.pricing.dated.panel import EndPanel, Panel
+from specfin.pricing.dated.panel import Panel
 from specfin.pricing.dated.rule import WINDOW, Rule
 from specfin.pricing.dated.sweep import sweeps
 from specfin.pricing.dated.value import ZERO, Segment, ValueFunction
