@@ -215,7 +215,7 @@ def test_a_short_sum_still_holds_the_price(monkeypatch):
         (GBM, sf.Call(100, 1, lower=90, dates=4), "expr", "does not reduce exactly"),
         (GBM, sf.AmericanPut(100, 1), "expr", "no formula"),
         (GBM, sf.PerpetualPut(100), "transform", "no maturity"),
-        (sf.GBM(r="0.05", sigma="0.2"), sf.PerpetualCall(100), "expr", "no inner level"),
+        (sf.GBM(r="0.05", sigma="0.2"), sf.PerpetualCall(100), "expr", "no inner threshold"),
         (GBM, sf.Call(100, "inf"), "expr", "infinite maturity"),
         (CASH, sf.European("x^2", 1), "expr", "square-integrable"),
         (GBM, "call", "expr", "claim must be"),
