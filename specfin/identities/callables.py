@@ -14,12 +14,13 @@ from flint import acb, arb, ctx, fmpq, fmpz
 
 from specfin.identities.infinite.totals import OutOfReach
 from specfin.identities.sampling import Point
-from specfin.identities.sides import Formula, Value, argument, is_infinite
+from specfin.identities.sides import Formula, Value, is_infinite
 from specfin.numbers.context import OutOfTime, precision
 from specfin.numbers.error_terms import error_term
 from specfin.numbers.errors import InputError, PrecisionError, shorten
 from specfin.numbers.exact import MAX_DIGITS, ball, exact, scalar
 from specfin.numbers.result import BITS_PER_DIGIT, Result
+from specfin.symbolic.compiler import constant
 from specfin.symbolic.elementary import NAN
 
 _FLOAT_ERROR = 2.0**-50
@@ -106,7 +107,7 @@ class Program:
 
 
 def _as_ball(value: sp.Expr) -> arb | acb:
-    return acb(argument(value)) if value.has(sp.I) else ball(value)
+    return acb(constant(value)) if value.has(sp.I) else ball(value)
 
 
 def _as_float(value: sp.Expr) -> float | complex:

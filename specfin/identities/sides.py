@@ -18,9 +18,9 @@ from specfin.identities.sampling import Point
 from specfin.numbers.budget import TooSlow, within
 from specfin.numbers.context import precision
 from specfin.numbers.decide import Undecided
-from specfin.numbers.exact import exact, scalar
+from specfin.numbers.exact import exact
 from specfin.numbers.substitution import evaluated, substitute
-from specfin.symbolic.compiler import compile_function
+from specfin.symbolic.compiler import compile_function, constant
 from specfin.symbolic.constants import Hidden, hidden
 from specfin.symbolic.elementary import NAN
 
@@ -53,7 +53,7 @@ class Formula:
         self.used = [i for i, symbol in enumerate(symbols) if expr.has(symbol)]
         self.values: dict[tuple[Any, ...], Value] = {}
         constants = tuple(expr.atoms(Hidden))
-        self.constants = [Formula(constant.value, ()) for constant in constants]
+        self.constants = [Formula(held.value, ()) for held in constants]
         self.function = compile_function(
             sp.Tuple(expr, *self.leaves), self.symbols + constants, table=calculus
         )
@@ -70,7 +70,7 @@ class Formula:
         return self.values[key]
 
     def _value(self, point: Point) -> Value:
-        number, *leaves = self.function(*map(argument, point), *(c(()).number for c in self.constants))
+        number, *leaves = self.function(*map(constant, point), *(c(()).number for c in self.constants))
         return Value(number, acb(_size(self.expr, dict(zip(self.leaves, leaves, strict=True)))))
 
     def obstacle(self, point: Point) -> str:
@@ -153,10 +153,6 @@ def is_infinite(expr: sp.Basic) -> bool:
 
 def _is_angle(value: sp.Expr) -> bool:
     return value != 0 and bool((value / sp.pi).is_Rational)
-
-
-def argument(value: sp.Expr) -> fmpq | acb:
-    return scalar(value) if value.is_Rational else compile_function(value, ())()
 
 
 def _leaves(expr: sp.Expr) -> list[sp.Expr]:

@@ -12,6 +12,7 @@ from functools import cache, lru_cache, reduce
 from typing import Any
 
 import sympy as sp
+from flint import acb, fmpq
 
 from specfin.numbers.exact import scalar
 from specfin.numbers.polynomials import product
@@ -181,3 +182,8 @@ def compile_staged(
         ]
     source.append(f"    return at_x, at_s, ({''.join(f'f{i}, ' for i in range(len(results)))})")
     return listing.define(source)
+
+
+def constant(expr: sp.Expr) -> fmpq | acb:
+    """A formula with no symbol, as compiled code takes it: exact if it is rational."""
+    return scalar(expr) if expr.is_Rational else compile_function(expr, ())()

@@ -11,3 +11,8 @@ def cases(tmp_path):
 @pytest.fixture
 def output(tmp_path):
     return tmp_path / "prices.csv"
+
+
+@pytest.fixture
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -14,7 +14,7 @@ from flint import acb, arb
 from specfin.inversion.laplace import rewriting
 from specfin.inversion.laplace.methods import Contours, Estimated, Stated
 from specfin.inversion.laplace.reading import read_transform
-from specfin.inversion.laplace.regions import ZERO, Unproved, constant
+from specfin.inversion.laplace.regions import ZERO, Unproved
 from specfin.inversion.laplace.residues import Residues, as_ratio
 from specfin.inversion.laplace.sector import Sector
 from specfin.numbers import decide
@@ -32,6 +32,7 @@ from specfin.numbers.loop import (
     refine_all,
 )
 from specfin.numbers.resuming import resumable
+from specfin.symbolic.compiler import constant
 from specfin.symbolic.symbols import s as variable
 
 Method = Callable[[sp.Expr, Sequence[Exact]], Contours]

@@ -11,12 +11,11 @@ from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import sympy as sp
-from flint import acb, arb, fmpq
+from flint import acb, arb
 
 from specfin.numbers.balls import disc
 from specfin.numbers.errors import InputError
-from specfin.numbers.exact import scalar
-from specfin.symbolic.compiler import compile_function
+from specfin.symbolic.compiler import constant
 from specfin.symbolic.operations import Operation, operation
 from specfin.symbolic.symbols import s
 
@@ -272,10 +271,6 @@ def argument(z: acb) -> arb:
 @lru_cache(maxsize=4096)
 def is_constant(expr: sp.Basic) -> bool:
     return expr != s and all(map(is_constant, expr.args))
-
-
-def constant(expr: sp.Expr) -> fmpq | acb:
-    return scalar(expr) if expr.is_Rational else compile_function(expr, ())()
 
 
 def _less(first: sp.Expr, second: sp.Expr) -> sp.Expr:

@@ -12,13 +12,14 @@ import sympy as sp
 from flint import acb, arb, fmpq
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 
-from specfin.inversion.laplace.regions import ZERO, Form, Unproved, constant, is_constant
+from specfin.inversion.laplace.regions import ZERO, Form, Unproved, is_constant
 from specfin.inversion.laplace.rules import far_out
 from specfin.numbers import decide
 from specfin.numbers.context import tick
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact
 from specfin.numbers.sizes import is_expandable
+from specfin.symbolic.compiler import constant
 from specfin.symbolic.functions import KummerM, KummerU, WhittakerM, WhittakerW
 from specfin.symbolic.rewrites import Rewrites, bessel_as_kummer
 from specfin.symbolic.symbols import s

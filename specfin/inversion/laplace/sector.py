@@ -12,9 +12,10 @@ from itertools import count, product
 import sympy as sp
 from flint import acb, acb_poly, arb
 
-from specfin.inversion.laplace.regions import Box, Far, Region, Unproved, constant, is_constant
+from specfin.inversion.laplace.regions import Box, Far, Region, Unproved, is_constant
 from specfin.inversion.laplace.rules import RULES
 from specfin.numbers.context import tick
+from specfin.symbolic.compiler import constant
 from specfin.symbolic.symbols import s
 
 MARGIN = 3  # over the time: how far the vertex keeps from the singularities
