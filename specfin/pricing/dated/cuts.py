@@ -147,7 +147,7 @@ def _spans(
             return
         width, whole = abs(far - point), acb(point.union(far))
         found = [[acb(f(whole)).real for f in own] for own in functions] if is_inside else []
-        if not (found and all(own[2] > 0 and sum(own).is_finite() for own in found)):
+        if not (found and all(own[2] > 0 and largest(own).is_finite() for own in found)):
             size -= 1
             continue
         tilts, losses, inertias = zip(*found, strict=True)
