@@ -1,6 +1,5 @@
-"""The time budget for sympy, with a timer and without one."""
+"""The time budget for sympy."""
 
-import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -13,7 +12,6 @@ from flint import ctx
 from specfin.numbers.budget import TooSlow, within
 
 x, y, t = sp.symbols("x y t")
-timers = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs timers")
 
 
 def hopeless():
@@ -34,24 +32,6 @@ def test_it_stops_the_work_on_any_thread_and_leaves_no_trace(seconds, work):
     with ThreadPoolExecutor(1) as pool, pytest.raises(TooSlow):
         pool.submit(within, seconds, work).result()
     assert (sys.gettrace(), mpmath.mp.prec, ctx.prec) == before
-
-
-@timers
-def test_work_in_time_is_not_traced_and_the_timer_is_given_back():
-    assert within(60, sys.gettrace) is sys.gettrace()
-    assert signal.getsignal(signal.SIGPROF) == signal.SIG_DFL
-    assert not any(signal.getitimer(signal.ITIMER_PROF))
-
-
-@timers
-def test_a_profiler_keeps_its_signal():
-    before = signal.signal(signal.SIGPROF, own := lambda *_: None)
-    try:
-        with pytest.raises(TooSlow):
-            within(0.05, hopeless)
-        assert signal.getsignal(signal.SIGPROF) is own
-    finally:
-        signal.signal(signal.SIGPROF, before)
 
 
 def test_an_outer_budget_outlasts_an_inner_one():
