@@ -65,13 +65,13 @@ class Level:
         """Roughly, or prove that it lies outside the span: at once, or by Newton's method and bisection."""
         own = None if self.is_near else common(span, (self.low, self.high))
         if own and spread(self.model, own, own, self.coupons.tenor) < _WIDE:
-            self.probe(own, FEW_BITS)
+            self.probe((self.around(own[0], 1 / 8)[0], self.around(own[1], 1 / 8)[1]), FEW_BITS)
         for count in range(_MOST_PROBES):
             if (own := common(span, (self.low, self.high))) is None or self.is_near:
                 return
             guess = start if self._guess is None else self._guess
             if count >= _NEWTON_PROBES and count % 2 == 0:
-                guess = self._middle(own) if self.is_found else own[self.high == self._ends[1]]
+                guess = self._middle(own)
             before = self.low, self.high
             self.probe(self.around(clipped(guess, own)), FEW_BITS)
             if (self.low, self.high) == before:

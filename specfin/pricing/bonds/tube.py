@@ -22,7 +22,7 @@ from specfin.symbolic.branches import has_breaks, joint_branches
 from specfin.symbolic.symbols import x
 
 _GENTLE = 1 / 5  # the most that a step may revert by
-_WIDEST = 3  # a half-width, in e-folds of the state
+_WIDEST = 5  # a half-width, in e-folds of the state
 _TERMS, _TRIES, _MOST_STEPS = 24, 6, 4000
 
 

@@ -106,9 +106,13 @@ def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
 
 def _first_paid(problems: Sequence[Problem], spots: Sequence[Exact], limits: Region) -> Exact | None:
     """An inner point beyond all the spots, which every path that is paid must pass."""
-    if any(amount != 0 for problem in problems for amount in problem.rebates):
-        return None
     places = [end for problem in problems for piece in problem.payoff for end in (piece.start, piece.stop)]
+    for problem in problems:
+        for barrier, amount in zip((problem.lower, problem.upper), problem.rebates, strict=True):
+            if amount != 0 and (barrier is None or problem.knock_in):
+                return None
+            if amount != 0:
+                places.append(barrier + (problem.spot - barrier) / 2**30)  # just inside it
     places += [
         end for end in filter(decide.is_finite, limits) if any(p.absorbed_at(end) != 0 for p in problems)
     ]
