@@ -1,4 +1,4 @@
-"""An option on bonds that have no formula: the choice of its route, and barriers as irrational states."""
+"""An option on bonds that have no formula: the choice of its route."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ Found = dict[Exact, list[arb]]
 _NIL = [arb(0)] * 4
 _SPARE_BITS, _SUM_BITS = 2, 6
 _ROUGH_BITS = FEW_BITS, 80, 200
-_STEEP = 90, 250  # spreads, in e-folds
+_STEEP, _USUAL_BITS = (90, 250), 120  # spreads in e-folds, at so many bits
 _REMOTE = 16  # a drift of so many deviations
 _DEEPER = 3.7  # four such steps reach the depth at which a ball round 0 is an answer
 
@@ -196,7 +196,8 @@ def _is_steep(sums: DoubleSum, depth: int) -> bool:
 
     They are far quicker where the bonds can be carried along the drift.
     """
-    outlook, option, folds = sums.outlook, sums.option, sums.spread + depth / 3
+    outlook, option = sums.outlook, sums.option
+    folds = (sums.spread + depth / 3) / max(1, (sums.bits - depth) / _USUAL_BITS)
     if not _STEEP[0] < folds < _STEEP[1]:
         return folds > _STEEP[0]
     centres = {outlook.forward(spot).centre for spot in hull(sums.spots)}
