@@ -11,9 +11,20 @@ from verification.oracles.cells import Process
 
 
 class Chain:
-    """Its steps of length `step`. A wall holds the value that it is given."""
+    """Its steps of length `step`. A wall holds the value that it is given.
 
-    def __init__(self, process: Process, y: Array, walls: Sequence[float | None], step: float) -> None:
+    Where drift drowns noise the error goes as the cells' width. The state and its drift at the nodes, as
+    `motion`, take that error out of the state's mean.
+    """
+
+    def __init__(
+        self,
+        process: Process,
+        y: Array,
+        walls: Sequence[float | None],
+        step: float,
+        motion: tuple[Array, Array] | None = None,
+    ) -> None:
         (a, b, _), h = process.at((y[1:] + y[:-1]) / 2), np.diff(y)
         self.y, tilt = y, np.where(abs(b * h / a) < 1e-6, 1e-6, b * h / a)
         up, down = 1 / (h * exprel(-tilt)), 1 / (h * exprel(tilt))
@@ -23,6 +34,10 @@ class Chain:
         self.left[0] = 1 / (a[0] + b[0]) if process.origin == "inward" else 0
         self.right[-1] = 1 / (a[-1] - b[-1]) if process.far == "inward" else 0
         self.stay = (self.left + self.right) / step
+        if motion:
+            moves = np.r_[up * np.diff(motion[0]), 0] - np.r_[0, down * np.diff(motion[0])]
+            exact, is_steep = moves / (motion[1] * step), np.r_[0, tilt] * np.r_[tilt, 0] > 1
+            self.stay = np.where(is_steep & (abs(exact / self.stay - 1) < 0.5), exact, self.stay)
         self.absorption = max(-b[0] / a[0], 0) if process.origin == "absorbing" else 0
         diagonal = np.r_[up, 0] + np.r_[self.absorption, down] + self.stay * (1 + k * step)
         self.walls = [i for i, wall in zip((0, -1), walls, strict=True) if wall is not None]

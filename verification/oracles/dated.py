@@ -111,7 +111,8 @@ def refinements(
                     values = np.where(after < x[0], np.interp(after, level(nodes), free, left=owed), values)
             process = process_of(own := _at(c, stop))
             count = steps * max(8, round(len(nodes) * (stop - start) / horizon / (3 if dates else 1)))
-            chain, step = Chain(process, inside, held, (stop - start) / count), (stop - start) / count
+            step = (stop - start) / count
+            chain = Chain(process, inside, held, step, (x, own.coefficients(x)[0]))
             jump, fading = (
                 step * process.jump(x) if process.jump else 0,
                 1 + step * (own.case.get("r", 0) and own.r),
