@@ -56,11 +56,15 @@ def takes(problems: Sequence[Problem], aim: Aim) -> Sequence[Problem]:
 
 
 def _is_taken(problem: Problem, aim: Aim) -> bool:
-    """With a barrier on the way down, a knock-in is all but its vanilla, and parity is the quicker way."""
     if (slope := _slope(problem)) is None:
         return False
-    is_on_way = problem.knock_in and (problem.lower, problem.upper)[slope[0] < 0] is not None
-    return not (is_on_way and aim.is_chosen and has_quick_formula(problem.vanilla))
+    up, edge = slope
+    if (barrier := (problem.lower, problem.upper)[up < 0]) is None:
+        return True
+    if problem.knock_in:  # it is all but its vanilla, and parity may be the quicker way
+        return not (aim.is_chosen and has_quick_formula(problem.vanilla))
+    # A payoff that reaches the barrier has its floor, and needs no gate.
+    return edge != barrier or is_worthwhile(problem, _USUAL_BITS)
 
 
 def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
@@ -97,7 +101,9 @@ def _slope(problem: Problem) -> tuple[int, Exact] | None:
             return None
         lowest = edge if is_ahead else problem.spot
         tilt, bend = (float(domain.evaluate(f, lowest)) for f in (form.tilt, form.pace * form.tilt.diff(x)))
-    if not (tilt * first > 0 and tilt * tilt > _TINY * max(1 / time, -bend)):
+        height = float(domain.evaluate(form.potential, lowest) - domain.evaluate(family.bottom))
+    # The well must lie far below, both in the spectrum and in the speed measure.
+    if not (tilt * first > 0 and height * time > _TINY and tilt * tilt > -_TINY * bend):
         return None
     if (problem.knock_in and any(problem.rebates)) or problem.rebates[up < 0] != 0:
         return None
