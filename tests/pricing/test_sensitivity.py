@@ -216,6 +216,8 @@ def test_lists_zeros_and_tiny_values():
     flat, dead, tiny = sf.sensitivity(GBM, claims, 100, "sigma", 5)
     assert (flat.value, flat.digits, dead.radius) == ("0", 0, "0")
     assert tiny.digits == 5 and tiny.value.endswith("e-2391")
+    lost = sf.sensitivity(GBM, sf.Call(300, "1e-12"), 100, "sigma", 5)
+    assert (lost.value, lost.certified) == ("0", True)
 
 
 @pytest.mark.parametrize("term", ["vega", "delta", 3])

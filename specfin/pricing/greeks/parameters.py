@@ -38,6 +38,7 @@ from specfin.pricing.methods import check_method
 from specfin.pricing.price import check_priced, prices, reduce
 
 _SPARE_BITS = 14  # of the guard
+_LEAST_BITS = -(2**15)  # no step that prices can afford brings the remainder below this
 _NEARBY = sp.Rational(1, 2**60)
 
 
@@ -144,10 +145,11 @@ class Differences:
             values = {node: price.ball for node, price in zip(nodes, row, strict=True)}
             with precision(ctx.prec + 4 * digits):
                 slope, error = self._difference(values, ball(h), self.bends[place] if self.bends else None)
-            size = -4 if slope.contains(0) else log2(slope)
+            is_lost = slope.contains(0) or log2(slope) < _LEAST_BITS
+            size = -4 if is_lost else log2(slope)
             self.least, self.excess = min(self.least, size), max(self.excess, 0, log2(row[0].ball) - size)
             terms, certified = sum(price.terms for price in row), all(price.certified for price in row)
-            patience = OFTEN_ZERO if slope.contains(0) else HARDLY_ZERO
+            patience = OFTEN_ZERO if is_lost else HARDLY_ZERO
             found.append(
                 Enclosure(slope + error_term("sensitivity.remainder", error), terms, certified, patience)
             )
