@@ -12,22 +12,20 @@ from specfin.claims.base import Claim, at_maturity
 from specfin.claims.dates import Dated
 from specfin.claims.problem import Problem, check_state
 from specfin.models.base import Model
-from specfin.models.boundaries import end_class, proved_class, short_of
+from specfin.models.boundaries import end_class, proved_class
 from specfin.numbers import decide
 from specfin.numbers.budget import TooSlow, within
 from specfin.numbers.context import tick, time_left
 from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact, Number
 from specfin.numbers.substitution import substitute
-from specfin.solutions.unbroken import MOST_OCTAVES, require_no_far_pole
+from specfin.solutions.unbroken import near_pole, require_no_far_pole
 from specfin.symbolic.branches import between, branches, has_breaks
 from specfin.symbolic.parser import bounded, formula
-from specfin.symbolic.ranges import singular_point
 from specfin.symbolic.symbols import x
 from specfin.transforms.payoff import Payoff, Piece
 
 _SECONDS = 10.0
-_CHECKED_RANGE = 2**MOST_OCTAVES  # how far towards an end a formula must be seen to be analytic
 
 
 class European(Claim):
@@ -126,11 +124,7 @@ def _pieces(payoff: sp.Expr, low: Exact, high: Exact, ends: tuple[Exact, Exact])
     pieces = []
     for start, stop, part in found:
         bounded(part, "payoff")
-        inside = between(start, stop)
-        checked = (
-            short_of(point, inside, _CHECKED_RANGE) if point in ends else point for point in (start, stop)
-        )
-        if (point := "any point" if part.has(sp.nan, sp.zoo) else singular_point(part, *checked)) is not None:
+        if point := "any point" if part.has(sp.nan, sp.zoo) else near_pole(part, start, stop, ends):
             raise InputError(
                 f"payoff {shorten(part)} is singular or not real at or near x = {point}", "payoff"
             )

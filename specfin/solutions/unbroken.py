@@ -5,6 +5,7 @@ Feller's tests look at an end alone. Over all time a path meets every point on t
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import sympy as sp
@@ -17,8 +18,10 @@ from specfin.numbers.exact import Exact
 from specfin.solutions.domain import Domain
 from specfin.symbolic.branches import between, joint_branches
 from specfin.symbolic.growth import t
+from specfin.symbolic.ranges import singular_point
 from specfin.symbolic.symbols import x
 
+UNPROVED = "it could not be proved that the coefficients are regular, and vol is not 0, out to the ends"
 MOST_OCTAVES = 40
 _OCTAVES = (2, 12, MOST_OCTAVES)  # from which on envelopes are tried
 _UNAIDED = 12  # how many are searched for a fault where none serves
@@ -27,11 +30,25 @@ _UNAIDED = 12  # how many are searched for a fault where none serves
 def require_unbroken(domain: Domain) -> None:
     """Refuse a fault in the coefficients. If none is found or ruled out, the results are estimates."""
     if not (domain.has_formulas or is_unbroken(domain.model, domain.left.point, domain.right.point)):
-        assume("it could not be proved that the coefficients are regular, and vol is not 0, out to the ends")
+        assume(UNPROVED)
+
+
+def near_pole(curve: sp.Expr, start: Exact, stop: Exact, ends: tuple[Exact, Exact]) -> str | None:
+    """About where a payoff fails on a span, if that is within `MOST_OCTAVES` on the way to any of `ends`."""
+    inner = between(start, stop)
+
+    def search(octaves: Callable[[Exact], int]) -> str | None:
+        span = (short_of(p, inner, 2 ** octaves(p)) if p in ends else p for p in (start, stop))
+        return singular_point(curve, *span)
+
+    # Far out, balls cannot keep an exponential away from 0, as its envelope does.
+    return search(lambda _: MOST_OCTAVES) and search(
+        lambda end: _regular_from([sp.S.One, curve], inner, end) or MOST_OCTAVES
+    )
 
 
 def require_no_far_pole(curve: sp.Expr, inner: Exact, end: Exact) -> None:
-    """The same for a payoff that has been searched for `MOST_OCTAVES` from `inner` towards an end."""
+    """Make the results estimates if a payoff may fail beyond where `near_pole` looks, from `inner`."""
     if curve != 0 and _regular_from([sp.S.One, curve], inner, end) is None:
         assume(f"it could not be proved that the payoff has no pole near {written(end)}")
 

@@ -33,6 +33,7 @@ _RISING = {sp.tanh: arb.tanh, sp.erf: arb.erf, sp.atan: arb.atan}  # and odd
 _EXPONENTIAL = (sp.sinh, sp.cosh, sp.sech, sp.csch, sp.coth)
 _CONFLUENT = (sp.besseli, sp.besselk, KummerM, KummerU, WhittakerM, WhittakerW)
 _WAVES = (sp.besselj, sp.bessely)
+_SEGMENTED = (sp.asin, sp.acos, sp.atanh)  # real only from -1 to 1
 
 
 class Unbounded(Exception):
@@ -138,11 +139,27 @@ class TailRegion:
         found, power = self._envelope(base), self.at_edge(exponent)
         if found.factor > 0 or (found.factor < 0 and exponent.is_Integer):
             factor = (found.factor.lower() ** power).union(found.factor.upper() ** power)
-        elif power > 0:
+        elif power > 0 and (decide.is_integer(exponent.xreplace(self.values)) or self._has_roots(base)):
             factor = interval(found.factor.abs_upper() ** power)
         else:
             raise Unbounded
         return Envelope(factor, _scaled(found.shape, exponent))
+
+    def _has_roots(self, expr: sp.Expr) -> bool:
+        """Whether it is proved never to be negative. Off the real line not even a cosine is bounded."""
+        if self._envelope(expr).factor >= 0 or decide.is_nonnegative(expr.xreplace(self.values)):
+            return True
+        if (expr.is_Add or expr.is_Mul) and all(map(self._has_roots, expr.args)):
+            return True
+        if expr.is_Pow or isinstance(expr, sp.exp):
+            base, exponent = expr.as_base_exp()
+            return bool(exponent.is_Integer and exponent % 2 == 0) or self._has_roots(base)
+        if not expr.has(sp.log):
+            return False
+        with suppress(Unbounded):  # a logarithm's own envelope holds 0, so it becomes the variable
+            slow = type(self)(rational(self.start.log().lower()), sp.oo, self.values)
+            return slow._has_roots(sp.expand_log(expr.xreplace({t: sp.exp(t)})))
+        return False
 
     def _exponential(self, exponent: sp.Expr) -> Envelope:
         found = Envelope(arb(1), {})
@@ -197,7 +214,8 @@ class TailRegion:
         outer = expr.func(*(x if argument.has(t) else argument for argument in expr.args))
         function = compile_function(outer, (x, *self.values))
         value = acb(function(acb(self._span(inner)), *map(scalar, self.values.values())))
-        if not value.is_finite():
+        is_real = value.imag.is_zero() if isinstance(expr, _SEGMENTED) else value.imag.contains(0)
+        if not (value.is_finite() and is_real):
             raise Unbounded
         return Envelope(value.real, {})
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import lru_cache
 
 import sympy as sp
@@ -25,19 +26,20 @@ def limit(expr: sp.Expr, symbol: sp.Symbol, point: Exact, side: int = 1) -> Exac
     """
     # Most prices need no limit, and start-up does not pay for these.
     from specfin.symbolic.leading.functions import plain
-    from specfin.symbolic.leading.parameters import Cell, Parameters, Unconfirmed
+    from specfin.symbolic.leading.parameters import Cell, Parameters, Unconfirmed, t
     from specfin.symbolic.leading.terms import Approach
 
     if (expr := sp.sympify(expr)).free_symbols - {symbol}:
         return None
     outward = decide.compare(point, 0) if decide.is_infinite(point) else -side
     near = Approach(Parameters({}), Cell(point, point), outward)
-    try:
-        found = substitute(protected(plain(protected(expr))), {symbol: near.place})
-        if found.free_symbols:
-            if not all(decide.is_real(part) for part in constants_in(found)):
-                return None
-            found = protected(near.limit_of(found))
-    except (Unconfirmed, decide.Undecided):
-        return None
-    return found if decide.is_infinite(found) or decide.is_real(found) else None
+    # No leading term is like exp(-log² t), until the logarithm is the variable.
+    for pace in (t, sp.exp(t))[: 1 + expr.has(sp.log)]:
+        with suppress(Unconfirmed, decide.Undecided):
+            found = substitute(protected(plain(protected(expr))), {symbol: near.place.xreplace({t: pace})})
+            if found.free_symbols:
+                if not all(decide.is_real(part) for part in constants_in(found)):
+                    return None
+                found = protected(near.limit_of(found))
+            return found if decide.is_infinite(found) or decide.is_real(found) else None
+    return None

@@ -33,6 +33,8 @@ from specfin.transforms.transform import Transform
 
 EXACT = True
 
+_POLE = sp.Rational(7, 8)  # any order below 1 has a finite mean over the index
+
 
 def takes(problems: Sequence[Problem], aim: Aim) -> list[Problem]:
     return [problem for problem in problems if problem.model.capabilities.time_change]
@@ -176,7 +178,10 @@ class _OnClock:
             raise InputError("this payoff grows too quickly for an infinite maturity", "maturity")
         if problem.knock_in or problem.lower is None or less(r, 0):
             first = sum((piece.curve for piece in problem.payoff if piece.start == 0), sp.S.Zero)
-            if (level := limits.limit(first, x, sp.S.Zero, 1)) is None or not decide.is_finite(level):
-                raise InputError("an infinite maturity needs a payoff that is bounded near 0", "maturity")
+            if (level := limits.limit(first * x**_POLE, x, sp.S.Zero)) is None or not decide.is_finite(level):
+                raise InputError(
+                    f"an infinite maturity needs a payoff that is bounded near 0, or is O(x^(-{_POLE}))",
+                    "maturity",
+                )
         rebates = problem.rebates if problem.is_hit else (sp.S.Zero, sp.S.Zero)
         return replace(problem, payoff=(Piece(slope=slope / self.scale),), rebates=rebates)
