@@ -12,6 +12,7 @@ from specfin.claims.dates import MOST_DATES, Dated, require_rising
 from specfin.claims.problem import Problem
 from specfin.models import CEV
 from specfin.models.base import Model
+from specfin.models.boundaries import proved_class
 from specfin.models.custom import for_prices
 from specfin.numbers.decide import at_most, equal, less
 from specfin.numbers.errors import InputError, shorten
@@ -99,6 +100,11 @@ class TermStructure(Terms):
             )
         # What is paid at an end is known from a model that can stop there.
         models = [model for _, model in pieces]
+        # An end with no proved class may stop it too. Each model refuses a claim that rests on that.
+        for model in dict.fromkeys(model for model in models if model.family.psi is None):
+            state(model)
+            if model.family.left.makes_idle(task.lower):
+                proved_class(model, -1, "a barrier at an end")
         stopping = max(models, key=lambda model: len(model.capabilities.stops))
         if any(set(model.capabilities.stops) - set(stopping.capabilities.stops) for model in models):
             raise InputError("the models of pieces stop at different ends, and none at both", "pieces")

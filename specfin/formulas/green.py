@@ -135,7 +135,7 @@ class Green(Solved):
     @cached_property
     def continuum(self) -> sp.Expr | None:
         """Where the continuous spectrum starts, or None if there is none."""
-        _ = self.boundaries
+        self._require_own_ends()
         if not self._open_ends:
             return None
         if self._family.continuum is not None and (self._is_free or self._is_stated(self._open_ends[0])):

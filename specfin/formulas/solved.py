@@ -12,11 +12,13 @@ from specfin.formulas import display
 from specfin.formulas.implicit import substituted
 from specfin.formulas.pair import Pair, anchor, integral, inverse, pair
 from specfin.models.base import Model
+from specfin.models.boundaries import SIDES, proved_class
 from specfin.models.family import End, Family
 from specfin.numbers import decide
-from specfin.numbers.errors import InputError
+from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.substitution import build, substitute
 from specfin.solutions.domain import Domain
+from specfin.solutions.unbroken import UNPROVED, is_unbroken
 from specfin.spectrum.potential import normal_form
 from specfin.symbolic.symbols import INDEX, s, x
 
@@ -91,9 +93,22 @@ class Solved:
     @property
     def boundaries(self) -> tuple[str, str]:
         """Feller's class of each end: natural, entrance, exit, or for a regular one killing or reflecting."""
+        self._require_own_ends()
+        low, high = (
+            proved_class(self.model, side, "boundaries") if end.kind == "natural" else end.kind
+            for side, end in zip(SIDES, self._ends, strict=True)
+        )
+        return low, high
+
+    def _require_own_ends(self) -> None:
+        """Refuse where what is seen at the model's ends may say nothing of this domain's."""
         if self._is_unclassed:
             raise InputError("the class of an end depends on the symbols: give numbers, or barriers", "model")
-        return self._ends[0].kind, self._ends[1].kind
+        span = sp.Tuple(*(end.point for end in self._ends))
+        is_open = None in (self.lower, self.upper) and not Domain(self.model).has_formulas
+        # A barrier that is a symbol is taken to lie past any fault.
+        if is_open and not span.free_symbols and not is_unbroken(self.model, *span):
+            raise PrecisionError(UNPROVED)
 
     @cached_property
     def psi(self) -> sp.Expr:

@@ -15,7 +15,7 @@ from specfin.laws import far
 from specfin.laws.closed_form import closed_density
 from specfin.laws.start import Start, barriers
 from specfin.models.base import Model
-from specfin.models.boundaries import proved_class, require_conservative
+from specfin.models.boundaries import proved_stops, require_conservative
 from specfin.models.custom import undiscounted
 from specfin.numbers import decide
 from specfin.numbers.decide import at_most, compare, equal, less
@@ -260,10 +260,7 @@ def price_parts(
 
     def parts(spot: Number) -> list[Task]:
         task = reduce(model, claim, spot := exact(spot, "spot"))
-        for side, end in ((-1, model.family.left), (1, model.family.right)):
-            if decide.is_finite(end.point):
-                proved_class(model, side, "the part after bankruptcy")
-        if not model.capabilities.stops:
+        if not proved_stops(model, "the part after bankruptcy"):
             return [sp.S.Zero, task]
         if not isinstance(whole := claim.problem(model, spot), Problem):
             raise InputError(f"{claim.name} pays nothing at a maturity, so it has no such parts", "claim")

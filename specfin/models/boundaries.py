@@ -34,6 +34,20 @@ def proved_class(model: Model, side: int, need: str) -> str:
     return found
 
 
+def may_absorb(model: Model, side: int) -> bool:
+    """Whether an end absorbs, or has no proved class. `End.absorbs` alone is false for the latter."""
+    family = model.family
+    return getattr(family, SIDES[side]).absorbs or (family.psi is None and end_class(model, side) is None)
+
+
+def proved_stops(model: Model, need: str) -> list[Exact]:
+    """The ends at which the state can come to stay, where it is proved that there is no other."""
+    for side, name in SIDES.items():
+        if decide.is_finite(getattr(model.family, name).point):
+            proved_class(model, side, need)
+    return model.capabilities.stops
+
+
 def require_conservative(
     model: Model, lower: Exact | None, upper: Exact | None, killing: bool = False
 ) -> None:

@@ -11,7 +11,7 @@ import sympy as sp
 
 from specfin.claims.coupons import Coupons, OnCoupons
 from specfin.claims.problem import Problem, check_state
-from specfin.models.boundaries import own_rates, require_conservative
+from specfin.models.boundaries import own_rates, proved_stops, require_conservative
 from specfin.models.family import never_negative
 from specfin.numbers.decide import at_most
 from specfin.numbers.errors import InputError
@@ -74,7 +74,7 @@ def _is_past(option: OnCoupons, rate: Exact | None) -> bool:
     """Whether the simple rate is above this one in every state."""
     if rate is None or at_most(1 + option.coupons.tenor * rate, 0):
         return rate is not None
-    return at_most(rate, 0) and _is_positive(option) and not option.model.capabilities.stops
+    return at_most(rate, 0) and _is_positive(option) and not proved_stops(option.model, "a barrier at 0")
 
 
 def _is_worthless(option: OnCoupons) -> bool:

@@ -8,6 +8,7 @@ import sympy as sp
 from flint import arb
 
 from specfin.claims.dates import Dated
+from specfin.models.boundaries import may_absorb
 from specfin.numbers import decide
 from specfin.numbers.context import tick
 from specfin.numbers.exact import Exact, ball, rational
@@ -123,7 +124,7 @@ def _earlier(line: Line, generator: Generator, time: Exact, side: int) -> Line |
     end, rate = generator.end(side), generator.coefficients.rate
     if line.fallen != 0 and not generator.is_flat:
         return None
-    if line.constant != 0 and (rate.free_symbols or end.absorbs):
+    if line.constant != 0 and (rate.free_symbols or may_absorb(generator.model, side)):
         return None
     if side > 0 and end.absorbs:
         return None
