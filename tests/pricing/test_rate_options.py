@@ -245,7 +245,9 @@ FAR_SHADOW, FAR_VASICEK = (
     ],
     ids=repr,
 )
-def test_short_tiny_and_narrow_options_have_the_affine_price(claim):
+@pytest.mark.parametrize("is_steep", [False, pytest.param(True, marks=slow)], ids=["sums", "plain claims"])
+def test_short_tiny_and_narrow_options_have_the_affine_price(monkeypatch, claim, is_steep):
+    monkeypatch.setattr(options, "_is_steep", lambda *given: is_steep)
     found, affine = (sf.price(model, claim, "0.5", 8) for model in (FAR_SHADOW, FAR_VASICEK))
     assert agree(found, affine) and found.digits == 8
 

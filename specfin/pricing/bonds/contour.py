@@ -45,6 +45,7 @@ def reach(model: Model, starts: Span, time: Exact, bits: float) -> Span:
 
 
 def reach_on(model: Model, side: int, start: Exact, time: Exact, bits: float) -> Exact:
+    """Its edge on one side."""
     generator, nats = generator_of(model), (bits + _CUT_BITS) * LN2
     end = generator.end(side).point
     edge = far_edge(generator.coefficients, side, start, float(time), lambda point: nats, 4 * nats, end)

@@ -67,7 +67,7 @@ class Curve:
     def near_zero(self, coupons: Coupons, span: Span) -> list[Reading]:
         """At the edges of a span and, if the value falls through 0 there, close by on both sides."""
         low, high = ends = [self.read(coupons, point) for point in span]
-        if low.value < 0 or high.value > 0:
+        if low.value < 0 or high.value > 0 or not (low.value.mid() + high.value.mid()).is_finite():
             return ends
         if low.value.mid() <= 0 or high.value.mid() >= 0:
             root = low if low.value.mid() <= 0 else high

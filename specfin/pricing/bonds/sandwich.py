@@ -86,7 +86,9 @@ def _window(
     starts = list(spots)
     if option.knock_in or outlook.rebate != 0:  # paths go on from a barrier, however far
         starts += [own.low for own in outlook.barriers.values() if own.is_found]
-    is_faint = not outlook.is_exercised(spots, hull([*cone, *starts])) and not (strike.is_found or outlook.sure_sign)
+    is_faint = not outlook.is_exercised(spots, hull([*cone, *starts])) and not (
+        strike.is_found or outlook.sure_sign
+    )
     if (support := outlook.support()) is None or (is_faint and not option.knock_in):
         return None, hull(starts), outlook.cone(starts, bits), 0
     first, last = map(outlook.forward, hull(spots))

@@ -7,7 +7,7 @@ function. Only values and slopes at the exercise level and the barriers are need
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from operator import add, sub
 
 from flint import acb, arb
@@ -56,7 +56,7 @@ class DoubleSum:
             if is_cut:
                 points.append(reach_on(model, side, start, option.time + self.term, self._cut_bits))
             outer.append(hull(points)[side > 0])
-        self.span, self._outer = (inner[0], inner[1]), (outer[0], outer[1])
+        self.span, self._outer = (inner[0], inner[1]), (outer[0], outer[1])  # the option's, and the bonds'
         self._spreads = (
             spread(model, self.span, starts, option.time),
             spread(model, self._outer, starts, decide.least(option.time, coupons.tenor)),
@@ -76,6 +76,7 @@ class DoubleSum:
         bonds = Contour(model, self._outer, times, bits, outer, time + self.term, spare)
         with precision(max(contour.resolvents.bits, bonds.resolvents.bits)):
             self._curve, self._sweep = Curve(bonds), cache(self._solved)
+            self._exits = cache(partial(Sweep, contour.resolvents, paid=1))
             self._weights = contour.weights((s * ball(time)).exp() for s in contour.nodes)
             has_strike = option.coupons.periods and not outlook.sure_sign
             for level in (*outlook.barriers.values(), *[outlook.strike] * bool(has_strike)):
@@ -83,6 +84,7 @@ class DoubleSum:
             return {spot: self._at(spot) for spot in self.spots}
 
     def _at(self, spot: Exact) -> list[arb]:
+        """The price lies between two. The derivatives are taken from one of them."""
         outlook, narrow = self.outlook, self._within(self.outlook.corridor(-1))
         if not is_inside(spot, narrow):
             return [arb.nan()] * 4
@@ -120,9 +122,7 @@ class DoubleSum:
         contour, rebate = self._contour, ball(self.outlook.rebate)
         if rebate.is_zero():
             return [rebate] * 3
-        found = self._inverted(
-            *(own / contour.nodes for own in Sweep(contour.resolvents, corridor, 1).at(spot))
-        )
+        found = self._inverted(*(own / contour.nodes for own in self._exits(corridor).at(spot)))
         green, slope, steepest = contour.norms.of_green(corridor, spot)
         size, made = contour.norms.of_one(corridor), contour.error(self.option.time)
         errors = [
