@@ -37,8 +37,8 @@ def test_chernoffs_bound_in_place_of_an_end(rate):
 
 
 @pytest.mark.error_term("residue.simple", "residue.double")
-@pytest.mark.parametrize("order", [1, 2])
-def test_a_residue_from_far_off_its_pole(order):
+@pytest.mark.parametrize(("order", "width"), [(1, 1e-3), (2, 1e-3), (3, 1e-2)])
+def test_a_residue_from_far_off_its_pole(order, width):
     """The transform of Brownian motion's time to go 1 is exp(-sqrt(2s))."""
     domain, pole = Domain(sf.GBM(r="1/2", sigma=1), sp.S.One), sp.Integer(2)
     transform = leaving(domain, sp.S.One, Rational.of(1, *[pole] * order), sp.E)
@@ -47,9 +47,10 @@ def test_a_residue_from_far_off_its_pole(order):
     with precision(4):
         found = principal_part(majorant, pole, 0)
     with precision(100):
-        truth = (arb(-2).exp(), 0) if order == 1 else (-arb(-2).exp() / 2, arb(-2).exp())
+        taylor = [arb(-2).exp() * term for term in (1, -1 / 2, 3 / 16)]
+        truth = [*taylor[:order][::-1], 0, 0][:3]
         assert all(part.contains(exact) for part, exact in zip(found, truth, strict=True))
-        assert found[0].rad() < 1e-3 and found[0].mid() != truth[0]
+        assert found[0].rad() < width and found[0].mid() != truth[0]
 
 
 @pytest.mark.error_term("mixture.near_poles")

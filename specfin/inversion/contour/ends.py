@@ -87,6 +87,8 @@ def has_one_sign(kernel: object) -> bool:
     if type(kernel) is SourceKernel:
         is_power = kernel.curve.as_independent(x, as_Add=False)[1].as_base_exp()[0] in (1, x)
         return not kernel.order and is_power and decide.at_most(0, kernel.start)
-    if not isinstance(kernel, GreenKernel) or kernel.x_order:
+    if not isinstance(kernel, GreenKernel):
+        return getattr(kernel, "is_positive", False)  # one of a higher layer answers for itself
+    if kernel.x_order:
         return False
     return kernel.y_order == 0 or kernel.y in (kernel.domain.left.point, kernel.domain.right.point)

@@ -10,7 +10,7 @@ from flint import arb, ctx
 from specfin.inversion.contour.lines import TransformMajorant
 from specfin.inversion.contour.plan import WIDEST_STRIP, Contour, Goal, saddle
 from specfin.inversion.contour.probe import lowest
-from specfin.inversion.contour.residue import principal_part
+from specfin.inversion.contour.residue import PrincipalPart, principal_part
 from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.error_terms import error_term
@@ -23,7 +23,7 @@ from specfin.transforms.product import NEAREST
 # Where the logarithm of a bound is further from 0 than this, it is not trusted as a guess.
 _USUAL_SIZE = 25
 
-PrincipalParts = dict[Exact, tuple[arb, arb]]
+PrincipalParts = dict[Exact, PrincipalPart]
 
 
 @dataclass
@@ -121,16 +121,17 @@ class Job:
         exponent = float(ball(pole) + plane.spectral_bound) * self.span
         if pole not in self.poles:
             self.poles[pole] = principal_part(self.majorant, pole, (self.tolerance - exponent) / LN2 - 3)
-        simple, double = self.poles[pole]
-        size = (log2(abs(simple) + abs(double)) * LN2 + exponent - self.tolerance) / LN2
+        simple, double, triple = self.poles[pole]
+        size = (log2(abs(simple) + abs(double) + abs(triple)) * LN2 + exponent - self.tolerance) / LN2
         with precision(math.ceil(min(max(size, ctx.prec), 4 * ctx.prec) + math.log2(2 + exponent)) + 16):
             square, time = ball(pole) + plane.spectral_bound, ball(self.time)
-            weight, rate = (square * time).exp(), time
+            weight, rate, bend = (square * time).exp(), time, arb(0)  # and two derivatives of its logarithm
             if contour is not None and square < arb(contour.right) ** 2:
-                frequency = 2 * arb.pi() / contour.step
+                frequency = arb.pi() / contour.step / square.sqrt()
                 fermi = pole_weight(square.sqrt() - contour.centre, contour.step)
-                weight, rate = weight * fermi, rate + (1 - fermi) * frequency / (2 * square.sqrt())
-            return weight * (simple + double * rate)
+                weight, rate = weight * fermi, rate + (1 - fermi) * frequency
+                bend = (fermi - 1) * frequency * (fermi * frequency + 1 / (2 * square))
+            return weight * (simple + double * rate + triple * (rate * rate + bend) / 2)
 
     def restored(self, value: arb) -> arb:
         """A value times the factor that was left out."""

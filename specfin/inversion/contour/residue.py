@@ -1,4 +1,4 @@
-"""Residues of a transform, from one value just off the pole and Cauchy's estimate for the rest."""
+"""Residues of a transform, from values just off the pole and Cauchy's estimate for the rest."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ from specfin.solutions.domain import Systems
 from specfin.transforms.majorant import KPlane
 from specfin.transforms.transform import Transform
 
+PrincipalPart = tuple[arb, arb, arb]
+
 _USUAL_BITS = 60  # a bound further from 1 than this may be far too high
 _BEYOND = 1.0371  # radii: no round number, at which psi and phi might be dependent
 
@@ -34,8 +36,7 @@ def circle_from_axis(transform: Transform, plane: KPlane, pole: Exact, radius: a
     """
     c = (ball(pole) - _BEYOND * radius).lower()
     kernels = [kernel for term in transform.terms for kernel in term.kernels]
-    signed = all(has_one_sign(kernel) or getattr(kernel, "is_positive", False) for kernel in kernels)
-    if not (signed and c + plane.spectral_bound > arb(plane.edge) ** 2):
+    if not (all(map(has_one_sign, kernels)) and c + plane.spectral_bound > arb(plane.edge) ** 2):
         return arb.pos_inf()
 
     def bound() -> arb:
@@ -48,15 +49,16 @@ def circle_from_axis(transform: Transform, plane: KPlane, pole: Exact, radius: a
     return escalate(bound, lambda total: shortfall(total, 2), ctx.prec).abs_upper()
 
 
-def principal_part(majorant: TransformMajorant, pole: Exact, tolerance: float) -> tuple[arb, arb]:
-    """(a, b) with F(s) = a / (s - pole) + b / (s - pole)² + ..., for a pole right of the spectrum.
+def principal_part(majorant: TransformMajorant, pole: Exact, tolerance: float) -> PrincipalPart:
+    """(a, b, c) with F(pole + h) = a / h + b / h² + c / h³ + ..., for a pole right of the spectrum.
 
-    a + b time is good to the working precision, or to 2^tolerance. See docs/bounds/contour.md.
+    a + b time + c time² is good to the working precision, or to 2^tolerance. See docs/bounds/contour.md.
     """
     plane, bits = majorant.plane, ctx.prec
     # The other terms are analytic there, and may be far larger.
     transform = Transform(term for term in majorant.transform.terms if pole in term.coefficient.poles)
-    double = any(poles.count(pole) > 1 for term in transform.terms for _, poles in term.coefficient.parts)
+    order = transform.order_at(pole)
+    assert order <= 3
     with precision(plane.bits):
         # Irrational poles may cancel to any depth, and the circle must hold only one of them.
         gaps = [sharp(partial(ball, pole - other), 8) for other in transform.term_poles if other != pole]
@@ -66,10 +68,8 @@ def principal_part(majorant: TransformMajorant, pole: Exact, tolerance: float) -
         if abs(log2(bound * radius)) > _USUAL_BITS:
             bound = bound.min(circle_from_axis(transform, plane, pole, radius)).abs_upper()
 
-    def compute() -> tuple[arb, arb]:
-        # The error falls as the offset squared. Rounding grows as its inverse, or as a higher power at a
-        # double pole and where psi and phi are nearly dependent.
-        offset = (radius * arb(2) ** -(ctx.prec // 3 + 1)).lower()
+    def beside(offset: arb) -> tuple[arb, arb]:
+        """a - c / offset², and b."""
         error, most = 2 * bound * offset**2, ctx.prec
         allowed = max(log2(error / radius) + GUARD_BITS, tolerance - 2) - log2(offset)
         value = escalate(
@@ -78,10 +78,20 @@ def principal_part(majorant: TransformMajorant, pole: Exact, tolerance: float) -
             most,
         )
         simple = -offset * imaginary(value) + error_term("residue.simple", error / radius)
-        return simple, -(offset**2) * value.real + error_term("residue.double", error) if double else arb(0)
+        return simple, -(offset**2) * value.real + error_term("residue.double", error)
 
-    def lacks(part: tuple[arb, arb]) -> float:
-        size = abs(part[0]) + abs(part[1]) * plane.time
+    def compute() -> PrincipalPart:
+        # The error falls as the offset squared. Rounding grows as its inverse, or as a higher power at a
+        # multiple pole and where psi and phi are nearly dependent.
+        offset = (radius * arb(2) ** -(ctx.prec // 3 + 1)).lower()
+        far, double = beside(offset)
+        if order < 3:
+            return far, double if order == 2 else arb(0), arb(0)
+        near, double = beside(offset / 2)
+        return (4 * far - near) / 3, double, (far - near) * offset**2 / 3
+
+    def lacks(part: PrincipalPart) -> float:
+        size = abs(part[0]) + (abs(part[1]) + abs(part[2]) * plane.time) * plane.time
         if not size.is_finite():
             return math.inf
         absolute, relative = log2(size.rad()) - tolerance, shortfall(size, bits - 8)

@@ -91,12 +91,7 @@ class _Mean(Problem):
         return Problem.of(self)
 
     def transform(self, domains: Domains, order: int = 0) -> Transform:
-        whole, rate = self._price().transform(domains, order), self.rate
-        # A contour takes residues of order two at most, and none on the continuum.
-        needs_residue = any(self.model.substitute(d.family.continuum or 0) != -rate for d in whole.domains)
-        if rate in whole.poles and whole.order_at(rate) > 1 and needs_residue:
-            raise InputError("payoff must be bounded for a stream at this model's own rate", "payoff")
-        return whole.over(rate) * (1 / self.span)
+        return self._price().transform(domains, order).over(self.rate) * (1 / self.span)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -32,3 +32,18 @@ def test_a_square_under_an_outward_drift():
     found = sf.price(sf.Bachelier(r="1/4", sigma=2), sf.Stream("Max(-x, 0)^2", 80), 0)
     with precision(200):
         assert meets(found.ball, 16 * (arb(20).exp() + arb(-20).exp() - 2))
+
+
+@pytest.mark.parametrize("maturity", ["0.1", 2, 50])
+def test_a_knock_in_stream_with_a_pole_of_order_three(maturity):
+    """The mean of this payoff grows as t, and nothing is discounted."""
+    model, kinds = sf.SquaredBessel(dimension=1), ({}, {"upper": 1}, {"upper": 1, "knock": "in"})
+    whole, out, within = (sf.price(model, sf.Stream("x", maturity, **kind), "0.5", 25) for kind in kinds)
+    with precision(120):
+        assert within.certified and meets(out.ball + within.ball, whole.ball)
+
+
+def test_a_knock_in_at_bankruptcy_starts_no_stream():
+    model, terms = sf.CEV(r="0.05", beta=-1, sigma="0.6", at=50), {"upper": 80, "knock": "in"}
+    both, one = (sf.price(model, sf.Stream("x + 1", 2, lower=lower, **terms), 50, 10) for lower in (0, None))
+    assert meets(both.ball, one.ball)
