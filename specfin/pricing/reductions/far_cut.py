@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import sympy as sp
@@ -26,7 +26,7 @@ from specfin.pricing.forms import Derivative
 from specfin.pricing.reductions.far_edge import REMOTE, Edge, Station, far_edge, way_to
 from specfin.pricing.reductions.interior import InteriorEstimate
 from specfin.pricing.reductions.localisation_bound import Region, barriers
-from specfin.solutions.domain import Domain
+from specfin.solutions.domain import Domain, Systems
 from specfin.solutions.ends import start_at
 from specfin.symbolic.branches import between
 from specfin.symbolic.growth import Unbounded
@@ -220,8 +220,13 @@ class Paths:
 
     def _paying(self, domain: Domain, side: int, rate: float) -> arb:
         """Lemma F7's μ: the most that the paths are worth which come to `first` in the domain."""
-        passage = reaching(domain, self._outermost(side), self.first, side > 0)
-        chance = exit_bound(passage, self._rate(domain, rate), self.time)
+        passages = [reaching(domain, spot, self.first, side > 0) for spot in self.spots]
+
+        def likeliest(systems: Systems) -> arb:
+            """Under a negative rate it need not be that from the nearest spot."""
+            return reduce(arb.max, (abs(passage(systems)) for passage in passages))
+
+        chance = exit_bound(likeliest, self._rate(domain, rate), self.time)
         return chance * self._lyapunov.weight(side, self.first)
 
     def _rate(self, domain: Domain, rate: float) -> arb:
