@@ -44,6 +44,7 @@ Found = dict[Exact, list[arb]]
 
 _NIL = [arb(0)] * 4
 _SPARE_BITS, _SUM_BITS = 2, 6
+_GAMMA_BITS = 20  # its terms cancel
 _ROUGH_BITS = FEW_BITS, 80, 200
 _STEEP, _USUAL_BITS = (90, 250), 120  # spreads in e-folds, at so many bits
 _REMOTE = 16  # a drift of so many deviations
@@ -106,7 +107,7 @@ class BondOption(Valuation):
             return dict.fromkeys(spots, _NIL)
         if (depth := self._depths[outlook]) is None and not has_greeks:
             return None
-        sums = DoubleSum(outlook, spots, wanted + (depth or 0), has_greeks)
+        sums = DoubleSum(outlook, spots, wanted + (depth or 0) + _GAMMA_BITS * has_greeks, has_greeks)
         return sums.values() if has_greeks or not _is_steep(sums, depth or 0) else None
 
     def _prices(self, outlook: Outlook, spots: Sequence[Exact], bits: int) -> list[arb]:
