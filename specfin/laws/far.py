@@ -98,7 +98,7 @@ class Laws:
         exit: Exact | None = None,
     ) -> LazySum:
         """`value`, on the domain itself if that serves. No far barrier stands before an `exit`."""
-        if None not in (domain.lower, domain.upper) or self._serves(domain, spot, time):
+        if None not in (domain.lower, domain.upper) or self._serves(domain, spot, time, exit):
             return value(domain, self.inverses)
         ends = {-1: (domain.lower, domain.left), 1: (domain.upper, domain.right)}
         kept = tuple(side for side in SIDES if ends[side][0] is not None or ends[side][1].point == exit)
@@ -109,12 +109,14 @@ class Laws:
         group.rows.append(_Row(time, value, change()))
         return LazySum.of(partial(group.value, len(group.rows) - 1), "laplace")
 
-    def _serves(self, domain: Domain, spot: Exact, time: Exact) -> bool:
+    def _serves(self, domain: Domain, spot: Exact, time: Exact, exit: Exact | None) -> bool:
         """Whether the solutions out to the ends are known, and their series are not endless."""
         if not domain.has_formulas:
             require_conservative(domain.model, domain.lower, domain.upper)
             return time == sp.oo or all(map(domain.is_solved, SIDES))
         if time == sp.oo or self.inverses.method == "spectral" or domain.own_end(spot):
+            return True
+        if exit is not None and domain.own_end(exit):  # no barrier would spare the series out to there
             return True
         if domain not in self._vast:
             with precision(BOUND_BITS):

@@ -1,5 +1,7 @@
 """The laws of a diffusion that is given by its coefficients, with no barrier or one."""
 
+import math
+
 import pytest
 import sympy as sp
 
@@ -76,3 +78,10 @@ def test_an_elasticity_next_to_0_is_nearly_lognormal():
     model = sf.CEV(r="0.05", beta="1e-9", sigma="0.2", at=100)
     near, far = (sf.hitting_probability(m, 100, 110, 2, digits=15, budget=20) for m in (model, LOGNORMAL))
     assert near.certified and 0 < abs(near.ball - far.ball) < 1e-9
+
+
+def test_bankruptcy_at_an_elasticity_next_to_0_keeps_its_formula():
+    model = sf.CEV(r="0.05", beta="-0.0001", sigma="0.2", at=100)
+    chance = sf.hitting_probability(model, 100, 0, 2, digits=10, budget=20)
+    claim = sf.price(model, sf.Bankruptcy(2), 100, 10, method="closed-form")
+    assert chance.certified and abs(claim.ball / chance.ball - math.exp(-0.1)) < 1e-8
