@@ -11,8 +11,9 @@ import sympy as sp
 from flint import arb
 
 import specfin as sf
-from specfin.numbers.context import precision
+from specfin.numbers.context import current, precision, time_left
 from specfin.numbers.loop import job
+from specfin.pricing.greeks import parameters
 from specfin.pricing.greeks.dynamics import Dynamics
 from specfin.pricing.greeks.levels import Shells
 from specfin.pricing.greeks.parameters import Differences
@@ -59,6 +60,21 @@ def market_bond(alpha, eta, r, time):
 def geometric_asian(r, q, sigma):
     """Kemna and Vorst (1990)."""
     return black_scholes(r, (r + q) / 2 + sigma**2 / 12, sigma / mpmath.sqrt(3))
+
+
+def powers(r, q, sigma):
+    return mpmath.polyroots([sigma**2 / 2, r - q - sigma**2 / 2, -r], extraprec=200)
+
+
+def first_passage(r, q, sigma):
+    """1 when a stock at 100 reaches 120."""
+    return (mpmath.mpf(5) / 6) ** max(powers(r, q, sigma))
+
+
+def first_exit(r, q, sigma):
+    """1 when it reaches 80 or 120."""
+    rows = [[(mpmath.mpf(level) / 100) ** power for power in powers(r, q, sigma)] for level in (80, 120)]
+    return sum(mpmath.lu_solve(mpmath.matrix(rows), [1, 1]))
 
 
 def derivative(formula, model, term):
@@ -172,6 +188,57 @@ def test_a_spot_past_a_barrier_in_a_simple_rate_with_no_formula():
         assert found.size == 0 < found.radius
         with pytest.raises(NoBound, match="no formula"):
             bend(varied, [varied.model], sf.Caplet("0.05", 1, "1/4", upper="0.11"), spot)
+        with pytest.raises(NoBound, match="no formula"):  # on dates, it is not yet hit
+            bend(varied, [varied.model], sf.Caplet("0.05", 1, "1/4", upper="0.09", dates=2), spot)
+
+
+@pytest.mark.parametrize("budget", [None, 600])
+@pytest.mark.parametrize("falls_short", [False, True])
+def test_an_estimate_stands_in_for_a_proof_out_of_reach(monkeypatch, budget, falls_short):
+    deadlines = []
+
+    def up_to_60_digits(model, claims, spots, digits, *rest, **options):
+        deadlines.append(current().deadline)
+        if len(deadlines) == 1:
+            assert digits > 60 and time_left() <= (budget or 60) / 3
+            if not falls_short:
+                raise sf.PrecisionError("out of reach")
+        return sf.prices(model, claims, spots, min(digits, 60), *rest, **options)
+
+    claim = sf.AsianCall(100, 1, mean="geometric")
+    monkeypatch.setattr(parameters, "prices", up_to_60_digits)
+    found = sf.sensitivity(GBM, claim, 100, "sigma", budget=budget)
+    assert (found.digits, found.certified) == (30, False) and "prices for a proof" in found.reason
+    assert deadlines[-1] > deadlines[0]
+    with job(45), precision(200):
+        assert found.ball.contains(derivative(geometric_asian, GBM, "sigma"))
+
+
+def test_a_small_derivative_is_priced_once(monkeypatch):
+    calls = []
+    monkeypatch.setattr(
+        parameters, "prices", lambda *terms, **how: calls.append(1) or sf.prices(*terms, **how)
+    )
+    assert 0 < sf.sensitivity(GBM, sf.DigitalCall(300, 1), 100, "sigma") < 1e-4 and len(calls) == 2
+
+
+@pytest.mark.parametrize(
+    "model, claim, spot, term",
+    [
+        # With no drift in the logarithm, the chance of a hit is 1 on one side only.
+        (sf.GBM(r=0, q="-0.02", sigma="0.2"), sf.Rebate("inf", lower=80), 100, "q"),
+        # A call is worth the stock with no yield, and infinitely much with less.
+        (sf.GBM(r="0.05", q=0, sigma="0.2"), sf.PerpetualCall(100), 100, "q"),
+        # Ruin starts at dimension 2, and its chance grows in proportion.
+        (sf.Diffusion(2, "2*sqrt(x)", 0, left=0), sf.Bankruptcy(1), 1, "drift"),
+        # The first eigenvalue is 1/2, where the value becomes infinite.
+        (sf.Diffusion(0, 1, "-1/2"), sf.Rebate("inf", 0, "pi"), 1, "rate"),
+    ],
+)
+def test_no_bound_where_the_price_is_not_smooth(model, claim, spot, term):
+    varied, step = Varied(model, term), sp.Rational(1, 2**60)
+    with job(10), pytest.raises(NoBound):
+        bend(varied, [*(varied.at(varied.value + h) for h in (step, -step)), model], claim, sp.Rational(spot))
 
 
 def test_a_dividend_from_0():
@@ -229,13 +296,21 @@ def test_a_term_that_is_no_parameter(term):
 
 @pytest.mark.error_term("sensitivity.remainder")
 @pytest.mark.parametrize(
-    "formula, claim", [(black_scholes, CALL), (geometric_asian, sf.AsianCall(100, 1, mean="geometric"))]
+    "formula, model, claim, spot, term",
+    [
+        (black_scholes, GBM, CALL, 100, "sigma"),
+        (geometric_asian, GBM, sf.AsianCall(100, 1, mean="geometric"), 100, "sigma"),
+        (cir_bond, replace(CIR, sigma="0.3"), sf.European("1", 5), "0.06", "sigma"),
+        (market_bond, MARKET, sf.Bond(10), 24, "r"),
+        (first_passage, GBM, sf.Rebate("inf", upper=120), 100, "sigma"),
+        (first_exit, GBM, sf.Rebate("inf", 80, 120), 100, "sigma"),
+    ],
 )
-def test_a_long_step(monkeypatch, formula, claim):
+def test_a_long_step(monkeypatch, formula, model, claim, spot, term):
     monkeypatch.setattr(Differences, "_step", lambda self: -20)
     with job(30), precision(150):
-        (found,) = Differences(Varied(GBM, "sigma"), [(claim, sp.Integer(100))], "auto")()
-        assert found.ball.is_finite() and found.ball.contains(derivative(formula, GBM, "sigma"))
+        (found,) = Differences(Varied(model, term), [(claim, sp.Rational(spot))], "auto")()
+        assert found.ball.is_finite() and found.ball.contains(derivative(formula, model, term))
 
 
 @pytest.mark.parametrize(
@@ -258,6 +333,18 @@ def test_paths_seldom_reach_the_depth_of_a_level(model, spot):
         if tail.end != 0 or not model.family.left.absorbs:
             level = float(edge) * float((depth(2) * (-1 if tail.end == 0 else 1)).exp())
             assert sf.hitting_probability(model, spot, f"{level:.4g}", 1, digits=3) < math.exp(-2)
+
+
+def test_paths_soon_stop_at_the_depth_of_a_level():
+    """Lemma J12. The drift towards 0 is too weak for Lemma J3, and the killing rate too wild for Lemma J4."""
+    model = sf.JumpToDefault(r="0.05", beta=-1, sigma="0.2", at=50, hazard="0.02", coupling="1/4")
+    with job(10):
+        dynamics = Dynamics(Varied(model, "sigma"), [model])
+        problem = sf.Put(50, 1).problem(model, sp.Integer(50))
+        tail, depth, edge = Shells(dynamics, dynamics.box(arb(2) ** -20), problem).tails[0]
+        assert tail.repelling() is None and tail.absorbing(False) is None
+    level = float(edge) * float((-depth(2)).exp())
+    assert sf.price(model, sf.DigitalCall(0, "1/100"), f"{level:.4g}", digits=3) < math.exp(-2)
 
 
 def test_an_implied_volatility_against_mpmath():

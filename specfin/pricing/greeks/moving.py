@@ -76,7 +76,7 @@ def past_a_barrier(claim: Any, model: Model, spot: Exact) -> arb | None:
     """By how much a bond with no formula is seen to put the spot past a barrier in its simple rate."""
     levels = [(way, level) for way, level in ((1, claim.lower), (-1, claim.upper)) if level is not None]
     is_listed = is_built_in(type(model)) and model.capabilities.has_continuous_law
-    if not (levels and is_listed) or model.capabilities.bond(claim.tenor):
+    if not (levels and is_listed and claim.dates is None) or model.capabilities.bond(claim.tenor):
         return None
     from specfin.pricing.bonds.level import Level  # only these claims need it
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,7 +14,7 @@ from flint import arb, ctx
 
 from specfin.claims.base import Claim
 from specfin.models.base import Model, is_built_in
-from specfin.numbers.context import assume, precision, reach_limit
+from specfin.numbers.context import Scope, assume, current, precision, reach_limit, time_left, time_limit
 from specfin.numbers.error_terms import error_term
 from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.exact import MAX_DIGITS, Exact, Number, ball, exact
@@ -39,6 +40,7 @@ from specfin.pricing.price import check_priced, prices, reduce
 
 _SPARE_BITS = 14  # of the guard
 _LEAST_BITS = -(2**15)  # no step that prices can afford brings the remainder below this
+_FIRST_LEAST = -18.0  # a smaller derivative costs a second round
 _NEARBY = sp.Rational(1, 2**60)
 
 
@@ -55,8 +57,8 @@ def sensitivity(
 ) -> Results:
     """The derivative of a price in the model's parameter `term`, with the others fixed as they were given.
 
-    `claim` and `spot` may be lists. Where no bound on the remainder is proved, the result is an estimate, and
-    its `reason` says why. The rest is as for `price`.
+    `claim` and `spot` may be lists. Where no bound on the remainder is proved, or the proof's prices are out
+    of reach, the result is an estimate, and its `reason` says why. The rest is as for `price`.
 
     >>> import specfin as sf
     >>> model, call = sf.GBM(r="5%", sigma="0.2"), sf.Call(strike=100, maturity=1)
@@ -70,12 +72,23 @@ def sensitivity(
         reduce(model, claim, point := exact(spot, "spot"))
         return claim, point
 
+    is_default = budget is None and time_left() == math.inf
     with job(digits, budget) as digits:
         check_priced(model)
         varied = Varied(model, term)
         if not (cases := rows.map(read)):
             return []
-        return rows.shaped(refine_all(Differences(varied, cases, method), digits, "differences"))
+        differences = Differences(varied, cases, method)
+        try:
+            return rows.shaped(refine_all(differences, digits, "differences"))
+        except PrecisionError:
+            # The attempt at a proof is not charged to a budget that the caller did not name.
+            deadline = time.monotonic() + current().seconds if is_default else current().deadline
+            if not differences.bends or deadline <= time.monotonic():
+                raise
+        differences.give_up("the prices for a proof need more digits than the budget or their method allows")
+        with Scope(deadline=deadline):
+            return rows.shaped(refine_all(differences, digits, "differences"))
 
 
 class Differences:
@@ -86,7 +99,7 @@ class Differences:
         self.owners = list(range(len(cases)))  # the result to which each case adds
         self.unit = log2(ball(varied.value)) if varied.stays_positive else max(-6, log2(ball(varied.value)))
         # log2 of the least derivative, and of the most by which a price exceeds its derivative
-        self.least, self.excess = -4.0, 0.0
+        self.least, self.excess = _FIRST_LEAST, 0.0
         self.most = math.inf  # the bits that prices can have
         self._found: dict[tuple[Exact, int], list[Any]] = {}
         step = _NEARBY * sp.Integer(2) ** math.floor(self.unit)
@@ -102,19 +115,23 @@ class Differences:
                 if side < 0 and not nearby:
                     raise
         self.side = sum(nearby)  # 0 if there are two
-        self.bends = self._bends([*nearby.values(), varied.model])
+        try:
+            self.bends = self._bends([*nearby.values(), varied.model])
+        except NoBound as error:
+            self.give_up(str(error))
+
+    def give_up(self, reason: str) -> None:
+        """From now on the remainder is estimated, which needs fewer digits."""
+        assume(f"the derivative in {self.varied.term} is a difference, and {reason}")
+        self.bends = []
 
     def _bends(self, models: list[Model]) -> list[Bend]:
-        try:
-            rows = [(i, *row) for i, case in enumerate(self.cases) for row in self._parts(models, *case)]
-            self.owners, self.cases, bends = (list(column) for column in zip(*rows, strict=True))
-            if len({each.order for each in bends}) > 1:
-                bends = [bend(self.varied, models, claim, spot, 2) for claim, spot in self.cases]
-            if self.side and bends[0].order == 2:
-                raise NoBound("no bound is proved for an option's holder at the end of a parameter's range")
-        except NoBound as error:
-            assume(f"the derivative in {self.varied.term} is a difference, and {error}")
-            return []
+        rows = [(i, *row) for i, case in enumerate(self.cases) for row in self._parts(models, *case)]
+        self.owners, self.cases, bends = (list(column) for column in zip(*rows, strict=True))
+        if len({each.order for each in bends}) > 1:
+            bends = [bend(self.varied, models, claim, spot, 2) for claim, spot in self.cases]
+        if self.side and bends[0].order == 2:
+            raise NoBound("no bound is proved for an option's holder at the end of a parameter's range")
         return bends
 
     def _parts(self, models: list[Model], claim: Claim, spot: Exact) -> list[tuple[Any, Bend]]:
@@ -134,8 +151,12 @@ class Differences:
         elif self.bends[0].order == 2:
             nodes = 1, -1, 0
         columns = []
-        for node in nodes:
-            columns.append(at(node))
+        for done, node in enumerate(nodes):
+            # A proof that cannot end in time stops early, which leaves time for an estimate.
+            with time_limit(time_left() / (len(nodes) - done) if self.bends else math.inf):
+                columns.append(at(node))
+            if self.most < most and self.bends:
+                raise Unprovable("the prices have too few digits")
             if self.most < most:  # so another step is best
                 return self()
         found, self.least, self.excess = [], math.inf, -math.inf
