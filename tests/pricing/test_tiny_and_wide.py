@@ -86,3 +86,15 @@ def test_a_long_wait_under_mean_reversion_does_not_push_the_edge_out():
     with precision(64):
         paths = Paths(model, (sp.Rational(1, 1000),), sp.S(100), (sp.S.Zero, sp.oo), paid)
         assert paths._lyapunov.weight(1, sp.S.One) < 10**9
+
+
+@pytest.mark.parametrize("barrier", [{"upper": 20}, {"lower": -20}])
+def test_a_tiny_rebate(barrier):
+    """By reflection, the chance of a touch is twice that of ending beyond."""
+    with mp.workdps(40):
+        assert close(sf.price(BROWNIAN, sf.Rebate(1, **barrier), 0, 10), 2 * mp.ncdf(-20), 9)
+
+
+def test_a_rebate_beyond_the_search_for_digits():
+    found = sf.price(BROWNIAN, sf.Rebate(1, lower=-300), 0, 3)
+    assert found.certified and found.digits == 0 and found.ball.contains(0) and found.ball.rad() < 1e-10

@@ -109,10 +109,11 @@ def _first_paid(problems: Sequence[Problem], spots: Sequence[Exact], limits: Reg
     places = [end for problem in problems for piece in problem.payoff for end in (piece.start, piece.stop)]
     for problem in problems:
         for barrier, amount in zip((problem.lower, problem.upper), problem.rebates, strict=True):
-            if amount != 0 and (barrier is None or problem.knock_in):
+            if amount == 0 or barrier is None:  # a claim states its rebate for both sides
+                continue
+            if problem.knock_in:
                 return None
-            if amount != 0:
-                places.append(barrier + (problem.spot - barrier) / 2**30)  # just inside it
+            places.append(barrier + (problem.spot - barrier) / 2**30)  # just inside it
     places += [
         end for end in filter(decide.is_finite, limits) if any(p.absorbed_at(end) != 0 for p in problems)
     ]
