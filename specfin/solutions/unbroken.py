@@ -41,10 +41,13 @@ def near_pole(curve: sp.Expr, start: Exact, stop: Exact, ends: tuple[Exact, Exac
         span = (short_of(p, inner, 2 ** octaves(p)) if p in ends else p for p in (start, stop))
         return singular_point(curve, *span)
 
-    # Far out, balls cannot keep an exponential away from 0, as its envelope does.
-    return search(lambda _: MOST_OCTAVES) and search(
-        lambda end: _regular_from([sp.S.One, curve], inner, end) or MOST_OCTAVES
-    )
+    if search(lambda _: MOST_OCTAVES) is None:
+        return None
+    # Far out, balls cannot keep an exponential away from 0, as its envelope does. But a bounded formula may
+    # have a kink where a root's base touches 0, so the bases must stay off it too.
+    bases = (power.base for power in curve.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp.p > 0))
+    formulas = [sp.S.One, curve, *(1 / base for base in bases)]
+    return search(lambda end: _regular_from(formulas, inner, end) or MOST_OCTAVES)
 
 
 def require_no_far_pole(curve: sp.Expr, inner: Exact, end: Exact) -> None:

@@ -81,6 +81,12 @@ def test_a_payoff_that_is_regular_far_out_is_priced(payoff, paid):
     assert found.certified and float(found) == pytest.approx(float(mean * mp.exp(-0.05)), rel=1e-7)
 
 
+@pytest.mark.parametrize("payoff", ["sqrt((x-90)^2 + (x-90)^4)", "((x-90)^2 + (x-90)^4)^(3/2)"])
+def test_a_kink_that_an_envelope_bounds_is_refused_at_once(payoff):
+    with pytest.raises(sf.InputError, match="near x = 90"):
+        sf.European(payoff, 1).problem(STOCK, sp.Integer(100))
+
+
 def test_limits_in_the_logarithm():
     sinking = sf.GBM(r=0, q="0.02", sigma="0.2")
     assert float(sf.price(sinking, sf.European("2 + exp(-log(x)^2)", "inf"), 100)) == 2
