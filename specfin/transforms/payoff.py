@@ -38,7 +38,7 @@ class Piece:
     curve: sp.Expr = sp.S.Zero
 
 
-Payoff = tuple[Piece, ...]
+Payoff = tuple[Piece, ...]  # their sum: a payoff that has been cut short has pieces that overlap
 _Line = tuple[Exact, Exact, Exact]  # the drift's intercept and slope, and a constant killing rate
 
 

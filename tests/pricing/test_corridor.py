@@ -1,6 +1,7 @@
 """Prices that the drift leaves behind, against closed forms and the plain contour."""
 
 import math
+from dataclasses import replace
 
 import pytest
 import sympy as sp
@@ -11,7 +12,7 @@ from specfin.numbers.context import precision
 from specfin.pricing import plan
 from specfin.pricing.forms import price_of
 from specfin.pricing.reductions import corridor
-from specfin.pricing.reductions.corridor_bound import OPEN
+from specfin.pricing.reductions.corridor_bound import OPEN, Terrain
 from tests.enclosures import holds, meets
 
 FALLING, RISING = sf.CIR(kappa=5, theta="0.012", sigma="0.1"), sf.CIR(kappa=5, theta="0.3", sigma="0.08")
@@ -59,6 +60,15 @@ def test_against_the_plain_contour(claim, monkeypatch):
     found = sf.price(MERTON, claim, "0.05", 8, "laplace")
     monkeypatch.setattr(corridor, "takes", lambda *_: [])
     assert meets(found.ball, sf.price(MERTON, claim, "0.05", 8, "laplace").ball)
+
+
+def test_pieces_that_overlap_are_added():
+    once = sf.DigitalCall("0.3", 1).problem(FALLING, sp.Rational("0.3")).simplified()
+    knots = [sp.Rational("0.3"), sp.Rational("0.4")]
+    with precision(96):
+        one, three = (Terrain(replace(once, payoff=once.payoff * n), 1).ladder(knots) for n in (1, 3))
+    assert float(three.cells[0].paid) == pytest.approx(math.log(3))
+    assert float(three.beyond - one.beyond) == pytest.approx(math.log(3))
 
 
 def test_an_ordinary_price_is_left_alone():

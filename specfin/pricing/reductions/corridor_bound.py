@@ -110,12 +110,12 @@ class Terrain:
         tick()
         start, stop = (near, far)[:: self.up]
         rise = -self.up * self.potential.value(self.potential.form.tilt, acb(ball(start).union(ball(stop))))
-        paid = arb(0)
+        paid = arb(0)  # a sum, since pieces may overlap
         for piece, formula in self._paid:
             low, high = decide.greatest(start, piece.start), decide.least(stop, piece.stop)
             if decide.less(low, high):
                 value = compile_function(formula, (x,))(acb(ball(low).union(ball(high))))
-                paid = max(paid, upper_modulus(acb(value)))
+                paid += upper_modulus(acb(value))
         length = self.domain.solutions.distance(start, stop)
         return Cell(length, *self.potential.span(start, stop), rise.lower(), (-rise).lower(), _log(paid))
 
@@ -124,9 +124,7 @@ class Terrain:
         with suppress(Unbounded):
             tail = TailRegion(knot, self.ends[1], model.values())
             paid = (f for p, f in self._paid if decide.compare((p.start, p.stop)[up > 0], knot) == up)
-            return _log(
-                max((upper_modulus(tail.span(f / gauge(model.family))) for f in paid), default=arb(0))
-            )
+            return _log(sum((upper_modulus(tail.span(f / gauge(model.family))) for f in paid), arb(0)))
         return arb.pos_inf()
 
 
