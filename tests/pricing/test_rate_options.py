@@ -291,6 +291,30 @@ def test_double_sums_have_the_affine_greeks(claim):
         assert all(map(agree, vars(found).values(), vars(affine).values())) and found.gamma.digits == 6
 
 
+def test_a_double_sum_for_cir_in_the_logarithm_of_the_rate():
+    """There the volatility is not constant, and the rate is not affine."""
+    model = sf.Diffusion(drift="0.02875 * exp(-x) - 0.5", vol="0.05 * exp(-x/2)", rate="exp(x)")
+    claim = sf.PayerSwaption("0.05", 1, "1/2", 4, upper="0.06", rebate="-0.02")
+    affine = sf.price(sf.CIR(kappa="0.5", theta="0.06", sigma="0.05"), claim, "0.05")
+    assert options._is_orderly(model) and agree(sf.price(model, claim, "log(0.05)", 6), affine)
+
+
+def test_on_a_jump_of_the_volatility_only_gamma_is_missing():
+    model = sf.Diffusion(drift="0.3 * (0.05 - x)", vol="0.01 + 0.01 * Heaviside(x - 0.04)", rate="max(x, 0)")
+    on, beside = sf.greeks(model, sf.Caplet("0.04", **YEARLY), ["0.04", "0.040000001"], 4)
+    assert not on.gamma.exists and beside.gamma.certified
+    for name in ("price", "delta", "theta"):
+        assert getattr(on, name).certified and str(getattr(on, name)) == str(getattr(beside, name))
+
+
+def test_the_greeks_of_a_knock_in_and_its_rebate_take_one_valuation_each(monkeypatch):
+    made, original = [], options.BondOption
+    monkeypatch.setattr(options, "BondOption", lambda option: made.append(option) or original(option))
+    claim = sf.Floorlet("0.65", upper="0.65", knock="in", rebate="0.1", **YEARLY)
+    found, affine = (vars(sf.greeks(model, claim, "0.5", 2)).values() for model in (FAR_SHADOW, FAR_VASICEK))
+    assert all(map(agree, found, affine)) and len(made) == 2
+
+
 @pytest.mark.parametrize(
     ("starved", "claim", "place"),
     [

@@ -22,7 +22,7 @@ from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.exact import Exact, ball
-from specfin.numbers.loop import GUARD_BITS, shortfall
+from specfin.numbers.loop import GUARD_BITS, Enclosure, shortfall
 from specfin.pricing.bonds.carried import Carried, horizon_of
 from specfin.pricing.bonds.contour import Uncut
 from specfin.pricing.bonds.horizon import FEW_BITS, Barriers, corridors, profile
@@ -37,6 +37,7 @@ from specfin.pricing.dated.recursion import working_bits
 from specfin.pricing.dated.region import Border, Region
 from specfin.pricing.dated.step import SIDES
 from specfin.pricing.dated.valuation import Valuation
+from specfin.pricing.forms import coefficients
 from specfin.symbolic.branches import has_breaks
 from specfin.symbolic.symbols import x
 
@@ -58,6 +59,12 @@ class BondOption(Valuation):
         super().__init__(Dated.of(option))
         self.option, self._outlook, self._depths = option, cache(Outlook), dict[Outlook, int | None]()
         self._searches, self._idle_bits, self._bounded_at = 0, 0, 0
+
+    def value(self, spot: Exact, place: int) -> Enclosure:
+        found = super().value(spot, place)
+        if place == 2 and not found.ball.is_finite():
+            coefficients(self.option.model, spot)  # it says so if there is no gamma
+        return found
 
     def _solve(self, bits: int, spots: Sequence[Exact], has_greeks: bool) -> tuple[Found, int]:
         if _is_orderly(self.option.model):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any, cast
 
 import sympy as sp
@@ -38,7 +38,7 @@ def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
         raise InputError(
             f"method {aim.method} does not apply where the bond is not affine; try auto", "method"
         )
-    shared = cache(BondOption)
+    shared = aim.cached(BondOption)  # the legs of a sum come here once for each spot and each Greek
     return {problem: Split(partial(_parts, cast(OnCoupons, problem), shared)) for problem in problems}
 
 

@@ -26,7 +26,7 @@ from specfin.pricing.bonds.resolvents import Sweep
 from specfin.pricing.bonds.spans import Span, clipped, common, hull, is_inside
 from specfin.pricing.dated.generator import Ratios, generator_of
 from specfin.pricing.dated.step import SIDES
-from specfin.pricing.forms import Derivative, coefficients
+from specfin.pricing.forms import Derivative, NoGamma, coefficients
 from specfin.pricing.reductions.interior import InteriorEstimate
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import x
@@ -87,7 +87,7 @@ class DoubleSum:
         """The price lies between two. The derivatives are taken from one of them."""
         outlook, narrow = self.outlook, self._within(self.outlook.corridor(-1))
         if not is_inside(spot, narrow):
-            return [arb.nan()] * 4
+            return [arb.nan()] * (4 if self.has_greeks else 1)
         ways = [
             list(map(add, self._paid(spot, self._within(one)), self._rebate(spot, self._within(two))))
             for one, two in outlook.extremes()
@@ -202,7 +202,10 @@ class DoubleSum:
             + error_term("bonds.derivatives", lost * size * own + (2 * lost + late) * estimate.gain(key))
             for value, (key, own) in zip(found, parts, strict=True)
         )
-        killing, drift, variance = map(ball, coefficients(option.model, spot))
+        try:
+            killing, drift, variance = map(ball, coefficients(option.model, spot))
+        except NoGamma:
+            return [delta, arb.nan(), later]
         return [delta, (later + killing * price - drift * delta) / variance, later]
 
     def _delay(self, side: int) -> arb:
