@@ -1,7 +1,9 @@
 """Exercise at any time: other routes, the order of prices, and the digits that a caller gets."""
 
 import io
+import math
 import pickle
+import time
 
 import pytest
 
@@ -175,6 +177,27 @@ def test_exact_cases():
 def test_refusals(model, claim, reason):
     with pytest.raises(sf.InputError, match=reason):
         sf.price(model, claim, 100)
+
+
+@pytest.mark.parametrize(
+    ("spots", "stall", "budget", "levels"),
+    [([100], 3, 14, [4, 5, 6]), ([30, 100], 0, 3, [4, 5])],
+    ids=["a stall in the first march", "a first spot that needs no more"],
+)
+def test_open_digits_go_as_far_as_the_budget_allows(monkeypatch, spots, stall, budget, levels):
+    """On a clock that only marches move, each of which takes a second."""
+    now, made, march = [0.0], [], Valuation._marched
+
+    def marched(self, weight, tolerance):
+        made.append(round(math.log10(self._size / tolerance)))
+        now[0] += 1 + stall * (len(made) == 1)
+        return march(self, weight, tolerance)
+
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(Valuation, "_marched", marched)
+    monkeypatch.setattr("specfin.pricing.free_boundary.valuation.FINEST", 6)
+    found = sf.price(sf.CEV(r="0.05", beta=-1, sigma="0.3", at=100), PUT, spots, budget=budget + 0.25)
+    assert made == levels and found[-1].certified
 
 
 def test_it_shows_progress_and_keeps_to_its_budget():

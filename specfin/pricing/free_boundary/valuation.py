@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cache, cached_property, partial
@@ -38,7 +39,7 @@ class Valuation:
         self.put, self.has_greeks = put, False
         self._solutions: dict[Weight | None, dict[int, Solution | PrecisionError]] = {}  # None is for masses
         self._chosen, self._found = cache(self._choose), cache(self._values)
-        self._affordable: dict[Weight, float] = {}  # the finest level, where no digits are named
+        self._latest: dict[Weight | None, tuple[int, float]] = {}  # the last level made, and its seconds
         self._met: dict[Exact, float] = {}
 
     def value(self, point: Exact, place: int) -> Enclosure:
@@ -87,7 +88,6 @@ class Valuation:
         weight = self._weight(point, digits)
         solution = partial(self._solution, weight, make=partial(self._marched, weight))
         first = max(COARSEST, math.ceil(digits - 0.6)) if digits < COARSEST + 3.6 else COARSEST
-        before = time_left()
         if isinstance(coarse := solution(first), PrecisionError):
             if any(isinstance(each, Solution) for each in self._solutions.get(None, {}).values()):
                 return str(coarse)
@@ -97,17 +97,21 @@ class Valuation:
         if (lacking := digits - max(0, self._digits(coarse, point))) <= 0:
             return ""
         level = first + math.ceil(lacking + 0.6)
-        if weight not in self._affordable:  # a march that the budget cuts short leaves nothing
-            times = time_left() / max(before - time_left(), 1e-3) / 1.5 if before < math.inf else math.inf
-            self._affordable[weight] = first + math.log(max(times, 1), _DEARER)
-        if current().is_open and (most := self._affordable[weight]) < min(level, FINEST):
-            solution(math.floor(most))
-            return _SHORT_OF_TIME
-        if isinstance(fine := solution(min(level, FINEST)), PrecisionError):
-            return str(fine)
-        if fine.is_spent:
-            return "floats can propose no better a value for exercise at any time"
+        reached, wanted = 0, min(level, FINEST)
+        while reached < wanted:  # each march shows better than the last what the time left can buy
+            if (most := math.floor(min(wanted, self._affordable(weight)))) <= reached:
+                return _SHORT_OF_TIME
+            if isinstance(fine := solution(reached := most), PrecisionError):
+                return str(fine)
+            if fine.is_spent:
+                return "floats can propose no better a value for exercise at any time"
         return _ceiling(FINEST - 2) if level >= FINEST else ""
+
+    def _affordable(self, weight: Weight) -> float:
+        """The finest level to try where no digits are named. A march that is cut short leaves nothing."""
+        level, seconds = self._latest[weight]
+        times = time_left() / max(seconds, 1e-3) / 1.5 if current().is_open else math.inf
+        return level + math.log(max(times, 1), _DEARER)
 
     def _digits(self, solution: Solution, point: Exact) -> float:
         return self._found(solution, point, False)[0].rel_accuracy_bits() * math.log10(2)
@@ -138,9 +142,11 @@ class Valuation:
         for n, each in sorted(known.items()):  # where one has failed, a finer one would too
             if n >= level or isinstance(each, PrecisionError) or each.is_spent:
                 return each
+        started = time.monotonic()
         try:
             with time_limit(0.9 * time_left()) if level > COARSEST else nullcontext():  # leave time to answer
                 known[level] = make(self._size / 10**level)
+            self._latest[kind] = level, time.monotonic() - started
         except OutOfTime:
             if level == COARSEST:
                 raise
