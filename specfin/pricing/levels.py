@@ -16,7 +16,7 @@ from specfin.numbers.exact import Exact, Number, ball
 from specfin.numbers.loop import Enclosure, job, refine_all
 from specfin.numbers.result import Result
 from specfin.pricing.dated.recursion import Recursion, working_bits
-from specfin.pricing.dated.reduction import METHOD, checked
+from specfin.pricing.dated.reduction import METHOD, checked, in_shares
 from specfin.pricing.dated.region import Region
 from specfin.pricing.dated.schedule import Schedule
 from specfin.pricing.price import check_priced, stated
@@ -51,25 +51,28 @@ def exercise_levels(
         strike, side = sp.S(claim.strike), 1 if isinstance(claim, AmericanCall) else -1
         problem = stated(model, claim, strike)
         assert isinstance(problem, Dated) and problem.dates is not None
-        family = problem.model.family
+        family, dates = problem.model.family, problem.dates
         if not (decide.less(family.left.point, strike) and decide.less(strike, family.right.point)):
             raise InputError("strike must lie inside the state space, for there to be a level", "strike")
-        schedule = Schedule(checked(problem))
+        mirrored = in_shares(problem := checked(problem)) if side > 0 else None  # then a put on 1/S
+        schedule, start = Schedule(mirrored or problem), 1 / strike if mirrored else strike
         starts = [schedule.is_date_today, *(stretch.is_date for stretch in schedule.stretches[:-1])]
         levels: list[arb | None] = []
 
         def compute() -> list[Enclosure]:
             levels.clear()
-            if len(problem.dates or ()) > 1:
+            if len(dates) > 1:
                 with precision(working_bits(bits := ctx.prec + _MORE_BITS)):
-                    recursion = Recursion(Region(schedule, strike, strike), bits, everywhere=True)
+                    recursion = Recursion(Region(schedule, start, start), bits, everywhere=True)
                 with precision(recursion.precision):
-                    found = recursion.levels(side)
+                    found = recursion.levels(-side if mirrored else side)
+                    if mirrored:
+                        found = [None if level is None else 1 / level for level in found]
                 levels.extend(level for level, is_date in zip(found, starts, strict=True) if is_date)
             levels.append(ball(strike))
             return [Enclosure(level) for level in levels if level is not None]
 
         results = iter(refine_all(compute, digits, METHOD))
         return {
-            date: None if b is None else next(results) for date, b in zip(problem.dates, levels, strict=True)
+            date: None if b is None else next(results) for date, b in zip(dates, levels, strict=True)
         }

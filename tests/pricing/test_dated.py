@@ -9,12 +9,16 @@ from pathlib import Path
 import mpmath as mp
 import pytest
 from click.testing import CliRunner
+from flint import arb, arb_poly
 
 import specfin as sf
 from specfin import cli
 from specfin.claims.base import Claim
 from specfin.claims.dates import MOST_DATES, Dated
 from specfin.numbers.context import observing
+from specfin.pricing.dated.generator import generator_of
+from specfin.pricing.dated.panel import Panel
+from specfin.pricing.dated.value import ZERO, Segment
 from verification.oracles.rough import gap, rough_price
 
 with (Path(__file__).parents[1] / "data/reference_dates.csv").open() as file:
@@ -328,6 +332,10 @@ RUIN = {"model": "cash-dividend", "r": "0.05", "dividend": 20, "sigma": "0.3", "
         BUBBLE | {"claim": "american-put", "strike": 110, "dates": "0 1/2 1"},
         BUBBLE | {"claim": "call", "strike": 100, "lower": 90, "dates": 2},
         BUBBLE | {"claim": "bond", "lower": 70, "upper": 150, "dates": "1/4 3/4"},
+        BUBBLE
+        | {"model": "jdcev", "hazard": "0.1", "coupling": 1}
+        | {"claim": "forward", "strike": 60, "lower": 80, "dates": "1/2"},
+        pytest.param(RUIN | {"r": "0.045", "claim": "american-put", "strike": 100, "dates": 3}, marks=slow),
         RUIN | {"claim": "put", "strike": 100, "lower": 40, "rebate": 3, "dates": 2},
         pytest.param(RUIN | {"claim": "american-put", "strike": 100, "dates": 3}, marks=slow),
         RUIN | {"claim": "bond", "upper": 120, "dates": "1 2"},
@@ -340,6 +348,19 @@ RUIN = {"model": "cash-dividend", "r": "0.05", "dividend": 20, "sigma": "0.3", "
 def test_an_end_that_is_too_near_to_be_left_out(case):
     found = sf.evaluate(case, digits=6)
     assert found.certified and gap(mp.mpf(found.value), rough_price(case)) < 2e-4
+
+
+@pytest.mark.parametrize("upper", [-1, 0])
+@pytest.mark.parametrize("claim", ["call", "put"])
+def test_no_path_outlives_an_upper_barrier_below_every_price(claim, upper):
+    case = BUBBLE | {"claim": claim, "strike": 100, "upper": upper, "dates": "1/2"}
+    assert sf.evaluate(case, digits=6).ball == 0
+    assert agrees(sf.evaluate(case | {"rebate": 1}, digits=6), mp.exp("-0.05"), 6)
+
+
+def test_a_lower_barrier_at_0_leaves_a_bubble_its_call():
+    call = BUBBLE | {"claim": "call", "strike": 100}
+    assert sf.evaluate(call | {"lower": 0, "dates": 2}, digits=6).ball.overlaps(sf.evaluate(call).ball)
 
 
 def test_greeks_in_units_of_the_stock():
@@ -379,6 +400,7 @@ def test_exercise_in_units_of_the_stock_by_quadrature(sign):
     model = sf.CEV(r="0.1", q="0.06", beta=1, sigma="0.4", at=100)
     assert truth > 1.001 * float(sf.price(model, (sf.Call if sign > 0 else sf.Put)(strike, 1), 100, 6))
     assert agrees(sf.price(model, claim, 100, 11), truth, 11)
+    assert agrees(next(iter(sf.exercise_levels(model, claim, 6).values())), level, 6)
 
 
 @mp.workdps(15)
@@ -391,3 +413,11 @@ def test_a_dividend_that_leaves_a_price_next_to_a_singular_end():
     lost = mp.quad(lambda y: density(y) * -mp.expm1((0.5 - y) / 1.5), [0.5, 2, 8, 40])
     model = sf.TermStructure({2: sf.CEV(r=0, beta="-1/2", delta=1)}, dividends={1: "1/2"})
     assert agrees(sf.price(model, sf.European("exp(-x)", 2), 1, 11), 1 - lost, 11)
+
+
+def test_a_dividend_may_move_a_function_to_the_very_centre_of_a_cell():
+    ratios = generator_of(sf.GBM(r="0.05", sigma="0.3")).branches(ZERO + 1, ZERO + 3)[0][2]
+    panel, terms = Panel(ratios, arb(2), arb(1) / 8, arb(1), 6), {ZERO: arb_poly([1, 2])}
+    edge = arb(1) / 3
+    moved, plain = (panel.moments(Segment(-edge, edge, terms, own)) for own in ((arb(0), arb(1), None), None))
+    assert all(a.rad() < 1e-9 and a.overlaps(b) for a, b in zip(moved.entries(), plain.entries(), strict=True))

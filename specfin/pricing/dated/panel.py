@@ -245,9 +245,11 @@ class Panel:
             moments = sums
         # The binomial theorem is a product of exponential generating functions.
         factorials = list(accumulate(range(1, count), mul, initial=arb(1)))
-        one = arb_poly([a**j / f for j, f in enumerate(factorials)])
-        two = arb_poly([moment * b ** (j + 1) / factorials[j] for j, moment in enumerate(moments)])
-        in_t = list(map(mul, padded(product(one, two).coeffs(), count), factorials))
+        one, two = (  # by products, since a ball round 0 has no powers
+            list(accumulate((c / j for j in range(1, count)), mul, initial=arb(1))) for c in (a, b)
+        )
+        whole = product(arb_poly(one), arb_poly(list(map(mul, moments, two))) * b)
+        in_t = list(map(mul, padded(whole.coeffs(), count), factorials))
         tail = (segment.high - segment.low) * segment.size * self.speed_tail * UNIT
         return arb_mat(self.order, 1, [m + tail for m in _correlated(self.speed, in_t, self.order)])
 

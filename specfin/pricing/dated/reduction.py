@@ -69,15 +69,18 @@ def _parts(problem: Dated, shared: Callable[[Dated], Any], key: Derivative) -> F
         return {UNIT: problem.factor * problem.rebates[not is_below]} if key.is_price else {}
     if problem.dates is None:
         problem = _within_ends(problem)
+    elif problem.upper is not None and decide.at_most(problem.upper, problem.model.family.left.point):
+        problem = replace(problem, payoff=(), absorbed=_ZERO)  # no path outlives the first date
     elif problem.upper is not None and decide.equal(problem.dates[-1], problem.time):
         problem = replace(problem, payoff=within(problem.payoff, -sp.oo, problem.upper))  # now bounded
     if problem.factor == 0 or _pays_nothing(problem):
         return {}
     is_unbounded = any(piece.stop == sp.oo and piece.slope != 0 for piece in problem.payoff)
-    if any(problem.rebates) and is_unbounded and _in_shares(bare := replace(problem, rebates=(_ZERO, _ZERO))):
-        rebates = replace(problem, payoff=(), absorbed=_ZERO)
-        return combined((1, _parts(bare, shared, key)), (1, _parts(rebates, shared, key)))
-    if (mirrored := _in_shares(problem)) is None:
+    if is_unbounded and _pays_on_stopping(problem) and not problem.early:
+        bare, rest = replace(problem, rebates=(_ZERO, _ZERO), absorbed=_ZERO), replace(problem, payoff=())
+        if in_shares(bare):
+            return combined((1, _parts(bare, shared, key)), (1, _parts(rest, shared, key)))
+    if (mirrored := in_shares(problem)) is None:
         return _valued(problem, shared, key)
     spot = problem.spot
     weights = [{0: spot}, {0: _ONE, 1: -1 / spot}, {2: spot**-3}][key.in_spot]
@@ -89,13 +92,17 @@ def _valued(problem: Dated, shared: Callable[[Dated], Any], key: Derivative) -> 
     return {LazySum.of(valuation.asked(problem.spot, key), METHOD): problem.factor}
 
 
-def _in_shares(problem: Dated) -> Dated | None:
+def _pays_on_stopping(problem: Dated) -> bool:
+    """At a barrier, or after default."""
+    defaults = any(model.capabilities.default for model in problem.models)
+    return any(problem.rebates) or (defaults and problem.absorbed_at(_ZERO) != 0)
+
+
+def in_shares(problem: Dated) -> Dated | None:
     """The price over the spot, as a claim on 1/S, where a stock's infinity is too near to be cut off."""
-    if problem.dividends or any(problem.rebates) or any(piece.curve != 0 for piece in problem.payoff):
+    if problem.dividends or _pays_on_stopping(problem) or any(piece.curve != 0 for piece in problem.payoff):
         return None
-    if problem.lower is not None and decide.at_most(problem.lower, 0):
-        return None
-    if any(model.capabilities.default for model in problem.models) and problem.absorbed_at(_ZERO) != 0:
+    if problem.upper is not None and decide.at_most(problem.upper, 0):
         return None
     if len(models := [*filter(None, map(_of_inverse, problem.models))]) < len(problem.models):
         return None
@@ -103,7 +110,10 @@ def _in_shares(problem: Dated) -> Dated | None:
         Piece(1 / p.stop, sp.oo if p.start == 0 else 1 / p.start, p.slope, p.constant)
         for p in reversed(within(problem.payoff, _ZERO, sp.oo))
     )
-    lower, upper = (None if point is None else 1 / point for point in (problem.upper, problem.lower))
+    lower, upper = (  # only a stock that has defaulted, and pays nothing, is on a lower barrier at 0
+        None if point is None or decide.at_most(point, 0) else 1 / point
+        for point in (problem.upper, problem.lower)
+    )
     pieces = tuple((end, model) for (end, _), model in zip(problem.pieces, models, strict=False))
     terms = {"lower": lower, "upper": upper, "payoff": payoff, "absorbed": _ZERO, "pieces": pieces}
     return replace(problem, model=models[0], spot=1 / problem.spot, **terms)

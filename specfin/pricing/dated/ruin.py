@@ -33,7 +33,7 @@ class Ruin:
         """At s = top + κ² / time, the logarithm of the ruin's kernel is at most this line in |κ|."""
         sigma, order = _shape(self.generator)
         factor = (arb.pi() / 2 + 1 / abs(_least(sigma, time) + order)) * arb(2).sqrt() / sigma
-        return factor * (top + (sigma * order) ** 2 / 2).abs_upper().sqrt(), factor / time.sqrt()
+        return factor * (top + (sigma * order).abs_upper() ** 2 / 2).abs_upper().sqrt(), factor / time.sqrt()
 
 
 def is_bounded(generator: Generator, time: Exact) -> bool:
