@@ -73,6 +73,4 @@ def exercise_levels(
             return [Enclosure(level) for level in levels if level is not None]
 
         results = iter(refine_all(compute, digits, METHOD))
-        return {
-            date: None if b is None else next(results) for date, b in zip(dates, levels, strict=True)
-        }
+        return {date: None if b is None else next(results) for date, b in zip(dates, levels, strict=True)}

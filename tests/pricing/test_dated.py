@@ -336,6 +336,12 @@ RUIN = {"model": "cash-dividend", "r": "0.05", "dividend": 20, "sigma": "0.3", "
         | {"model": "jdcev", "hazard": "0.1", "coupling": 1}
         | {"claim": "forward", "strike": 60, "lower": 80, "dates": "1/2"},
         pytest.param(RUIN | {"r": "0.045", "claim": "american-put", "strike": 100, "dates": 3}, marks=slow),
+        pytest.param(
+            RUIN
+            | {"r": "1/8", "dividend": 15, "sigma": "1/2"}
+            | {"claim": "american-put", "strike": 100, "dates": "1/8 1/2"},
+            marks=slow,
+        ),
         RUIN | {"claim": "put", "strike": 100, "lower": 40, "rebate": 3, "dates": 2},
         pytest.param(RUIN | {"claim": "american-put", "strike": 100, "dates": 3}, marks=slow),
         RUIN | {"claim": "bond", "upper": 120, "dates": "1 2"},
@@ -420,4 +426,6 @@ def test_a_dividend_may_move_a_function_to_the_very_centre_of_a_cell():
     panel, terms = Panel(ratios, arb(2), arb(1) / 8, arb(1), 6), {ZERO: arb_poly([1, 2])}
     edge = arb(1) / 3
     moved, plain = (panel.moments(Segment(-edge, edge, terms, own)) for own in ((arb(0), arb(1), None), None))
-    assert all(a.rad() < 1e-9 and a.overlaps(b) for a, b in zip(moved.entries(), plain.entries(), strict=True))
+    assert all(
+        a.rad() < 1e-9 and a.overlaps(b) for a, b in zip(moved.entries(), plain.entries(), strict=True)
+    )

@@ -17,6 +17,7 @@ from specfin.numbers.context import foresee_memory, tick
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import Unprovable
 from specfin.pricing.dated.end_panel import EndPanel
+from specfin.pricing.dated.expansion import largest
 from specfin.pricing.dated.generator import Generator
 from specfin.pricing.dated.mesh import Mesher
 from specfin.pricing.dated.operator import Operator
@@ -56,7 +57,9 @@ class Lattice:
         bits: int,
     ) -> None:
         self.schedule, self.borders, self.bits = schedule, borders, bits
-        self._mesher = Mesher(schedule.shortest(), schedule.problem.payoff, bits)
+        shortest = schedule.shortest()
+        rises = [ruin.growth(arb(0), arb(time))[1] for g, time in shortest.items() if (ruin := self._ruin(g))]
+        self._mesher = Mesher(shortest, schedule.problem.payoff, bits, growth=float(largest(rises)))
         low, high = (self._inner_edge(side, [*breaks, *clear]) for side in SIDES)
         knots = self._mesher.knots(low, high, breaks)
         self.spread = self._mesher.spread_of(knots)
@@ -122,10 +125,13 @@ class Lattice:
         top = self.floor(generator).max(level).upper()
         if generator.growth is not None and any(border.tail for border in self.borders):
             top = top.max(ball(generator.growth)).upper()
-        low, ruin = self.borders[0], None
-        if generator.is_ruined and low.tail and any(line.slope != 0 for _, line, _ in low.tail.lines):
-            ruin = Ruin(generator, low.point)
+        ruin = self._ruin(generator)
         return Operator(self._inner, [panels[key] for key in keys], ends, reflecting, level, unit, top, ruin)
+
+    def _ruin(self, generator: Generator) -> Ruin | None:
+        low = self.borders[0]
+        is_paid = low.tail and any(line.slope != 0 for _, line, _ in low.tail.lines)
+        return Ruin(generator, low.point) if is_paid and generator.is_ruined else None
 
     def _unit(self, generator: Generator) -> arb:
         return arb(_USUAL_NODE / self._mesher.shortest[generator])

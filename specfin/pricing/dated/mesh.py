@@ -28,6 +28,7 @@ _PROBED = 12  # terms of a series, from which its radius is guessed
 _USUAL_GROWTH = 4.0
 _LENIENCE = 0.04  # Cauchy's estimate overstates a term by about this power of e, for each degree
 _STEEPEST = 4.0
+_KEPT_NATS = 12
 _RINGS = range(-6, 24)  # in quarters of an e-fold
 
 
@@ -39,6 +40,7 @@ class Mesher:
     payoff: Payoff
     bits: int
     spread: float = 0.0
+    growth: float = 0.0  # of the logarithm of a payment's transform, for each unit of |κ|
 
     @property
     def count(self) -> int:
@@ -106,6 +108,7 @@ class Mesher:
         a, _, last = shape(nats + 20 + self.spread, _USUAL_GROWTH)
         nodes = [complex(a, last * j / 6) for j in range(1, 5)]
         nodes[0] = complex(a, min(last / 6, math.sqrt(max(0, order / 2 - a * a))))  # the heaviest
+        furthest = complex(*shape(nats + 20 + self.spread, _USUAL_GROWTH + self.growth)[::2])
         steepest = _STEEPEST * min(1 + self.spread / 256, 2)  # as `count` rises
         for own, time in ratios:
             if not ((inertia := taylor(own.inertia, point, arb(1), 1)[0]) > 0 and inertia.is_finite()):
@@ -127,6 +130,8 @@ class Mesher:
                 size -= ((node * node).real + nats) / order
                 # A solution grows across the cell, and multiplies the error of another.
                 limits.append(size - min(2 * a * math.exp(size), 5 * a) / order)
+            if self.growth:  # the rule then reaches further, and the solutions must keep some digits there
+                limits.append(_by_poles(sizes, furthest, near, order) - _KEPT_NATS / order)
             found.append(min(limits) / LN2 + log2(unit))
         return min(found)
 

@@ -67,11 +67,11 @@ def _parts(problem: Dated, shared: Callable[[Dated], Any], key: Derivative) -> F
     if is_watched and problem.is_hit:
         is_below = problem.lower is not None and decide.at_most(problem.spot, problem.lower)
         return {UNIT: problem.factor * problem.rebates[not is_below]} if key.is_price else {}
-    if problem.dates is None:
+    if (dates := problem.dates) is None:
         problem = _within_ends(problem)
     elif problem.upper is not None and decide.at_most(problem.upper, problem.model.family.left.point):
         problem = replace(problem, payoff=(), absorbed=_ZERO)  # no path outlives the first date
-    elif problem.upper is not None and decide.equal(problem.dates[-1], problem.time):
+    elif problem.upper is not None and decide.equal(dates[-1], problem.time):
         problem = replace(problem, payoff=within(problem.payoff, -sp.oo, problem.upper))  # now bounded
     if problem.factor == 0 or _pays_nothing(problem):
         return {}
