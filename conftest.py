@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 
 import pytest
@@ -11,6 +12,8 @@ from specfin.pricing import plan
 
 os.environ["MPLBACKEND"] = "Agg"
 gc.disable()  # imports and collection make little garbage, and searching them for it is slow
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:  # as in a background job; tests of Ctrl-C would hang
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(items):
