@@ -24,7 +24,7 @@ from specfin.transforms.payoff import Piece
 
 EXACT = True
 
-_ZERO, _ONE = sp.S.Zero, sp.S.One
+_ONE = sp.S.One
 
 
 def takes(problems: Sequence[Problem], aim: Aim) -> list[Problem]:

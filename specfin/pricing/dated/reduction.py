@@ -39,7 +39,7 @@ def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
 
     if aim.method not in ("auto", METHOD):
         raise InputError(f"method {aim.method} does not apply to a claim with dates; try auto", "method")
-    shared = cache(Valuation)
+    shared = aim.cached(Valuation)
     return {problem: Split(partial(_parts, checked(cast(Dated, problem)), shared)) for problem in problems}
 
 

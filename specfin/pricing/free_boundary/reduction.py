@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -37,7 +37,7 @@ def takes(problems: Sequence[Problem], aim: Aim) -> list[Problem]:
 def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
     from specfin.pricing.free_boundary.valuation import Valuation  # it loads numpy
 
-    shared = cache(Valuation)
+    shared = aim.cached(Valuation)
     return {problem: Split(partial(_parts, problem, aim.method, shared)) for problem in problems}
 
 
