@@ -20,6 +20,7 @@ from specfin.numbers.loop import Enclosure, bits_for, refine_all, sparing
 from specfin.numbers.near_zero import with_second_opinions
 from specfin.numbers.result import Result
 from specfin.pricing import evaluation
+from specfin.pricing.dated import shares
 from specfin.pricing.forms import Compute, Derivative, Form, problems_in
 from specfin.pricing.methods import METHODS, formula, laplace, spectral
 from specfin.pricing.reductions import (
@@ -58,6 +59,7 @@ RESTATING: list[Reduction] = [
 # Then, for the method that is being tried:
 FOR_METHOD: list[Reduction] = [
     symmetry,
+    shares,
     by_coefficients,
     truncation,
     by_density,

@@ -247,3 +247,21 @@ def test_a_perpetual_option_under_a_kinked_rate_is_the_best_rebate(kind, side):
 
     below, best, above = (waiting_for(round(float(option.threshold) + gap, 9)) for gap in (-1e-3, 0, 1e-3))
     assert near(option, best, 8) and max(below, above) < best
+
+
+BUBBLE = sf.JumpToDefault(r="0.05", q="0.01", beta="0.5", sigma="0.2", at=100, hazard="0.02", coupling=1)
+
+
+@pytest.mark.parametrize("barrier", [{"lower": 90}, {"upper": 120}, {"lower": 90, "dates": 2}])
+def test_a_defaulting_bubbles_knock_in_and_knock_out_make_the_formula(barrier):
+    claims = sf.Call(100, 1), sf.Call(100, 1, **barrier), sf.Call(100, 1, knock="in", **barrier)
+    whole, out, knocked_in = (sf.greeks(BUBBLE, claim, 100, 12) for claim in claims)
+    assert whole.price.method == "closed-form"
+    for name in GREEKS:
+        assert near(getattr(whole, name), float(getattr(out, name)) + float(getattr(knocked_in, name)), 9)
+
+
+def test_a_defaulting_bubbles_forward_with_a_rebate_is_that_under_a_remote_barrier():
+    found = sf.price(BUBBLE, sf.Forward(100, 1, lower=90, rebate=2), 100, 12)
+    assert found.certified
+    assert near(found, sf.price(BUBBLE, sf.Forward(100, 1, lower=90, upper=10**5, rebate=2), 100, 12))

@@ -3,26 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from functools import cache, lru_cache, partial
+from functools import partial
 from typing import Any, cast
 
 import sympy as sp
 
 from specfin.claims.dates import Dated
 from specfin.claims.problem import Problem, check_state
-from specfin.models.base import Model
 from specfin.models.boundaries import require_conservative
-from specfin.models.custom import Diffusion
 from specfin.models.family import require_inside
 from specfin.numbers import decide
 from specfin.numbers.errors import InputError
 from specfin.numbers.lazy_sum import LazySum
+from specfin.pricing.dated import shares
 from specfin.pricing.forms import UNIT, Derivative, Form, combined
 from specfin.pricing.reductions.base import Aim, Split
-from specfin.symbolic.symbols import x
-from specfin.transforms.payoff import Piece, within
+from specfin.transforms.payoff import within
 
 EXACT = True
 METHOD = "laplace"  # each step inverts a transform on a contour
@@ -75,16 +72,13 @@ def _parts(problem: Dated, shared: Callable[[Dated], Any], key: Derivative) -> F
         problem = replace(problem, payoff=within(problem.payoff, -sp.oo, problem.upper))  # now bounded
     if problem.factor == 0 or _pays_nothing(problem):
         return {}
-    is_unbounded = any(piece.stop == sp.oo and piece.slope != 0 for piece in problem.payoff)
-    if is_unbounded and _pays_on_stopping(problem) and not problem.early:
+    if shares.is_unbounded(problem) and _pays_on_stopping(problem) and not problem.early:
         bare, rest = replace(problem, rebates=(_ZERO, _ZERO), absorbed=_ZERO), replace(problem, payoff=())
         if in_shares(bare):
             return combined((1, _parts(bare, shared, key)), (1, _parts(rest, shared, key)))
     if (mirrored := in_shares(problem)) is None:
         return _valued(problem, shared, key)
-    spot = problem.spot
-    weights = [{0: spot}, {0: _ONE, 1: -1 / spot}, {2: spot**-3}][key.in_spot]
-    return combined(*((c, _valued(mirrored, shared, key._replace(in_spot=n))) for n, c in weights.items()))
+    return shares.in_money(problem.spot, key, partial(_valued, mirrored, shared))
 
 
 def _valued(problem: Dated, shared: Callable[[Dated], Any], key: Derivative) -> Form:
@@ -100,40 +94,12 @@ def _pays_on_stopping(problem: Dated) -> bool:
 
 def in_shares(problem: Dated) -> Dated | None:
     """The price over the spot, as a claim on 1/S, where a stock's infinity is too near to be cut off."""
-    if problem.dividends or _pays_on_stopping(problem) or any(piece.curve != 0 for piece in problem.payoff):
+    if problem.dividends or _pays_on_stopping(problem):
         return None
-    if problem.upper is not None and decide.at_most(problem.upper, 0):
+    if len(models := [*filter(None, map(shares.of_inverse, problem.models))]) < len(problem.models):
         return None
-    if len(models := [*filter(None, map(_of_inverse, problem.models))]) < len(problem.models):
-        return None
-    payoff = tuple(
-        Piece(1 / p.stop, sp.oo if p.start == 0 else 1 / p.start, p.slope, p.constant)
-        for p in reversed(within(problem.payoff, _ZERO, sp.oo))
-    )
-    lower, upper = (  # only a stock that has defaulted, and pays nothing, is on a lower barrier at 0
-        None if point is None or decide.at_most(point, 0) else 1 / point
-        for point in (problem.upper, problem.lower)
-    )
     pieces = tuple((end, model) for (end, _), model in zip(problem.pieces, models, strict=False))
-    terms = {"lower": lower, "upper": upper, "payoff": payoff, "absorbed": _ZERO, "pieces": pieces}
-    return replace(problem, model=models[0], spot=1 / problem.spot, **terms)
-
-
-@lru_cache(maxsize=16)
-def _of_inverse(model: Model) -> Model | None:
-    """1/S with the stock as the unit of account, if the stock's volatility has no bound as it rises."""
-    from specfin.pricing.dated.generator import generator_of
-
-    own, left, right = generator_of(model), model.family.left, model.family.right
-    if (left.point, left.kind, right.point) != (0, "natural", sp.oo) or own.growth is None:
-        return None
-    if own.drain != 0 or own.keeps_lines(1):
-        return None
-    y = sp.Dummy(positive=True)
-    drift, vol = (sp.expand_mul(y**2 * f.subs(x, 1 / y)).subs(y, x) for f in own.coefficients[:2])
-    with suppress(InputError):  # its ends could not be classed
-        return Diffusion(drift=-drift, vol=vol, rate=own.level - own.growth, left=0)
-    return None
+    return shares.mirrored(replace(problem, pieces=pieces), models[0])
 
 
 def _within_ends(problem: Dated) -> Dated:
