@@ -19,8 +19,7 @@ from specfin.identities.products import Grid
 from specfin.inversion.contour.contours import Contours
 from specfin.inversion.series.residues import Residues
 from specfin.numbers.context import precision
-from specfin.pricing.bonds.horizon import Horizon
-from specfin.pricing.dated.value import raised
+from specfin.pricing.bonds.wronskians import DoubleSum
 from specfin.pricing.free_boundary import reduction as any_time
 from specfin.pricing.lookback import lognormal
 from specfin.pricing.perpetual.stopping import Stopping
@@ -142,7 +141,7 @@ FAULTS = {
     "smooth-pasting": (GBM, WRONG_THRESHOLD),
     "cap-floor": (VASICEK, broken(rate_options, "exercised", lambda p: replace(p, constant=p.constant * 2))),
     "payer-receiver": (VASICEK, broken(rate_options, "Coupons", lambda swap: replace(swap, last=sp.S.One))),
-    "parity-bond": (SHADOW, broken(Horizon, "value", lambda value: raised(value, arb(1e-7)))),
+    "parity-bond": (SHADOW, broken(DoubleSum, "_paid", lambda values: [*map(nudged, values)])),
     "asian-means": (GBM, broken(asian, "GBM", lambda model: replace(model, sigma=2 * model.sigma))),
     "limit-barriers": (GBM, misstated(phi=lambda family: family.phi + family.psi / 10**9)),
     "limit-ends": (CASH, misstated(left=lambda family: replace(family.left, limit=2 * family.left.limit))),
