@@ -1,4 +1,4 @@
-"""Claims on any model, and the registry of claims by their flat names."""
+"""`Claim`, its registry, and the plain claims. `parts` needs `Bond`, and stored pickles name this module."""
 
 from __future__ import annotations
 

@@ -93,6 +93,11 @@ def compose(outer: Any, inner: Any) -> Any:
     return parts[0]
 
 
+def padded(terms: list[arb], length: int) -> list[arb]:
+    """Coefficients, cut short or filled with zeros."""
+    return terms[:length] + [arb(0)] * (length - len(terms))
+
+
 def norm(polynomial: arb_poly) -> arb:
     """A bound on the sum of the moduli of its coefficients."""
     return sum(map(abs, polynomial.coeffs()), arb(0)).abs_upper()

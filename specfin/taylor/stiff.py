@@ -13,7 +13,7 @@ from flint import arb, arb_mat, arb_poly, arb_series, ctx
 from specfin.numbers.context import foresee, precision, tick
 from specfin.numbers.error_terms import error_term
 from specfin.numbers.loop import LN2, log2
-from specfin.numbers.polynomials import norm, product
+from specfin.numbers.polynomials import norm, padded, product
 from specfin.taylor.series import BOUND_BITS, PIECES, Growth, Local, Polynomial, Row, integers
 
 STEEPEST = 5  # a slow factor's e-folds in a half-step
@@ -45,12 +45,12 @@ def slow_series(local: Local, count: int, allowed: float, powers: int | None = N
     foresee(count**3 * ctx.prec * _SECONDS_A_BIT)
     # Solved for all terms at once, the first equations admit no fast solution.
     columns = (_operator(local, arb_poly([1]).left_shift(n + fixed)) for n in range(count))
-    matrix = arb_mat([_padded(column, count) for column in columns]).transpose().mid()
+    matrix = arb_mat([padded(column.coeffs(), count) for column in columns]).transpose().mid()
     inverse = matrix.solve(matrix**0, nonstop=True, algorithm="approx").mid()
     rows, source, residual = list[arb_poly](), -local.c if local.f is None else -local.f, arb(0)
     while not rows or (len(rows) != powers and log2(norm(source)) > allowed):
         tick()
-        terms = (inverse * arb_mat(count, 1, _padded(source, count))).mid().entries()
+        terms = (inverse * arb_mat(count, 1, padded(source.coeffs(), count))).mid().entries()
         residual += norm(_operator(local, row := arb_poly(terms).left_shift(fixed)) - source)
         rows.append(row if rows else row + fixed)
         source = product(local.d, rows[-1])
@@ -62,10 +62,6 @@ def slow_series(local: Local, count: int, allowed: float, powers: int | None = N
 def _operator(local: Local, u: arb_poly) -> arb_poly:
     slope = u.derivative()
     return product(local.a, slope.derivative()) + product(local.b, slope) + product(local.c, u)
-
-
-def _padded(polynomial: arb_poly, count: int) -> list[arb]:
-    return (polynomial.coeffs() + [arb(0)] * count)[:count]
 
 
 def is_stiff(local: Local, bits: int) -> bool:

@@ -22,7 +22,7 @@ from specfin.pricing.dated.lattice import Lattice, Outcome
 from specfin.pricing.dated.operator import Operator
 from specfin.pricing.dated.region import Border
 from specfin.pricing.dated.step import Step
-from specfin.pricing.dated.value import ZERO, Cell, ValueFunction, blank
+from specfin.pricing.dated.value import ZERO, Cell, ValueFunction
 
 
 def horizon_of(option: OnCoupons, starts: Sequence[Exact]) -> Horizon:
@@ -54,12 +54,10 @@ class Carried:
     def cut_error(self) -> arb:
         return self.horizon.cut_error(self.lattice)
 
-    def today(self, barriers: Barriers, rebate: Exact, is_paid: bool = True) -> Outcome:
+    def today(self, barriers: Barriers, rebate: Exact) -> Outcome:
         """Lemma O2: the positive part adds nothing to an error, wherever the option is exercised."""
         lattice, first = self.fenced(barriers), self.horizon.schedule.stretches[0]
-        value = (
-            lattice.kept(self._value, first.generator) if is_paid else blank(lattice.cells(first.generator))
-        )
+        value = lattice.kept(self._value, first.generator)
         value = exercised(value, zero_on(value, -sp.oo, sp.oo), value.size * arb(2) ** -lattice.bits)
         value = replace(
             value, segments=[[s for s in part if not s.size.is_zero()] for part in value.segments]

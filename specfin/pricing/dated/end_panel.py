@@ -8,9 +8,7 @@ from specfin.numbers import decide
 from specfin.numbers.error_terms import error_term
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.polynomials import norm
-from specfin.pricing.dated.expansion import (
-    expansion,
-)
+from specfin.pricing.dated.expansion import expansion
 from specfin.pricing.dated.generator import Singularity
 from specfin.pricing.dated.panel import Panel
 from specfin.pricing.dated.value import Segment

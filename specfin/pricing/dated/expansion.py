@@ -13,7 +13,7 @@ from specfin.numbers.balls import interval, upper_modulus
 from specfin.numbers.context import precision
 from specfin.numbers.error_terms import error_term
 from specfin.numbers.errors import InputError, shorten
-from specfin.numbers.polynomials import compose, norm
+from specfin.numbers.polynomials import compose, norm, padded
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import x
 
@@ -65,10 +65,6 @@ def taylor(formula: sp.Expr, centre: arb, half: arb, length: int) -> list[arb]:
     if not all(term.imag.contains(0) for term in terms):
         raise InputError(f"{shorten(formula)} is not real at x = {float(centre):g}")
     return padded([term.real for term in terms], length)
-
-
-def padded(terms: list[arb], length: int) -> list[arb]:
-    return terms[:length] + [arb(0)] * (length - len(terms))
 
 
 def power_of(base: arb, exponent: arb) -> arb:

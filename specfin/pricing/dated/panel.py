@@ -15,7 +15,7 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.error_terms import error_term
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2
-from specfin.numbers.polynomials import compose, cross_checked, product
+from specfin.numbers.polynomials import compose, cross_checked, padded, product
 from specfin.numbers.sizes import is_expandable
 from specfin.pricing.dated.expansion import (
     UNIT,
@@ -23,7 +23,6 @@ from specfin.pricing.dated.expansion import (
     cauchy_tail,
     expansion,
     largest,
-    padded,
     power_of,
     tail_sums,
     taylor,

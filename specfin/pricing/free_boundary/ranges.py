@@ -11,8 +11,7 @@ from typing import Any
 from flint import arb, arb_mat, arb_poly, fmpq, fmpq_mat, fmpq_poly, fmpz_poly
 
 from specfin.numbers.context import precision, tick
-from specfin.numbers.polynomials import power, product
-from specfin.pricing.dated.expansion import padded
+from specfin.numbers.polynomials import padded, power, product
 
 BITS = 128  # powers of t and y cancel by far less than what this has over a float
 _MOST_BOXES = 48

@@ -14,10 +14,7 @@ from specfin.models.base import Model, is_built_in
 from specfin.numbers import decide
 from specfin.numbers.balls import interval
 from specfin.numbers.exact import Exact, ball, scalar
-from specfin.pricing.greeks.sizes import (
-    NoBound,
-    Stretch,
-)
+from specfin.pricing.greeks.sizes import NoBound, Stretch
 from specfin.pricing.greeks.varied import Varied
 from specfin.symbolic.branches import KINKS, joint_branches
 from specfin.symbolic.symbols import x

@@ -121,7 +121,7 @@ class Differences:
             self.give_up(str(error))
 
     def give_up(self, reason: str) -> None:
-        """From now on the remainder is estimated, which needs fewer digits."""
+        """Estimate the remainder instead, which needs fewer digits."""
         assume(f"the derivative in {self.varied.term} is a difference, and {reason}")
         self.bends = []
 

@@ -106,9 +106,8 @@ class Survey:
         knots = [*self._downwards(marks[0]), *marks]
         self.knots = self._refined(knots, self._way_loss, _WAY_LOSS, _WAY_CELLS) + self._upwards(marks[-1])
         self._guess()
-        if len(finer := self._refined(self.knots, self._rest_loss, _REST_LOSS, _REST_CELLS)) > len(
-            self.knots
-        ):
+        finer = self._refined(self.knots, self._rest_loss, _REST_LOSS, _REST_CELLS)
+        if len(finer) > len(self.knots):
             self.knots = finer
             self._guess()
 

@@ -101,12 +101,8 @@ class Falling(Fading):
 
     def _mass(self, systems: Systems, cut: Exact) -> arb:
         """An upper bound of ∫ |u| dm from `cut` up to `inner`, or infinity."""
-        (v, a, b, _), low, u, real = (
-            map(ball, self._constants),
-            ball(cut),
-            self.solution(systems),
-            systems.s.real,
-        )
+        v, a, b, _ = map(ball, self._constants)
+        low, u, real = ball(cut), self.solution(systems), systems.s.real
         rate = (2 * (-real).max(0) / b + low).upper()
         room = real + b * rate - v * (rate / low) ** 2 - (a - 2 * v).max(0) * rate / low
         if not room > 0:
