@@ -65,6 +65,8 @@ PERPETUAL = case(f"gbm {STOCK} perpetual-put strike=100")
         f"shadow-rate {GAUSSIAN} bond-call strike=0.99 maturity=1 tenor=1",
         "shadow-rate kappa=0.15 theta=-0.1 sigma=0.076 spot=0.3 bond-call tenor=1 strike=0.74682599"
         " maturity=0.0027 lower=0.2961",
+        "shadow-rate kappa=5 theta=-0.002 sigma=0.002 spot=-1e-09 caplet tenor=0.5 strike=0.0005"
+        " maturity=0.5",
         "black-karasinski kappa=0.2 theta=0.05 sigma=0.25 spot=0.03 floorlet strike=0.03 maturity=1 tenor=1",
         f"gbm {STOCK} asian-call maturity=1",
         "gbm r=0.05 sigma=0.8 spot=1 asian-put strike=1e-4 maturity=10 weight=0.3",

@@ -27,6 +27,7 @@ _MOST_PANELS = 48
 _MOST_SLACK = 100  # times the steadiness, for layers that add little
 _USUAL_LOG = 50
 _CANCELLED = 1e-6
+_NEAREST_KNOTS = 0.1
 
 
 class _AnyRate(Doubles):
@@ -41,6 +42,8 @@ class _AnyRate(Doubles):
         whole = Doubles(self.case | {"maturity": self.maturity + self.tenor * periods})
         place = chart_of(whole)[0]
         knots = [place(x) for x in (self.spot, *[0.0] * (self.model == "shadow-rate"))]
+        if knots[1:] and abs(knots[0] - knots[1]) < _NEAREST_KNOTS:  # in so fine cells the rate rounds away
+            del knots[0]
         curves = bond_curves(process_of(whole), knots, self.tenor, periods, self.fineness)
         return lambda x: curves(np.nan_to_num(place(x), nan=-np.inf))
 
