@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import sympy as sp
@@ -44,10 +44,14 @@ class _Step(Claim):
             raise InputError("a step option needs a finite maturity", "maturity")
 
     def problem(self, model: Model, spot: Exact) -> Problem:
+        return (replace(self, decay=0) if self.maturity == 0 else self).whole_problem(model, spot)
+
+    def whole_problem(self, model: Model, spot: Exact) -> Problem:
+        """The decay is part of theta even at maturity."""
         if model.capabilities.time_change:
             raise self.lacking(model, "its volatility depends on the date")
         plain = self.option(strike=self.strike, maturity=self.maturity).problem(model, spot)
-        if self.decay == 0 or self.maturity == 0:
+        if self.decay == 0:
             return plain
         if model.capabilities.default and plain.absorbed != 0:
             raise self.lacking(model, "what it pays after a default depends on the time of that default")

@@ -221,6 +221,38 @@ def test_at_maturity():
         sf.greeks(GBM, sf.Call(100, 0), 100)
 
 
+DEFAULTING = sf.JumpToDefault(r="0.05", beta=0, sigma="0.25", hazard="0.1", coupling=0)
+
+
+@pytest.mark.parametrize(
+    ("model", "claim", "theta"),
+    [
+        (GBM, sf.StepCall(90, 0, decay=3, lower=120), "27.5"),
+        (GBM, sf.StepCall(90, 0, decay=3, upper=120), "-2.50"),
+        (GBM, sf.AmericanPut(110, 0), "0"),
+        (GBM, sf.AmericanCall(90, 0), "-2.50"),
+        (GBM, sf.AmericanCall(10, 0), "0"),
+        (DEFAULTING, sf.LookbackPut(0, strike=95, extreme=90), "-8.75"),
+        (DEFAULTING, sf.LookbackCall(0, extreme=90), "-13.5"),
+        (DEFAULTING, sf.LookbackCall(0, strike=90, extreme=110), "1.00"),
+    ],
+)
+def test_theta_at_maturity_is_the_limit_of_theta(model, claim, theta):
+    assert str(sf.greeks(model, claim, 100, 3).theta) == theta
+    later = sf.price(model, replace(claim, maturity="1e-5"), 100, 8)
+    slope = (float(sf.price(model, claim, 100)) - float(later)) * 1e5
+    assert slope == pytest.approx(float(theta), abs=0.2)
+
+
+def test_at_maturity_a_reflection_makes_a_slope_a_kink():
+    """The mean of a reflected Brownian motion grows as the root of the time, and that of its square as the time."""
+    model = sf.Diffusion(drift=0, vol=1, left=0, reflect="left")
+    with pytest.raises(sf.InputError, match="at the end 0"):
+        sf.greeks(model, sf.Forward(0, 0), 0)
+    assert sf.greeks(model, sf.European("x^2", 0), 0).theta.ball == -1
+    assert str(sf.greeks(sf.CIR(kappa="0.2", theta="0.07", sigma="0.3"), sf.Forward(0, 0), 0, 2).theta) == "-0.014"
+
+
 def test_on_the_threshold_the_option_is_exercised():
     found = sf.greeks(sf.GBM(r="0.08", sigma="0.2"), sf.PerpetualPut(100), 80)
     assert balls(found) == [20, -1, 0, 0] and found.price.threshold.ball == 80

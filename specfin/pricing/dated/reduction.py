@@ -66,7 +66,7 @@ def _parts(problem: Dated, shared: Callable[[Dated], Any], key: Derivative) -> F
         return {UNIT: problem.factor * problem.rebates[not is_below]} if key.is_price else {}
     if (dates := problem.dates) is None:
         problem = _within_ends(problem)
-    elif problem.upper is not None and decide.at_most(problem.upper, problem.model.family.left.point):
+    elif _is_always_hit(problem):
         problem = replace(problem, payoff=(), absorbed=_ZERO)  # no path outlives the first date
     elif problem.upper is not None and decide.equal(dates[-1], problem.time):
         problem = replace(problem, payoff=within(problem.payoff, -sp.oo, problem.upper))  # now bounded
@@ -79,6 +79,12 @@ def _parts(problem: Dated, shared: Callable[[Dated], Any], key: Derivative) -> F
     if (mirrored := in_shares(problem)) is None:
         return _valued(problem, shared, key)
     return shares.in_money(problem.spot, key, partial(_valued, mirrored, shared))
+
+
+def _is_always_hit(problem: Dated) -> bool:
+    family, lower, upper = problem.model.family, problem.lower, problem.upper
+    is_below = lower is not None and decide.at_most(family.right.point, lower)
+    return is_below or (upper is not None and decide.at_most(upper, family.left.point))
 
 
 def _valued(problem: Dated, shared: Callable[[Dated], Any], key: Derivative) -> Form:

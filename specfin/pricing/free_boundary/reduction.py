@@ -17,8 +17,10 @@ from specfin.numbers import decide
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact
 from specfin.numbers.lazy_sum import LazySum
+from specfin.pricing.evaluation import rewritten
 from specfin.pricing.forms import UNIT, Derivative, Form
 from specfin.pricing.free_boundary.put import Equation, Put
+from specfin.pricing.reductions import default, settled, time_change
 from specfin.pricing.reductions.base import Aim, Split
 from specfin.symbolic.branches import has_breaks
 from specfin.symbolic.limits import limit
@@ -46,7 +48,7 @@ def _parts(problem: Any, method: str, shared: Callable[[Put], Any], key: Derivat
     european: Form = {key.of(Problem.of(problem)): _ONE}
     check_state(model, problem.spot, "spot")
     if problem.time == 0:
-        return european
+        return _unless_exercised(european) if key.in_time else european
     put = as_put(problem)
     point, (low, high) = put.sign * (problem.spot - put.strike), put.ends
     end, far = (model.family.left, model.family.right)[:: put.sign]
@@ -85,6 +87,12 @@ def _parts(problem: Any, method: str, shared: Callable[[Put], Any], key: Derivat
         return {UNIT: problem.factor * (-point, -put.sign, 0, 0)[_place(key)]}
     part = _computed(shared(put), point, _place(key), method)
     return {part: problem.factor * put.sign**key.in_spot}
+
+
+def _unless_exercised(motion: Form) -> Form:
+    """At maturity, a European's derivative in the time left. The holder does not wait where it is negative."""
+    (exact,) = rewritten([motion], Aim(), [time_change, default, settled])
+    return exact if decide.less(0, exact.get(UNIT, _ZERO)) else {}
 
 
 def as_put(problem: AnyTime) -> Put:

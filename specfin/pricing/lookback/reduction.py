@@ -20,7 +20,7 @@ from specfin.numbers.errors import InputError
 from specfin.numbers.lazy_sum import LazySum
 from specfin.numbers.loop import Enclosure
 from specfin.pricing.closed_form import black_scholes
-from specfin.pricing.forms import Derivative, Form, combined, undiscounted
+from specfin.pricing.forms import UNIT, Derivative, Form, coefficients, combined, undiscounted
 from specfin.pricing.lookback import lognormal
 from specfin.pricing.reductions.base import Aim, Split
 from specfin.pricing.reductions.far_edge import far_edge, way_to
@@ -122,6 +122,9 @@ class _Values:
         if problem.time == 0:
             if not key.is_price and decide.equal(problem.spot, problem.level):
                 raise InputError("at maturity a lookback has no Greeks where it is at its extreme", "spot")
+            if key.in_time and problem.side < 0 and problem.model.capabilities.default:
+                # Only a default can take the minimum past the level at once, and it goes the whole span.
+                return {UNIT: problem.span * coefficients(problem.model, problem.spot, key.in_spot)[0]}
             return {}
         terms = [(c * problem.multiplier, self._number(k)) for k, c in undiscounted({key: sp.S.One}).items()]
         if self.by_parity:

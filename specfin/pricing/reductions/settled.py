@@ -94,7 +94,16 @@ def _greeks(problem: Problem, price: Exact) -> list[Exact]:
         )
     _, delta, gamma = (problem.factor * part for part in jet)
     killing, drift, spread = coefficients(problem.model, problem.spot)
-    return [delta, gamma, (problem.rate + killing) * price - drift * delta - spread * gamma]
+    theta = (problem.rate + killing) * price - drift * delta - spread * gamma
+    if end is not None and not (decide.is_finite(theta) and (decide.is_zero(delta) or _drifts_off(problem))):
+        raise InputError(f"at maturity this claim has no Greeks at the end {end.point} of the states", "spot")
+    return [delta, gamma, theta]
+
+
+def _drifts_off(problem: Problem) -> bool:
+    """Whether only the drift moves the state from its end. A reflection would make a slope a kink."""
+    spread, slope = (coefficients(problem.model, problem.spot, order)[2] for order in (0, 1))
+    return spread == 0 and decide.is_finite(slope)
 
 
 def payoff_jet(problem: Problem, orders: int) -> list[Exact] | None:
