@@ -18,6 +18,7 @@ from specfin.claims.dates import MOST_DATES, Dated
 from specfin.numbers.context import observing
 from specfin.pricing.dated.generator import generator_of
 from specfin.pricing.dated.panel import Panel
+from specfin.pricing.dated.shares import of_inverse
 from specfin.pricing.dated.value import ZERO, Segment
 from verification.oracles.rough import gap, rough_price
 
@@ -362,6 +363,20 @@ def test_no_path_outlives_an_upper_barrier_below_every_price(claim, upper):
     case = BUBBLE | {"claim": claim, "strike": 100, "upper": upper, "dates": "1/2"}
     assert sf.evaluate(case, digits=6).ball == 0
     assert agrees(sf.evaluate(case | {"rebate": 1}, digits=6), mp.exp("-0.05"), 6)
+
+
+@pytest.mark.parametrize(
+    ("model", "spot", "lower"),
+    [(sf.GBM(r=0, sigma="0.2"), 1, "inf"), (sf.Jacobi(kappa=1, theta="0.5", sigma="0.3"), "0.4", 1)],
+)
+def test_no_path_outlives_a_lower_barrier_above_every_state(model, spot, lower):
+    assert sf.price(model, sf.Bond(1, lower=lower, dates=["1/2"]), spot, 6).ball == 0
+    assert sf.price(model, sf.Bond(1, lower=lower, dates=["1/2"], rebate=3), spot, 6).value == "3.00000"
+
+
+def test_a_stock_that_may_reach_0_is_no_unit_of_account():
+    assert of_inverse(sf.Diffusion(drift=0, vol="x + x^2", left=0)) is not None
+    assert of_inverse(sf.Diffusion(drift=0, vol="sqrt(x) * (2 + sin(log(x))) + x^2", left=0)) is None
 
 
 def test_a_lower_barrier_at_0_leaves_a_bubble_its_call():

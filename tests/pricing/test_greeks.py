@@ -245,12 +245,13 @@ def test_theta_at_maturity_is_the_limit_of_theta(model, claim, theta):
 
 
 def test_at_maturity_a_reflection_makes_a_slope_a_kink():
-    """The mean of a reflected Brownian motion grows as the root of the time, and that of its square as the time."""
+    """A reflected Brownian motion has the mean sqrt(2 t / pi), and its square the mean t."""
     model = sf.Diffusion(drift=0, vol=1, left=0, reflect="left")
     with pytest.raises(sf.InputError, match="at the end 0"):
         sf.greeks(model, sf.Forward(0, 0), 0)
     assert sf.greeks(model, sf.European("x^2", 0), 0).theta.ball == -1
-    assert str(sf.greeks(sf.CIR(kappa="0.2", theta="0.07", sigma="0.3"), sf.Forward(0, 0), 0, 2).theta) == "-0.014"
+    touching = sf.CIR(kappa="0.2", theta="0.07", sigma="0.3")
+    assert str(sf.greeks(touching, sf.Forward(0, 0), 0, 2).theta) == "-0.014"
 
 
 def test_on_the_threshold_the_option_is_exercised():

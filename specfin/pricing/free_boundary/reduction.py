@@ -90,7 +90,7 @@ def _parts(problem: Any, method: str, shared: Callable[[Put], Any], key: Derivat
 
 
 def _unless_exercised(motion: Form) -> Form:
-    """At maturity, a European's derivative in the time left. The holder does not wait where it is negative."""
+    """At maturity, a European's derivative in the time left. No holder waits where it is negative."""
     (exact,) = rewritten([motion], Aim(), [time_change, default, settled])
     return exact if decide.less(0, exact.get(UNIT, _ZERO)) else {}
 
