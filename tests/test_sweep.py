@@ -78,6 +78,8 @@ PERPETUAL = case(f"gbm {STOCK} perpetual-put strike=100")
         "jacobi kappa=0.5 theta=0.4 sigma=1 spot=0.3 call strike=0.6 maturity=1 lower=0.1 knock=in",
         "bachelier r=0.05 q=0.02 sigma=20 spot=-10 european payoff=Max((-5)-x,0)^2 maturity=1",
         "bachelier r=0.05 q=0.02 sigma=20 spot=-10 perpetual-put strike=-20",
+        "custom drift=-x/50 vol=0.5*sqrt(1+x^2) rate=0.01 spot=0.2 bond maturity=2 upper=1 knock=in",
+        "cev r=0.0001 q=0.02 sigma=0.99 spot=1 beta=3 digital-call strike=1200000 maturity=2 lower=0.28",
         "bachelier r=0.3 q=-0.05 sigma=1.5 spot=1 digital-call strike=1.15 maturity=100 lower=0.85 upper=151",
         "bachelier r=0.3 q=-0.05 sigma=1.5 spot=1 put strike=1.15 maturity=100 upper=1.2",
         f"{DEFAULTING} put strike=105 maturity=1 upper=130",

@@ -55,7 +55,9 @@ class _AnyRate(Doubles):
         return (1 / self.bonds(x)[0] - 1) / self.tenor
 
     def state(self, level: float | None) -> float | None:
-        return None if level is None else self.falling_zero(lambda x: level - self.underlying(x))
+        if level is None or (self.model == "shadow-rate" and level == self.lower <= 0):  # it is never reached
+            return None
+        return self.falling_zero(lambda x: level - self.underlying(x))
 
 
 class _FineRate(_AnyRate):

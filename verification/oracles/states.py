@@ -17,7 +17,6 @@ _MOST_CELLS = 30_000
 _SLIGHT = 14  # e-folds below the other part
 _ROUNDING = 1e-9
 _FLIGHT = 6  # e-folds, past which one unit cannot serve both the barriers and where the state ends
-ON_THE_LINE = ("vasicek", "shadow-rate", "bachelier")
 
 Walls = Sequence[float | None]
 # The logarithms of a price's positive and negative parts, on ever finer cells.
@@ -38,6 +37,15 @@ def in_logs(coefficients: Callable, origin: str) -> Process:
     return Process(of_log, origin)
 
 
+def is_on_the_line(c: Contract) -> bool:
+    """Whether paths that count may pass through 0."""
+    if c.model != "custom":
+        return c.model in ("vasicek", "shadow-rate", "bachelier")
+    is_open = c.lower is None or c.claim.startswith("step") or (c.knock == "in" and c.claim != "bond")
+    with np.errstate(all="ignore"):
+        return is_open and "left" not in c.case and c.coefficients(np.float64(0))[1] > 0
+
+
 def chart_of(c: Contract) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
     """The cells' coordinate as a function of the state, and its inverse."""
     if c.model == "jacobi":
@@ -46,7 +54,7 @@ def chart_of(c: Contract) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
         return lambda x: logit(
             (x - c.left) / (c.right - c.left)
         ), lambda y: c.left + (c.right - c.left) * expit(y)
-    if c.model not in ON_THE_LINE:
+    if not is_on_the_line(c):
         return np.log, state
     unit, flight = _unit(c)
     if flight:
@@ -56,6 +64,12 @@ def chart_of(c: Contract) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
 
 def _unit(c: Contract) -> tuple[float, float]:
     """About as far as the state gets from the spot, and the e-folds by which a drift may carry it further."""
+    if c.model == "custom":  # its coefficients grow no faster than the state
+        drift, vol, _ = c.coefficients(c.spot)
+        time = c.maturity if "maturity" in c.case and c.maturity < np.inf else 1
+        return vol * np.sqrt(min(time, 1)), min(
+            3 * vol * np.sqrt(time) + abs(drift) * time + 1, LARGEST_LOG / 8
+        )
     pull, time = c.kappa if "kappa" in c.case else c.q - c.r, c.maturity if "maturity" in c.case else np.inf
     time = min(time, 3 / max(abs(pull), c.case.get("r", 0) and c.r, 1e-9) if time == np.inf else time)
     is_bent = -pull * time > _FLIGHT and not c.claim.startswith("american")  # whose chain needs a line
@@ -71,10 +85,12 @@ def process_of(c: Contract) -> Process:
         sigma, at = c.anchor
         if c.spot > 0:  # the clip below must count from where the volatility is ordinary
             sigma, at = sigma * (c.spot / at) ** c.beta, c.spot
+        marks = [mark for mark in (*kinks_of(c), c.lower, c.upper) if mark and 0 < mark < np.inf]
+        top = min(max([60, *(30 + 2 * c.beta * np.log(mark / at) for mark in marks)]), 300)
 
         def of_log(y: Array) -> tuple[Array, Array, Array]:
             # Past the upper clip the process must cross all that is left of the cells in no time.
-            half = sigma**2 * np.exp(np.clip(2 * c.beta * (y - np.log(at)), -100, 60)) / 2
+            half = sigma**2 * np.exp(np.clip(2 * c.beta * (y - np.log(at)), -100, top)) / 2
             default = hazard + 2 * coupling * half
             return half, c.r - c.q + default - half, c.r + default
 
@@ -99,7 +115,7 @@ def process_of(c: Contract) -> Process:
             return (vol / slope) ** 2 / 2, drift / slope + (vol / slope) ** 2 / 2 * (x - rest), rate
 
         return Process(of_share, "reflecting" if c.reflect == "both" else "absorbing", 40, far="reflecting")
-    if c.model in ON_THE_LINE:
+    if is_on_the_line(c):
         level, (unit, flight) = chart_of(c)[1], _unit(c)
 
         def of_line(y: Array) -> tuple[Array, Array, Array]:

@@ -8,13 +8,13 @@ from verification.oracles import chain
 from verification.oracles.bromwich import Array
 from verification.oracles.cells import Side, halved, sides, state
 from verification.oracles.contract import Contract, positive_part
-from verification.oracles.states import ON_THE_LINE, Refinements, chart_of, grids, process_of
+from verification.oracles.states import Refinements, chart_of, grids, is_on_the_line, process_of
 
 
 def perpetual_option(c: Contract) -> Refinements:
     """The best of the rules that stop at one node, or on leaving the span between two."""
     process, (chart, level), free = process_of(c), chart_of(c), (None, None)
-    here, strike, on_the_line = chart(c.spot), chart(c.strike), c.model in ON_THE_LINE
+    here, strike, on_the_line = chart(c.spot), chart(c.strike), is_on_the_line(c)
     unit, side = (here, 1) if c.claim == "perpetual-call" else (strike, -1)
     if side > 0 and not on_the_line:  # in units of the stock it is bounded, and discounted at the yield
         own = process
