@@ -19,6 +19,7 @@ from specfin.numbers.decide import at_most, equal, greatest, less
 from specfin.numbers.errors import InputError, shorten, unknown
 from specfin.numbers.exact import Exact, Number
 from specfin.numbers.sealed import Sealed
+from specfin.numbers.substitution import build
 from specfin.transforms.payoff import Payoff, Piece
 
 _MEANS = ("arithmetic", "geometric")
@@ -185,7 +186,7 @@ class _Asian(Claim):
         clock = share**2 * second + floats * (1 - 2 * share * first)
         start = sp.S.One if floats else spot
         if self.elapsed and not equal(self.average, spot):
-            start = Sealed(start * sp.exp((1 - share) * sp.log(self.average / spot)))
+            start = Sealed(start * build(sp.Pow, self.average / spot, 1 - share))
         sign, strike = (-self._sign, sp.S.One) if floats else (self._sign, self.strike)
         return Homogeneous(
             model=GBM(r=0, q=-drift / clock - variance / 2, sigma=law.vol),

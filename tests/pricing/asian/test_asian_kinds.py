@@ -96,3 +96,11 @@ def test_mistakes_are_named(terms, term):
     with pytest.raises(sf.InputError) as caught:
         sf.AsianCall(100, 1, **terms)
     assert caught.value.term == term
+
+
+def test_a_seasoned_geometric_mean_takes_times_of_many_digits():
+    """Its past is a root of an order near 10^17, which sympy would work out in whole numbers."""
+    case = {"model": "gbm", "claim": "asian-call", "mean": "geometric", "spot": 39, "strike": 40} | MARKET
+    case |= {"maturity": "0.9342465753424657", "elapsed": "0.0657534246575343", "average": 44}
+    expected = float(geometric_asian(Contract(case)))
+    assert float(sf.evaluate(case)) == pytest.approx(expected, rel=1e-12)
