@@ -16,7 +16,7 @@ from flint import acb, acb_mat, arb, ctx
 from specfin.numbers import decide
 from specfin.numbers.balls import integral, upper_modulus
 from specfin.numbers.context import precision, tick
-from specfin.numbers.errors import InputError
+from specfin.numbers.errors import InputError, PrecisionError, SpecfinError
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import escalate, log2, sharp, shortfall
 from specfin.solutions.domain import Domain, Systems
@@ -198,11 +198,13 @@ class Span(Integral):
                 return scale
         return self.domain.solutions.scale(rational(point))
 
-    def _singular(self, equation: Equation, cell: arb) -> InputError:
+    def _singular(self, equation: Equation, cell: arb) -> SpecfinError:
         place = f"at or near x = {float(cell.mid()) + 0.0:g}"
         for name, expr in (("drift", equation.drift), ("vol", equation.vol)):
             if not acb(equation.value(expr, acb(cell))).is_finite():
                 return InputError(f"{name} is not analytic {place}, where this payoff needs it to be", name)
+        if acb(equation.value(self.curve, acb(cell))).is_finite():
+            return PrecisionError(f"the drift is too strong {place} for the payoff's norm to be bounded")
         return InputError(f"the payoff is singular {place}", "payoff")
 
     def _cell(self, equation: Equation, left: arb, middle: arb, right: arb, scale: arb) -> tuple[arb, arb]:

@@ -47,3 +47,9 @@ def test_a_knock_in_at_bankruptcy_starts_no_stream():
     model, terms = sf.CEV(r="0.05", beta=-1, sigma="0.6", at=50), {"upper": 80, "knock": "in"}
     both, one = (sf.price(model, sf.Stream("x + 1", 2, lower=lower, **terms), 50, 10) for lower in (0, None))
     assert meets(both.ball, one.ball)
+
+
+def test_a_drift_too_strong_for_a_norm_is_not_blamed_on_the_payoff():
+    model = sf.JumpToDefault(r="0.3", q="0.045", beta="-1.5", hazard=0, coupling="0.1", sigma="0.165", at=125)
+    with pytest.raises(sf.PrecisionError, match="drift is too strong"):
+        sf.price(model, sf.Stream("x < 100", 100, lower=1, rebate="5.5"), 100)
