@@ -28,6 +28,7 @@ _MOST_SLACK = 100  # times the steadiness, for layers that add little
 _USUAL_LOG = 50
 _CANCELLED = 1e-6
 _NEAREST_KNOTS = 0.1
+_NEAREST_ONE = 1e-11  # doubles blur a kink that is nearer
 
 
 class _AnyRate(Doubles):
@@ -97,6 +98,8 @@ def rough_price(case: Mapping[str, object], steady: float = STEADY) -> mpf | Non
     """None if it does not settle to `steady`."""
     has_formula = case.get("tenor") is None or case["model"] in ("cir", "vasicek")
     c = (Doubles if has_formula else _FineRate if steady < STEADY else _AnyRate)(case)
+    if c.model == "jacobi" and any(1 - kink < _NEAREST_ONE for kink in kinks_of(c)):
+        return None
     if c.mean == "geometric":
         return geometric_asian(Contract(case))
     if c.claim.startswith("asian") and "dates" in case:

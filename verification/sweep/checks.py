@@ -100,6 +100,9 @@ class _Check:
                 record["value"] = few.value
                 self.second_route(few)
             return
+        if not result.exists:  # a gamma on a jump
+            record |= {"outcome": "ill-posed", "message": result.reason}
+            return
         record |= {"outcome": "certified" if result.certified else "estimated", "method": result.method}
         record |= {"value": result.value, "digits": result.digits}
         record |= {} if result.certified else {"message": result.reason}
@@ -183,7 +186,7 @@ class _Check:
             if theirs is None and (theirs := _in_a_tail(self.case)) is None:
                 return
             self.record |= {"second": self.record["second"] or "oracle", "oracle": 1 + (steady < STEADY)}
-            if gap(ours, theirs) < AGREEMENT or (result.digits == 0 and result.ball.contains(arb(theirs))):
+            if gap(_nearest(result.ball, theirs) if result.digits == 0 else ours, theirs) < AGREEMENT:
                 return
         self.violations.append(f"the oracle gives {mp.nstr(theirs, 6)}")
 
@@ -201,8 +204,6 @@ class _Check:
             self.violations.append(f"the legs add up to {total}")
 
     def by_differences(self, result):
-        if not result.exists:
-            return
         estimate, is_narrow = asked.by_differences(self.case, result, BUDGETS["new"] * CLOCK.load)
         self.record["second"] = "differences" if is_narrow else "differences, absolutely"
         if not _overlap(estimate, result.ball):
@@ -213,6 +214,12 @@ class _Check:
             if not asked.straddles(self.case, result, BUDGETS["new"] * CLOCK.load):
                 self.violations.append("the prices beside the root do not straddle the quote")
             self.record["second"] = "prices"
+
+
+def _nearest(ball, value):
+    """The point of a ball round 0 that is nearest to the oracle's value."""
+    radius = mpf(ball.rad())
+    return max(-radius, min(value, radius))
 
 
 def _in_a_tail(case):

@@ -72,6 +72,7 @@ def _totals(kinds, records):
     print(f"\n{len(records)} cases of the {kinds} kinds: {dict(Counter(r['outcome'] for r in records))}")
     if own := sorted(r["digits"] for r in records if "digits" in r and is_any_time(r["case"])):
         print(f"  digits with exercise at any time: {dict(Counter(own))}")
+    print(f"  a ball round 0, with no digit: {sum(record.get('digits') == 0 for record in records)}")
     print(f"  checked by a second route: {routes.total()}, {dict(routes)}")
     print(f"  checked by the oracle: {_count(records, 'oracle')}, of which {again} on finer cells too")
     print(f"  checked by another method at all digits: {sum(len(r['seconds']) > 1 for r in records)}")
