@@ -22,7 +22,7 @@ from verification.oracles.states import Doubles, Refinements, chart_of, kinks_of
 from verification.oracles.stopping import perpetual_option
 
 STEADY = 1e-4
-_EDGE_MISS = 30  # times the steadiness: Gauss's rule is far better than its polynomial
+_EDGE_MISS = 3  # times the steadiness: Gauss's rule is far better than its polynomial
 _MOST_PANELS = 48
 _MOST_SLACK = 100  # times the steadiness, for layers that add little
 _USUAL_LOG = 50
