@@ -83,6 +83,7 @@ def test_a_steady_share_is_plain_only_where_its_pole_stands_out():
     ],
 )
 def test_a_region_under_a_drift_agrees_with_the_whole_line(case, monkeypatch):
+    monkeypatch.setattr(localisation_plan, "_are_steps_dearer", lambda *_: False)  # or there may be no region
     inside = sf.evaluate(case, method="laplace")
     monkeypatch.setattr(localisation, "worthwhile", lambda *_: [])
     whole = sf.evaluate(case, digits=12, method="laplace", budget=300)
