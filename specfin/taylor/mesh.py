@@ -201,6 +201,10 @@ class Mesh:
                 tick()
                 if len(self.steps) + len(pending) > most_steps:
                     raise TooManySteps
+                if self._marks and len(self.steps) + len(pending) > _MOST_CROSSED:
+                    # No node will cross it by two polynomials, and one long step would raise the bits of all.
+                    pending += [(step.form, step.left, step.right) for step in reversed(self.steps)]
+                    self.steps, self._marks = [], set()
                 form, start, stop = pending.pop()
                 in_logs = self._is_wide(form, lower, upper, _WIDE_BITS)
                 in_logs = in_logs and self._is_wide(form, start, stop, _LOG_STEP_BITS)
