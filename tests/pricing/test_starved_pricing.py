@@ -14,8 +14,10 @@ from specfin.pricing.closed_form import black_scholes, chi_square
 from specfin.pricing.evaluation import Approximation
 from specfin.pricing.forms import greeks_of, price_of
 from specfin.pricing.price import reduce
-from specfin.pricing.reductions import asian_far, asian_tail, localisation, truncation
+from specfin.pricing.reductions import asian_far, asian_tail, localisation, localisation_bound, truncation
 from specfin.pricing.reductions.base import Aim
+from specfin.solutions.domain import Domain
+from specfin.transforms.kernel import GreenKernel
 from verification.oracles import densities, transforms
 from verification.oracles.contract import Contract
 
@@ -139,6 +141,18 @@ def test_greeks_in_a_narrow_region(monkeypatch):
     with precision(50):
         for part, exactly in zip(once(localisation, greeks_of(problem)), vars(truth).values(), strict=True):
             assert part.is_finite() and part.contains(exactly.ball)
+
+
+@pytest.mark.parametrize(("r", "edge"), [("0.3", 130), ("-0.3", 75), ("0", 130), ("0", 75)])
+def test_the_brownian_bound_is_just_above_the_chance_to_leave(r, edge):
+    """Under a drift towards the edge, the bound without that drift is too low."""
+    model, region = sf.GBM(r=r, sigma="0.1"), (sp.Integer(75), sp.Integer(130))
+    side = {"upper" if edge > 100 else "lower": edge}
+    with precision(200):
+        chance = 1 - sf.price(model, sf.Bond(maturity="0.1", **side), 100, 40).ball * (arb(r) / 10).exp()
+    with precision(64):
+        kernel = GreenKernel(Domain(model, *region), SPOT, sp.Integer(edge), 0, 1)
+        assert chance < localisation_bound._brownian_chance(kernel, arb("0.1")) < 30 * chance
 
 
 @pytest.fixture

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
+from itertools import pairwise
 
 import sympy as sp
 from flint import acb, arb
@@ -17,6 +18,8 @@ from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.decide import absolute, at_most, greatest, less
 from specfin.numbers.exact import Exact, ball
+from specfin.spectrum.potential import Potential
+from specfin.symbolic.branches import has_breaks
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.growth import TailRegion, Unbounded
 from specfin.symbolic.symbols import x
@@ -28,6 +31,9 @@ from specfin.transforms.rational import Rational
 from specfin.transforms.transform import Term, Transform
 
 Region = tuple[Exact, Exact]
+
+_CELLS = 8
+_MOST_LOSS = 6  # in the logarithm of a chance: a region has about so much to spare
 
 
 def is_provable(problem: Problem) -> bool:
@@ -80,6 +86,8 @@ def barriers(model: Model, region: Region) -> tuple[Exact | None, Exact | None]:
 def _chance(exit_through: GreenKernel, maturity: Exact, bits: int) -> arb:
     """Chernoff's bound exp(c time) E[exp(-c tau)], at about the best c."""
     time = ball(maturity)
+    if (brownian := _brownian_chance(exit_through, time)) is not None:
+        return brownian
 
     def bound(rate: float) -> arb:
         return exit_bound(exit_through.value, (arb(rate) / time).mid(), maturity)
@@ -92,6 +100,25 @@ def _chance(exit_through: GreenKernel, maturity: Exact, bits: int) -> arb:
     transform = Transform([Term(Rational.of(1), (exit_through,))])
     best = lowest(transform, KPlane(arb(0), span), span, math.sqrt(rate / span))
     return first.min(bound(best.kappa**2 * span))
+
+
+def _brownian_chance(exit_through: GreenKernel, time: arb) -> arb | None:
+    """That of a Brownian motion with the steepest drift, which needs no steps. None if it may be loose."""
+    domain, spot, edge = exit_through.domain, exit_through.x, exit_through.y
+    family = domain.family
+    if domain.lower is None or domain.upper is None or has_breaks(sp.Tuple(family.drift, family.vol)):
+        return None
+    potential, low, high = Potential(domain), ball(domain.lower), ball(domain.upper)
+    knots = (low + (high - low) * j / _CELLS for j in range(_CELLS + 1))
+    cells = [acb(left.union(right)) for left, right in pairwise(knots)]
+    tilt, killing = (
+        reduce(arb.union, (potential.value(sp.sympify(part), cell) for cell in cells))
+        for part in (potential.form.tilt, family.killing)
+    )
+    tilt, way = tilt * decide.compare(edge, spot), domain.solutions.distance(spot, edge)
+    steepest = tilt.upper().max(0)
+    gap, loss = way - 2 * steepest * time, way * (steepest - tilt) + killing * time
+    return (-gap * gap / (4 * time)).exp().upper() if gap > 0 and loss < _MOST_LOSS else None
 
 
 def _a_priori_bound(problem: Problem, point: Exact) -> arb:
