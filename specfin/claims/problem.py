@@ -268,14 +268,10 @@ def written_alike(model: Model, *points: Exact | None) -> dict[Exact, Exact]:
 def check_state(model: Model, point: Exact, name: str) -> None:
     """Refuse a point at which the process cannot be."""
     left, right = model.family.left, model.family.right
-    if less(point, left.point) or (left.kind == "natural" and equal(point, left.point)):
-        raise InputError(
-            f"{name} must be {'above' if left.kind == 'natural' else 'at least'} {left.point}", name
-        )
-    if less(right.point, point) or (right.kind == "natural" and equal(point, right.point)):
-        raise InputError(
-            f"{name} must be {'below' if right.kind == 'natural' else 'at most'} {right.point}", name
-        )
+    if less(point, left.point) or (left.is_open and equal(point, left.point)):
+        raise InputError(f"{name} must be {'above' if left.is_open else 'at least'} {left.point}", name)
+    if less(right.point, point) or (right.is_open and equal(point, right.point)):
+        raise InputError(f"{name} must be {'below' if right.is_open else 'at most'} {right.point}", name)
     for side, end in ((-1, left), (1, right)):
         if end.admits_start and equal(point, end.point) and not Domain(model).is_solved(side):
             raise InputError(f"{name} must not be {end.point}: no solution is known at that end", name)

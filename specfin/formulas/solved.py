@@ -95,7 +95,7 @@ class Solved:
         """Feller's class of each end: natural, entrance, exit, or for a regular one killing or reflecting."""
         self._require_own_ends()
         low, high = (
-            proved_class(self.model, side, "boundaries") if end.kind == "natural" else end.kind
+            proved_class(self.model, side, "boundaries") if end.is_open else end.kind
             for side, end in zip(SIDES, self._ends, strict=True)
         )
         return low, high

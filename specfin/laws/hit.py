@@ -139,7 +139,7 @@ class Hit:
         if not (domain := domains(law, lower, upper)).has_formulas:
             require_conservative(law, lower, upper)
             for side, end in ((-1, domain.left), (1, domain.right)):
-                if end.kind == "natural" and end.point in levels:
+                if end.kind == "unclassed" and end.point in levels:
                     proved_class(law, side, "a level at an end")
             if self.date == sp.oo:
                 require_unbroken(domain)

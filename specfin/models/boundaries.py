@@ -25,19 +25,22 @@ def end_class(model: Model, side: int, killing: bool = True) -> str | None:
     return feller_class(coefficients if killing else coefficients._replace(rate=sp.S.Zero), side)
 
 
+def known_class(model: Model, side: int) -> str | None:
+    """An end's kind, or the class that can be proved for an unclassed one."""
+    kind = getattr(model.family, SIDES[side]).kind
+    return end_class(model, side) if kind == "unclassed" else kind
+
+
 def proved_class(model: Model, side: int, need: str) -> str:
-    """The class of an end, for what `need` names. A family calls an end with no proved class natural."""
-    if (family := model.family).psi is not None:
-        return getattr(family, SIDES[side]).kind
-    if (found := end_class(model, side)) is None:
+    """The same, where what `need` names cannot do without it."""
+    if (found := known_class(model, side)) is None:
         raise InputError(f"{need} needs the class of the {SIDES[side]} end, and none is proved", "model")
     return found
 
 
 def may_absorb(model: Model, side: int) -> bool:
-    """Whether an end absorbs, or has no proved class. `End.absorbs` alone is false for the latter."""
-    family = model.family
-    return getattr(family, SIDES[side]).absorbs or (family.psi is None and end_class(model, side) is None)
+    """Whether an end is not proved to be out of reach, or to reflect."""
+    return known_class(model, side) not in ("natural", "entrance", "reflecting")
 
 
 def proved_stops(model: Model, need: str) -> list[Exact]:

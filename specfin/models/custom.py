@@ -113,7 +113,7 @@ class Diffusion(Model):
         coefficients = Coefficients(drift, vol, rate, left, right)
         is_symbolic = sp.Tuple(drift, vol, rate).free_symbols - {x}  # then no end has a class yet
         ends: dict[str, Any] = {
-            name: End(coefficients.point(side))
+            name: End(coefficients.point(side), "unclassed")
             if is_symbolic
             else coefficients.end(side, reflect in (name, "both"))
             for side, name in SIDES.items()

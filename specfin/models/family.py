@@ -51,19 +51,22 @@ class End:
     `inverse_scale` is the limit of one over the scale density at an entrance or reflecting end. Both are
     derived where they are left out.
     `euler` says that the kernel to this end has the form that `transforms.euler` bounds sharply.
+
+    A model with no psi and phi states no class. Its end has the kind "unclassed" if it is infinite, or if
+    no class could be proved. Such an end is no state, but the process may reach it or come in from it.
     """
 
     point: Any
-    kind: Literal["natural", "entrance", "reflecting", "exit", "killing"] = "natural"
+    kind: Literal["natural", "entrance", "reflecting", "exit", "killing", "unclassed"] = "natural"
     limit: Any = None
     inverse_scale: Any = None
     euler: bool = False
     rate = None  # once absorbed, the process is killed at the limit of `killing`, unless this is a `Stop`
 
     def __post_init__(self) -> None:
-        if self.kind not in _KINDS:
+        if self.kind not in (*_KINDS, "unclassed"):
             raise unknown("kind", self.kind, _KINDS)
-        if self.kind == "natural":  # what an end does not have is never read
+        if self.is_open:  # what an end does not have is never read
             object.__setattr__(self, "limit", 1)
         if not self.admits_start:
             object.__setattr__(self, "inverse_scale", 0)
@@ -85,12 +88,22 @@ class End:
         vars(self).update(vars(End(**state | unstated)))
 
     @property
+    def is_open(self) -> bool:
+        """Whether the end is no state, and has no condition of its own."""
+        return self.kind in ("natural", "unclassed")
+
+    @property
     def absorbs(self) -> bool:
+        """Whether it is known to. `boundaries.may_absorb` is what shows that it does not."""
         return self.kind in ("exit", "killing")
 
     @property
     def admits_start(self) -> bool:
         return self.kind in ("entrance", "reflecting")
+
+    def is_like(self, other: End) -> bool:
+        """Whether the two are of one kind, given that the model is the same at both."""
+        return self.kind == other.kind or (self.is_open and other.is_open)
 
     def makes_idle(self, barrier: Any) -> bool:
         """Whether a barrier is on this end, and stops no path that would have gone on."""
@@ -179,6 +192,8 @@ class Family:
         for name in ("left", "right"):
             if not isinstance(getattr(self, name), End):
                 raise InputError(f"{name} must be an End, such as End(0, 'exit')", name)
+            if self.psi is not None and getattr(self, name).kind not in _KINDS:
+                raise unknown("kind", getattr(self, name).kind, _KINDS)
         if (self.psi is None) != (self.phi is None):
             raise InputError("state both psi and phi, or neither", "psi" if self.psi is None else "phi")
         for name in (*_FORMULAS, *_DERIVED, "bound_states"):

@@ -47,7 +47,7 @@ class Coefficients(NamedTuple):
         return [parts[-1 if side > 0 else 0][2] for parts in split]
 
     def end(self, side: int, reflects: bool = False) -> End:
-        """As a family states it. There "natural" is any end that is no state, as infinity never is."""
+        """As a family states it. Infinity is never a state, so its class waits until it is needed."""
         point = self.point(side)
         found = feller_class(self, side) if decide.is_finite(point) else None
         if reflects and found not in ("regular", "entrance"):
@@ -56,7 +56,7 @@ class Coefficients(NamedTuple):
                 f"only a regular end can reflect, and the {SIDES[side]} one, at {shorten(point)}, is {what}",
                 "reflect",
             )
-        kind: Any = ("reflecting" if reflects else "killing") if found == "regular" else found or "natural"
+        kind: Any = ("reflecting" if reflects else "killing") if found == "regular" else found or "unclassed"
         return End(point, kind)
 
 

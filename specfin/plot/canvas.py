@@ -115,9 +115,9 @@ def grid(given: Iterable[Number], name: str, *, without: Iterable[Any] = ()) -> 
     return points
 
 
-def ends(model: Model, *kinds: str) -> list[Any]:
-    """The ends of the state space: those of the `kinds` given, or both."""
-    return [end.point for end in (model.family.left, model.family.right) if not kinds or end.kind in kinds]
+def ends(model: Model, only_open: bool = False) -> list[Any]:
+    """The ends of the state space: both, or those that are no states."""
+    return [end.point for end in (model.family.left, model.family.right) if end.is_open or not only_open]
 
 
 def is_short_rate(model: Model) -> bool:

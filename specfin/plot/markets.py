@@ -173,7 +173,7 @@ def _priced(
     with job(DIGITS, budget):
         check_priced(model)
         today = _today(model)
-        no_start = canvas.ends(today) if today.capabilities.time_change else canvas.ends(today, "natural")
+        no_start = canvas.ends(today, only_open=not today.capabilities.time_change)
         places = canvas.grid(spots, "spots", without=no_start)
         tasks = [reduce(model, claim, spot) for claim in claims for spot in places]
         found = floats(solve(tasks, DIGITS, "auto"))

@@ -146,7 +146,7 @@ class Arm:
     @property
     def oscillates(self) -> bool:
         """Whether the solutions at s = 0 are proved to have infinitely many zeros."""
-        return self.end.kind == "natural" and self._tails[0][1].oscillates
+        return self.end.is_open and self._tails[0][1].oscillates
 
     def _in_y(self, equation: Equation) -> Equation:
         if not self._is_near:

@@ -204,7 +204,7 @@ def _well(equation: Equation, left: End, right: End, has_continuum: bool) -> Wel
                 break
             level, rise, first, inner, last = box
             touched = [left] * (first == 0) + [right] * (last == len(points) - 1)
-            if not zoom and any(end.kind == "natural" or decide.is_infinite(end.point) for end in touched):
+            if not zoom and any(end.is_open or decide.is_infinite(end.point) for end in touched):
                 break  # there is no well
             if level < best[0]:
                 best = level, rise, points[inner], points[inner + 1] - points[inner]

@@ -30,13 +30,13 @@ _t = sp.Dummy("t", positive=True)
 
 def attracts(domain: Domain, end: End) -> bool:
     """Whether the process can stop at `end`, or tend to it: whether the scale function is finite there."""
-    return end.absorbs if end.kind != "natural" else integrable(domain, end, sp.S.One, 1)
+    return integrable(domain, end, sp.S.One, 1) if end.is_open else end.absorbs
 
 
 def require_unreached(domain: Domain, need: str) -> None:
-    """Refuse an end that is called natural for want of a class, unless the process cannot even tend to it."""
-    for side, end in ((-1, domain.left), (1, domain.right)) if not domain.has_formulas else ():
-        if end.kind == "natural" and end_class(domain.model, side) is None:
+    """Refuse an end that has no proved class, unless the process cannot even tend to it."""
+    for side, end in ((-1, domain.left), (1, domain.right)):
+        if end.kind == "unclassed" and end_class(domain.model, side) is None:
             with suppress(PrecisionError):
                 if not attracts(domain, end):
                     continue

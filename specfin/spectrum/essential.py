@@ -42,7 +42,7 @@ def continuum(domain: Domain) -> Exact | None:
 
 def _edge(domain: Domain) -> Exact | None:
     """Where the continuous spectrum starts: infinity if there is none, and None if it cannot be placed."""
-    natural = [end for end in (domain.left, domain.right) if end.kind == "natural"]
+    natural = [end for end in (domain.left, domain.right) if end.is_open]
     if not domain.has_formulas:
         levels = [
             level for end in natural if (level := _proved_threshold(domain.model, end.point)) is not None
@@ -62,7 +62,7 @@ def threshold(model: Model, end: End) -> sp.Expr | None:
     The stated continuum may be that of the other end. The model's parameters may be symbols.
     """
     family = model.family
-    if family.psi is None and end.kind == "natural":
+    if family.psi is None and end.is_open:
         return _proved_threshold(model, end.point)
     if family.continuum is None or end.kind != "natural":
         return sp.oo

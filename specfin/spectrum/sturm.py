@@ -119,7 +119,7 @@ def clearing(potential: Potential, side: int, start: Exact, level: arb) -> Exact
     def is_forbidden(point: Exact) -> bool:
         return bool(potential.span(*(place, point)[::side])[0] >= level)
 
-    if end.kind == "natural":
+    if end.is_open:
         if potential.form.powers is None:
             broken = next((n for n in ("drift", "vol") if has_breaks(getattr(domain.family, n))), None)
             cause = f"{broken} has a kink or a jump, and " if broken else ""

@@ -124,7 +124,7 @@ def _stream(market: Market) -> Flat:
 def _lookback(sign: int, market: Market) -> Flat:
     """Where infinity is an entrance, the maximum may have no mean."""
     right = market.model.family.right
-    side = market.pick.one_of(sign, -sign) if right.kind == "natural" or decide.is_finite(right.point) else -1
+    side = market.pick.one_of(sign, -sign) if right.is_open or decide.is_finite(right.point) else -1
     terms = {"maturity": market.maturity, **({"strike": market.strike()} if side == sign else {})}
     return terms | ({"extreme": market.level(side)} if market.pick.one_of(False, True) else {})
 

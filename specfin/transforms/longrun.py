@@ -118,7 +118,7 @@ def mean_exit_time(domain: Domain, spot: Exact, order: int = 0) -> LazySum:
     staying = [end for end in (domain.left, domain.right) if not end.absorbs]
     if len(staying) == 2 or not all(ends.returns_quickly(domain, end) for end in staying):
         return LazySum(sp.oo)
-    power = ends.scale_power(domain) if staying and staying[0].kind == "natural" else None
+    power = ends.scale_power(domain) if staying and staying[0].is_open else None
     if power is not None and (variance := ends.monomial(domain, domain.family.vol**2)) is not None:
         y = ends.Ray.of(domain)
         return _mean_by_scale(power, *variance, y(exits(domain)[0]), y(spot), order) * y.sign**order

@@ -150,7 +150,7 @@ def _affine_resolvent(
     terms = [Term((slope if n else level + slope * y) * sign, kernels) for y, n, sign, kernels in boundary]
     # Towards such an end the payoff's integral need not converge.
     diverges = any(
-        end.kind == "natural" or (end.kind == "exit" and decide.is_infinite(end.point))
+        end.is_open or (end.kind == "exit" and decide.is_infinite(end.point))
         for end in filter(None, map(domain.own_end, (piece.start, piece.stop)))
     )
     return Transform(terms, level.poles | slope.poles if diverges else ())
@@ -256,7 +256,7 @@ class _Curves:
         if found is None:
             return None if missed else self._kernel(power)
         # Unless its integral diverges at a natural end, a resolvent has no pole off the spectrum.
-        diverges = any(decide.is_infinite(end) or self.domain.left.kind == "natural" for end in missed)
+        diverges = any(decide.is_infinite(end) or self.domain.left.is_open for end in missed)
         return found if diverges else Transform(found.terms, ())
 
     def _boundary(self, power: sp.Expr, at_spot: bool = True) -> Transform:

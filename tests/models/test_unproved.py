@@ -1,10 +1,13 @@
 """What is not proved of a typed-in formula, far out or at an end, is not taken for harmless."""
 
+import pickle
+
 import mpmath as mp
 import pytest
 import sympy as sp
 
 import specfin as sf
+from specfin.models.boundaries import known_class, may_absorb
 from specfin.pricing.dated.schedule import Schedule
 from specfin.pricing.dated.tail import tail_of
 from specfin.symbolic.growth import TailRegion, Unbounded
@@ -13,6 +16,27 @@ from specfin.symbolic.symbols import x
 STOCK = sf.GBM(r="0.05", sigma="0.2")
 WAVY = "x * (2 + sin(log(x))) / 10"
 DRAINED = sf.Diffusion("x/20 - 5", WAVY, "0.05", left=0)  # it reaches 0, which no test proves
+
+
+@pytest.mark.parametrize(
+    ("model", "side", "kind", "found", "may"),
+    [
+        (DRAINED, -1, "unclassed", None, True),
+        (sf.Diffusion(0, "x^2", left=0), -1, "natural", "natural", False),
+        (sf.Diffusion(0, "x^2", left=0), 1, "unclassed", "entrance", False),
+        (sf.Diffusion("x^2", 1), 1, "unclassed", "exit", True),
+        (sf.Diffusion(0, 1, left=0, reflect="left"), -1, "reflecting", "reflecting", False),
+    ],
+)
+def test_an_end_is_called_natural_only_if_that_is_proved(model, side, kind, found, may):
+    end = model.family.right if side > 0 else model.family.left
+    assert (end.kind, known_class(model, side), may_absorb(model, side)) == (kind, found, may)
+    assert pickle.loads(pickle.dumps(end)) == end
+
+
+def test_a_model_with_solutions_must_class_its_ends():
+    with pytest.raises(sf.InputError, match="kind"):
+        sf.Family(drift=0, vol=1, psi=sp.exp(x), phi=sp.exp(-x), left=sf.End(0, "unclassed"))
 
 
 @pytest.mark.parametrize(

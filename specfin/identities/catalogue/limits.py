@@ -66,7 +66,7 @@ def _end_values(subject: Subject) -> Iterator[Sides]:
     family, solutions = subject.family, subject.whole.solutions
     system = solutions.at(subject.node)
     for end, solution in ((family.left, system.left), (family.right, system.right)):
-        if end.kind != "natural":
+        if not end.is_open:
             points = _towards(subject, end)
             limit = settled(
                 solution(p, 1) / solutions.scale(p) if end.absorbs else solution(p) for p in points
@@ -117,7 +117,7 @@ def _extreme_decay(subject: Subject) -> Iterator[Sides]:
 
 
 def _has_an_end(subject: Subject) -> bool:
-    return any(end.kind != "natural" for end in (subject.family.left, subject.family.right))
+    return not (subject.family.left.is_open and subject.family.right.is_open)
 
 
 IDENTITIES = (

@@ -16,7 +16,7 @@ from flint import arb
 from specfin.claims.coupons import OnCoupons
 from specfin.claims.dates import Dated
 from specfin.models.base import Model
-from specfin.models.boundaries import own_rates
+from specfin.models.boundaries import may_absorb, own_rates
 from specfin.models.family import never_negative, positive_part
 from specfin.numbers import decide
 from specfin.numbers.context import precision
@@ -194,9 +194,11 @@ def _rises(model: Model) -> bool:
 def _is_orderly(model: Model) -> bool:
     """Whether Lemma O6 applies."""
     family, generator = model.family, generator_of(model)
-    is_open = all(generator.end(side).kind == "natural" for side in SIDES) and not generator.singularity(-1)
+    is_open = all(generator.end(side).is_open and not may_absorb(model, side) for side in SIDES)
+    if not is_open or generator.singularity(-1):
+        return False
     is_positive = family.discount == 0 and never_negative(model.substitute(family.killing), family.left)
-    return is_open and family.right.point == sp.oo and is_positive and _rises(model)
+    return family.right.point == sp.oo and is_positive and _rises(model)
 
 
 def _is_steep(sums: DoubleSum, depth: int) -> bool:

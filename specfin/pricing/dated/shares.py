@@ -12,7 +12,6 @@ import sympy as sp
 
 from specfin.claims.problem import Kind, Problem
 from specfin.models.base import Model
-from specfin.models.boundaries import may_absorb
 from specfin.models.custom import Diffusion, for_prices
 from specfin.numbers import decide
 from specfin.numbers.errors import InputError
@@ -70,7 +69,7 @@ def of_inverse(model: Model) -> Model | None:
     own, left, right = generator_of(model), model.family.left, model.family.right
     if (left.point, left.kind, right.point) != (0, "natural", sp.oo) or own.growth is None:
         return None
-    if own.drain != 0 or own.keeps_lines(1) or may_absorb(model, -1):  # no share can pay for a stock at 0
+    if own.drain != 0 or own.keeps_lines(1):
         return None
     y = sp.Dummy(positive=True)
     drift, vol = (sp.expand_mul(y**2 * f.subs(x, 1 / y)).subs(y, x) for f in own.coefficients[:2])

@@ -8,7 +8,7 @@ import sympy as sp
 from flint import acb, arb
 
 from specfin.claims.problem import Problem
-from specfin.models.boundaries import end_class, proved_class
+from specfin.models.boundaries import known_class, proved_class
 from specfin.models.family import End, never_negative
 from specfin.numbers import decide
 from specfin.numbers.decide import at_most, equal, less
@@ -179,13 +179,12 @@ def _settled_part(problem: Problem, domain: Domain, rate: Exact, order: int) -> 
 
 def _growing_part(problem: Problem, domain: Domain, rate: Exact, order: int) -> LazySum:
     """What the payoff's slope at an infinite end is worth, by stopping the martingale of an affine drift."""
-    natural = [end for end in (domain.left, domain.right) if end.kind == "natural"]
-    slopes = [(end, _tail(problem, domain, end).slope) for end in natural]
+    slopes = [(end, _tail(problem, domain, end).slope) for end in (domain.left, domain.right) if end.is_open]
     slopes = [(end, slope) for end, slope in slopes if slope != 0]
     if domain.family.killing != 0 or not slopes:
         return LazySum()
     sides = {domain.left: -1, domain.right: 1}
-    if not domain.has_formulas and any(end_class(problem.model, sides[e]) != "natural" for e, _ in slopes):
+    if any(known_class(problem.model, sides[e]) != "natural" for e, _ in slopes):
         raise _unknown("the payoff is unbounded, and the end is not proved to be natural")
     if domain.family.affine_drift is None:
         if any(decide.is_infinite(end.point) for end, _ in slopes):

@@ -91,11 +91,11 @@ class SteppedSolution(Solution):
 
 
 def _classed(model: Model, side: int) -> End:
-    """A family calls every end natural that is no state. The best policy depends on its true class."""
+    """The end with its class, on which the best policy depends."""
     end = getattr(model.family, SIDES[side])
-    if end.kind != "natural" or (found := proved_class(model, side, "a perpetual option")) == "natural":
+    if end.kind != "unclassed":
         return end
-    if found != "entrance":
+    if (found := proved_class(model, side, "a perpetual option")) not in ("natural", "entrance"):
         raise InputError(
             f"a perpetual option cannot be priced with a {SIDES[side]} end that is {found}", "model"
         )

@@ -64,7 +64,7 @@ def is_elementary(problem: Problem) -> bool:
     (piece,), ends = problem.payoff, (family.left, family.right)
     if (piece.start, piece.stop, piece.curve) != (*(end.point for end in ends), 0):
         return False
-    if any(end.kind != "natural" for end in ends) or (piece.slope != 0 and family.affine_drift is None):
+    if not all(end.is_open for end in ends) or (piece.slope != 0 and family.affine_drift is None):
         return False
     allowed = ("natural", "entrance") if piece.slope == 0 else ("natural",)
     if not all(end_class(problem.model, side) in allowed for side in SIDES):

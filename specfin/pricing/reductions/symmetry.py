@@ -34,7 +34,7 @@ def is_symmetric(problem: Problem) -> bool:
         return False
     low, high = family.left.point, family.right.point
     if problem.knock_in or problem.lower is None:
-        if family.left.kind != family.right.kind or problem.absorbed.has(x):
+        if not family.left.is_like(family.right) or problem.absorbed.has(x):
             return False
     else:
         low, high = problem.lower, problem.upper

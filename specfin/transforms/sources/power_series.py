@@ -75,7 +75,7 @@ def _form(model: Model) -> _Form | None:
     drift, killing = {p + shift - 1: c for p, c in drift.items()}, {p + shift: c for p, c in killing.items()}
     if not all(map(decide.is_nonnegative, (shift, *drift, *killing))):
         return None
-    if (shift == 0) != (family.left.kind == "natural") or (shift != 0 and sp.S.Zero in killing):
+    if (shift == 0) != family.left.is_open or (shift != 0 and sp.S.Zero in killing):
         return None
     other = 1 - model.substitute(drift.get(sp.S.Zero, 0) / leading) if shift != 0 else None
     return _Form(shift, leading, drift, killing, other)

@@ -7,6 +7,7 @@ from functools import lru_cache
 import sympy as sp
 
 from specfin.models.base import Model
+from specfin.models.boundaries import known_class
 from specfin.numbers import decide
 from specfin.numbers.exact import Exact
 from specfin.numbers.sizes import is_expandable
@@ -53,11 +54,9 @@ def peel(domain: Domain, power: sp.Expr, at: list[Exact], ends: list[Exact]) -> 
     ratios, n = [sp.expand(ratio) for ratio in (spread / x**2, drift / x, killing)], _exponent(power)
 
     def limits(end: Exact) -> list[Exact] | None:
-        """Those of vol²/2x², drift/x and killing, at a natural end where they are finite."""
+        """Those of vol²/2x², drift/x and killing, at an end where they are finite, and so make it natural."""
         own = domain.own_end(end)
-        return (
-            None if own is None or own.kind != "natural" or end not in (0, sp.oo, -sp.oo) else finite_at(end)
-        )
+        return finite_at(end) if own is not None and own.is_open and end in (0, sp.oo, -sp.oo) else None
 
     def finite_at(end: Exact) -> list[Exact] | None:
         near = [ratio if end == 0 else ratio.xreplace({x: 1 / x}) for ratio in ratios]
@@ -77,9 +76,9 @@ def peel(domain: Domain, power: sp.Expr, at: list[Exact], ends: list[Exact]) -> 
     def harmless(end: Exact) -> bool:
         if limits(end) is not None:
             return True
-        if end == 0 and domain.left.kind != "natural":
+        if end == 0 and not domain.left.is_open:
             return bool(n.is_Integer and n >= 2 and power == x**n)
-        natural = end == sp.oo and domain.right.kind == "natural"
+        natural = end == sp.oo and known_class(domain.model, 1) == "natural"
         return natural and all(f == 0 or square_integrable(domain.model, f, end, 1) for f in (power, rest))
 
     return (pole, rest) if all(map(harmless, ends)) else None
