@@ -20,7 +20,6 @@ from specfin.numbers.loop import Enclosure, bits_for, refine_all, sparing
 from specfin.numbers.near_zero import with_second_opinions
 from specfin.numbers.result import Result
 from specfin.pricing import evaluation
-from specfin.pricing.dated import shares
 from specfin.pricing.forms import Compute, Derivative, Form, problems_in
 from specfin.pricing.methods import METHODS, formula, laplace, spectral
 from specfin.pricing.reductions import (
@@ -34,6 +33,7 @@ from specfin.pricing.reductions import (
     in_out,
     localisation,
     settled,
+    shares,
     symmetry,
     time_change,
     truncation,
@@ -46,7 +46,7 @@ from specfin.pricing.reductions.netting import Netting
 RESTATING: list[Reduction] = [
     Netting(lambda forms, aim: evaluation.rewritten(forms, aim, [*RESTATING, settled])),
     OnDemand("free_boundary.reduction"),
-    OnDemand("reductions.fixings"),
+    OnDemand("fixings.reduction"),
     OnDemand("dated.reduction"),
     OnDemand("bonds.reduction"),
     OnDemand("lookback.reduction"),

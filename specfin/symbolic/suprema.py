@@ -12,6 +12,7 @@ import sympy as sp
 from flint import acb, arb
 
 from specfin.numbers import decide
+from specfin.numbers.balls import interval, upper_modulus
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball
@@ -23,6 +24,13 @@ from specfin.symbolic.symbols import x
 _BITS = 384
 _FURTHEST = 255  # doublings of the way out
 _CUTS, _MOST_CUTS = 100, 1500  # to sharpen a bound, and to find one at all
+
+
+def modulus(formula: sp.Expr, centre: arb, reach: arb) -> arb:
+    """A bound on a complex square, which is finite only if the formula is analytic there."""
+    side = reach * interval(1)
+    value = acb(compile_function(formula, (x,), True)(acb(centre + side, side)))
+    return upper_modulus(value)
 
 
 def supremum(expr: sp.Expr, inner: Exact, end: Exact, slack: float | None = None) -> arb:

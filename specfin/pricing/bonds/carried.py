@@ -12,12 +12,12 @@ from flint import arb, arb_poly
 
 from specfin.claims.coupons import OnCoupons
 from specfin.models.base import local_vol
+from specfin.models.generator import Generator
 from specfin.numbers import decide
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.polynomials import compose
 from specfin.pricing.bonds.horizon import Barriers, Horizon, zero_on
 from specfin.pricing.dated.exercise import exercised
-from specfin.pricing.dated.generator import Generator
 from specfin.pricing.dated.lattice import Lattice, Outcome
 from specfin.pricing.dated.operator import Operator
 from specfin.pricing.dated.region import Border

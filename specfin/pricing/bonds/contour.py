@@ -12,6 +12,7 @@ from flint import acb, arb
 from specfin.inversion.laplace.hyperbola import Hyperbola
 from specfin.inversion.laplace.sector import Sector
 from specfin.models.base import Model
+from specfin.models.generator import generator_of
 from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.errors import PrecisionError
@@ -20,7 +21,6 @@ from specfin.numbers.loop import LN2, log2
 from specfin.numbers.many import Many
 from specfin.pricing.bonds.resolvents import Norms, Resolvents
 from specfin.pricing.bonds.spans import Span
-from specfin.pricing.dated.generator import generator_of
 from specfin.pricing.reductions.far_edge import far_edge
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import x

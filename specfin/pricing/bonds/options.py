@@ -18,6 +18,7 @@ from specfin.claims.dates import Dated
 from specfin.models.base import Model
 from specfin.models.boundaries import may_absorb, own_rates
 from specfin.models.family import never_negative, positive_part
+from specfin.models.generator import generator_of
 from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.errors import PrecisionError
@@ -31,7 +32,6 @@ from specfin.pricing.bonds.sandwich import by_plain_claims
 from specfin.pricing.bonds.small_noise import along_drift
 from specfin.pricing.bonds.spans import hull, is_inside
 from specfin.pricing.bonds.wronskians import DoubleSum
-from specfin.pricing.dated.generator import generator_of
 from specfin.pricing.dated.lattice import Outcome
 from specfin.pricing.dated.recursion import working_bits
 from specfin.pricing.dated.region import Border, Region

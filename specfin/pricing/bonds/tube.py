@@ -10,6 +10,7 @@ import sympy as sp
 from flint import arb, arb_poly
 
 from specfin.models.base import Model
+from specfin.models.generator import generator_of
 from specfin.numbers import decide
 from specfin.numbers.context import tick
 from specfin.numbers.exact import Exact, ball, rational
@@ -17,7 +18,6 @@ from specfin.numbers.loop import LN2
 from specfin.numbers.polynomials import norm
 from specfin.pricing.bonds.spans import Span
 from specfin.pricing.dated.expansion import expansion, taylor
-from specfin.pricing.dated.generator import generator_of
 from specfin.symbolic.branches import has_breaks, joint_branches
 from specfin.symbolic.symbols import x
 

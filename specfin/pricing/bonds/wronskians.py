@@ -13,6 +13,7 @@ from operator import add, sub
 from flint import acb, arb
 
 from specfin.claims.problem import Problem
+from specfin.models.generator import Ratios, generator_of
 from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.error_terms import error_term
@@ -24,7 +25,6 @@ from specfin.pricing.bonds.level import Level
 from specfin.pricing.bonds.outlook import Outlook
 from specfin.pricing.bonds.resolvents import Sweep
 from specfin.pricing.bonds.spans import Span, clipped, common, hull, is_inside
-from specfin.pricing.dated.generator import Ratios, generator_of
 from specfin.pricing.dated.step import SIDES
 from specfin.pricing.forms import Derivative, NoGamma, coefficients
 from specfin.pricing.reductions.interior import InteriorEstimate

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import sympy as sp
 from flint import acb, arb
 
+from specfin.models.generator import Ratios
 from specfin.numbers import decide
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import LN2, log2
 from specfin.pricing.dated.expansion import largest
-from specfin.pricing.dated.generator import Ratios
 from specfin.pricing.dated.reaching import chernoff
 from specfin.pricing.dated.region import Border, Region
 from specfin.pricing.dated.tail import Tail, tail_of

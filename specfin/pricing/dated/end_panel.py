@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from flint import arb, arb_poly, ctx
 
+from specfin.models.generator import Singularity
 from specfin.numbers import decide
 from specfin.numbers.error_terms import error_term
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.polynomials import norm
 from specfin.pricing.dated.expansion import expansion
-from specfin.pricing.dated.generator import Singularity
 from specfin.pricing.dated.panel import Panel
 from specfin.pricing.dated.value import Segment
 

@@ -15,6 +15,7 @@ from specfin.numbers.error_terms import error_term
 from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.polynomials import compose, norm, padded
 from specfin.symbolic.compiler import compile_function
+from specfin.symbolic.suprema import modulus
 from specfin.symbolic.symbols import x
 
 UNIT = interval(1)
@@ -48,12 +49,6 @@ def expansion(formula: sp.Expr, centre: arb, half: arb, length: int) -> Expansio
 
 def cauchy_tail(bound: arb, length: int) -> arb:
     return error_term("dates.coefficients", bound * arb(2) ** (1 - length)).abs_upper()
-
-
-def modulus(formula: sp.Expr, centre: arb, reach: arb) -> arb:
-    """A bound on a complex square, which is finite only if the formula is analytic there."""
-    value = acb(compile_function(formula, (x,), True)(acb(centre + reach * UNIT, reach * UNIT)))
-    return upper_modulus(value)
 
 
 def taylor(formula: sp.Expr, centre: arb, half: arb, length: int) -> list[arb]:

@@ -12,13 +12,13 @@ import sympy as sp
 from flint import arb, arb_poly, ctx
 
 from specfin.models.boundaries import written
+from specfin.models.generator import Generator
 from specfin.numbers import decide
 from specfin.numbers.context import foresee_memory, tick
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import Unprovable
 from specfin.pricing.dated.end_panel import EndPanel
 from specfin.pricing.dated.expansion import largest
-from specfin.pricing.dated.generator import Generator
 from specfin.pricing.dated.mesh import Mesher
 from specfin.pricing.dated.operator import Operator
 from specfin.pricing.dated.panel import Panel

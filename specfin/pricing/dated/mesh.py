@@ -12,14 +12,15 @@ from itertools import pairwise
 import sympy as sp
 from flint import arb
 
+from specfin.models.generator import Generator, Ratios, Singularity
 from specfin.numbers import decide
 from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError, shorten
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import LN2, log2
-from specfin.pricing.dated.expansion import modulus, taylor
-from specfin.pricing.dated.generator import Generator, Ratios, Singularity
+from specfin.pricing.dated.expansion import taylor
 from specfin.pricing.dated.rule import WINDOW, shape
+from specfin.symbolic.suprema import modulus
 from specfin.symbolic.symbols import x
 from specfin.transforms.payoff import Payoff
 

@@ -11,6 +11,7 @@ from operator import mul
 import sympy as sp
 from flint import acb_series, arb, arb_mat, arb_poly, ctx
 
+from specfin.models.generator import Ratios
 from specfin.numbers.context import precision, tick
 from specfin.numbers.error_terms import error_term
 from specfin.numbers.exact import Exact, ball
@@ -27,7 +28,6 @@ from specfin.pricing.dated.expansion import (
     tail_sums,
     taylor,
 )
-from specfin.pricing.dated.generator import Ratios
 from specfin.pricing.dated.value import ZERO, Segment
 from specfin.symbolic.symbols import x
 

@@ -12,10 +12,10 @@ from typing import Any
 from flint import acb, arb
 
 from specfin.models.base import Model
+from specfin.models.generator import Ratios, generator_of
 from specfin.numbers import decide
 from specfin.numbers.context import precision, tick
 from specfin.numbers.exact import Exact, ball
-from specfin.pricing.dated.generator import Ratios, generator_of
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import x
 

@@ -16,8 +16,8 @@ from specfin.models.family import require_inside
 from specfin.numbers import decide
 from specfin.numbers.errors import InputError
 from specfin.numbers.lazy_sum import LazySum
-from specfin.pricing.dated import shares
 from specfin.pricing.forms import UNIT, Derivative, Form, combined
+from specfin.pricing.reductions import shares
 from specfin.pricing.reductions.base import Aim, Split
 from specfin.transforms.payoff import within
 
@@ -54,6 +54,8 @@ def checked(problem: Dated) -> Dated:
 def _parts(problem: Dated, shared: Callable[[Dated], Any], key: Derivative) -> Form:
     is_watched = problem.dates is None or problem.dates[0] == 0
     is_plain = not (problem.pieces or problem.early) and problem.lower is None and problem.upper is None
+    if problem.early and problem.time == 0 and key.in_time:
+        return {}  # it is exercised today or never, as on any other date
     if is_plain or problem.time == 0:
         return {key.of(Problem.of(problem)): _ONE}
     if problem.knock_in:
@@ -72,7 +74,11 @@ def _parts(problem: Dated, shared: Callable[[Dated], Any], key: Derivative) -> F
         problem = replace(problem, payoff=within(problem.payoff, -sp.oo, problem.upper))  # now bounded
     if problem.factor == 0 or _pays_nothing(problem):
         return {}
-    if shares.is_unbounded(problem) and _pays_on_stopping(problem) and not problem.early:
+    if (
+        shares.is_unbounded(problem)
+        and shares.pays_on_stopping(problem, problem.models)
+        and not problem.early
+    ):
         bare, rest = replace(problem, rebates=(_ZERO, _ZERO), absorbed=_ZERO), replace(problem, payoff=())
         if in_shares(bare):
             return combined((1, _parts(bare, shared, key)), (1, _parts(rest, shared, key)))
@@ -92,15 +98,9 @@ def _valued(problem: Dated, shared: Callable[[Dated], Any], key: Derivative) -> 
     return {LazySum.of(valuation.asked(problem.spot, key), METHOD): problem.factor}
 
 
-def _pays_on_stopping(problem: Dated) -> bool:
-    """At a barrier, or after default."""
-    defaults = any(model.capabilities.default for model in problem.models)
-    return any(problem.rebates) or (defaults and problem.absorbed_at(_ZERO) != 0)
-
-
 def in_shares(problem: Dated) -> Dated | None:
     """The price over the spot, as a claim on 1/S, where a stock's infinity is too near to be cut off."""
-    if problem.dividends or _pays_on_stopping(problem):
+    if problem.dividends or shares.pays_on_stopping(problem, problem.models):
         return None
     if len(models := [*filter(None, map(shares.of_inverse, problem.models))]) < len(problem.models):
         return None

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from flint import acb, arb
 
+from specfin.models.generator import Generator
 from specfin.numbers.context import tick
 from specfin.numbers.exact import Exact, ball
-from specfin.pricing.dated.generator import Generator
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import s, x
 

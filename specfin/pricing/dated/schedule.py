@@ -9,9 +9,9 @@ from typing import NamedTuple
 import sympy as sp
 
 from specfin.claims.dates import Dated
+from specfin.models.generator import Generator, generator_of
 from specfin.numbers import decide
 from specfin.numbers.exact import Exact
-from specfin.pricing.dated.generator import Generator, generator_of
 
 
 class Stretch(NamedTuple):

@@ -9,11 +9,11 @@ from flint import arb
 
 from specfin.claims.dates import Dated
 from specfin.models.boundaries import may_absorb
+from specfin.models.generator import Generator
 from specfin.numbers import decide
 from specfin.numbers.context import tick
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.pricing.dated.expansion import largest
-from specfin.pricing.dated.generator import Generator
 from specfin.pricing.dated.ruin import is_bounded
 from specfin.pricing.dated.schedule import Schedule
 from specfin.pricing.dated.value import ZERO

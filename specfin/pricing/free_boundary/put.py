@@ -14,7 +14,8 @@ from specfin.numbers.error_terms import error_term
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2
 from specfin.numbers.substitution import substitute
-from specfin.pricing.dated.expansion import UNIT, modulus, taylor
+from specfin.pricing.dated.expansion import UNIT, taylor
+from specfin.symbolic.suprema import modulus
 from specfin.symbolic.symbols import x
 
 _REACHES = (64, 16, 4, 2)  # of a coefficient's series, in half widths

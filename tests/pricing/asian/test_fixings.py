@@ -7,7 +7,8 @@ from flint import arb
 
 import specfin as sf
 from specfin.numbers.context import precision
-from specfin.pricing.reductions import atoms, fixings
+from specfin.pricing.fixings import atoms
+from specfin.pricing.fixings import reduction as fixings
 from tests.enclosures import holds
 from verification.oracles.rough import gap, rough_price
 

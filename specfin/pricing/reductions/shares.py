@@ -42,7 +42,7 @@ def _needs_shares(problem: Problem) -> bool:
 def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
     found = {}
     for problem in problems:
-        inverse = None if _pays_on_stopping(problem) else of_inverse(problem.model)
+        inverse = None if pays_on_stopping(problem, [problem.model]) else of_inverse(problem.model)
         if inverse is not None and (twin := mirrored(problem, for_prices(inverse))) is not None:
             found[problem] = Split(partial(in_money, problem.spot, in_shares=partial(_of, twin)))
     return found
@@ -52,9 +52,12 @@ def _of(problem: Problem, key: Derivative) -> Form:
     return {key.of(problem): _ONE}
 
 
-def _pays_on_stopping(problem: Problem) -> bool:
+def pays_on_stopping(problem: Problem, models: Sequence[Model]) -> bool:
+    """After default, or at a barrier. A rebate on a side that has no barrier is never paid."""
+    if any(model.capabilities.default for model in models) and problem.absorbed_at(_ZERO) != 0:
+        return True
     barriers = zip((problem.lower, problem.upper), problem.rebates, strict=True)
-    return problem.absorbed != 0 or any(point is not None and amount != 0 for point, amount in barriers)
+    return any(point is not None and amount != 0 for point, amount in barriers)
 
 
 def is_unbounded(problem: Problem) -> bool:
@@ -64,7 +67,7 @@ def is_unbounded(problem: Problem) -> bool:
 @lru_cache(maxsize=16)
 def of_inverse(model: Model) -> Model | None:
     """1/S with the stock as the unit of account, if the stock's volatility has no bound as it rises."""
-    from specfin.pricing.dated.generator import generator_of  # most prices do without it
+    from specfin.models.generator import generator_of  # most prices do without it
 
     own, left, right = generator_of(model), model.family.left, model.family.right
     if (left.point, left.kind, right.point) != (0, "natural", sp.oo) or own.growth is None:

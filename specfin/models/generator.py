@@ -1,4 +1,4 @@
-"""What the recursion reads from a model: its equation, inside the state space and at a finite end."""
+"""A model's equation, inside the state space and at an end, and what it does to a line."""
 
 from __future__ import annotations
 
@@ -15,10 +15,9 @@ from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.substitution import substitute
-from specfin.pricing.dated.expansion import modulus
 from specfin.symbolic.branches import joint_branches
 from specfin.symbolic.growth import Unbounded
-from specfin.symbolic.suprema import supremum
+from specfin.symbolic.suprema import modulus, supremum
 from specfin.symbolic.symbols import x
 
 

@@ -20,8 +20,8 @@ from specfin.numbers.errors import InputError
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.lazy_sum import LazySum
 from specfin.numbers.loop import Enclosure
+from specfin.pricing.fixings.atoms import Atoms, Return, atoms
 from specfin.pricing.forms import UNIT, Derivative, Form, combined
-from specfin.pricing.reductions.atoms import Atoms, Return, atoms
 from specfin.pricing.reductions.base import Aim, Split
 
 EXACT = True
