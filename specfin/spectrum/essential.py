@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import count, pairwise
 
 import sympy as sp
@@ -20,6 +20,8 @@ from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2
 from specfin.numbers.substitution import substitute
 from specfin.solutions.domain import Domain
+from specfin.solutions.glued import Glued
+from specfin.spectrum import layers
 from specfin.spectrum.potential import Potential, normal_form
 from specfin.spectrum.sturm import TooClose, approach, between, count_by_phase, inner_point
 from specfin.symbolic.branches import branches, has_breaks
@@ -135,6 +137,8 @@ def spectral_bound(domain: Domain, time: float, ample: Callable[[], float] = lam
     if domain.reflect and domain.family.bottom == -sp.oo:
         return _below_all(domain, time)
     stated = domain.evaluate(domain.family.bottom).lower()
+    if isinstance(domain.model, Glued):
+        return _glued_bound(domain.model, time, ample)
     if (domain.lower is None and domain.upper is None) or domain.reflect:
         return stated
     low, high = bottom_bracket(domain, _SLACK / time)
@@ -144,19 +148,36 @@ def spectral_bound(domain: Domain, time: float, ample: Callable[[], float] = lam
         return stated
     with precision(ctx.prec + max(0, math.ceil(log2((abs(high) + 1) * time)))):
         low, high = bottom_bracket(domain, _SLACK / time)
-        start = low - 1 / time
-        rough = max(ample(), 0) + _FAR_ABOVE / time if low * time > _FAR_ABOVE else math.inf
-        try:
-            while (high - low) * time > _SLACK and not (low > rough and 5 * low > 4 * high):
-                # Counts cost more the higher the level, so climb to the bottom from below.
-                near, far = low - start, high - start
-                step = (near * far).sqrt().min(32 * near) - near if far > 4 * near else (high - low) / 2
-                level = (low + 2 * ODD_HALF * step).mid()
-                low, high = (level, high) if count_below(domain, rational(level)) == 0 else (low, level)
-        except OutOfTime:
-            raise
-        except PrecisionError:
-            pass  # what is proved so far still holds
+        return _climbed(low, high, time, ample, lambda level: count_below(domain, level) == 0)
+
+
+def _glued_bound(model: Glued, time: float, ample: Callable[[], float]) -> arb:
+    """That of the whole state space, which holds with barriers too."""
+    slack, most = 8 * _SLACK / time, max(ball(layer.rate).upper() for layer in model.layers)
+    bounds = (lambda layer: bottom_bracket(layer, slack)[0]), partial(spectral_bound, time=time, ample=ample)
+    with precision(ctx.prec + math.ceil(log2(most * time + 1))):
+        low = Domain(model).evaluate(model.family.bottom).lower()
+        high = layers.fenced_bottom(model, slack, bounds)
+        return _climbed(low, high, time, ample, partial(layers.is_clear, model)) if high - low > slack else low
+
+
+def _climbed(
+    low: arb, high: arb, time: float, ample: Callable[[], float], is_clear: Callable[[Exact], bool]
+) -> arb:
+    """About the highest level from `low` to `high` that `is_clear` of spectrum. `low` is."""
+    start = low - 1 / time
+    rough = max(ample(), 0) + _FAR_ABOVE / time if low * time > _FAR_ABOVE else math.inf
+    try:
+        while (high - low) * time > _SLACK and not (low > rough and 5 * low > 4 * high):
+            # Counts cost more the higher the level, so climb to the bottom from below.
+            near, far = low - start, high - start
+            step = (near * far).sqrt().min(32 * near) - near if far > 4 * near else (high - low) / 2
+            level = (low + 2 * ODD_HALF * step).mid()
+            low, high = (level, high) if is_clear(rational(level)) else (low, level)
+    except OutOfTime:
+        raise
+    except PrecisionError:
+        pass  # what is proved so far still holds
     return low
 
 

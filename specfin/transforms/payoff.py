@@ -118,8 +118,8 @@ def _has_shortcut(domain: Domain, piece: Piece) -> bool:
 
 
 def _affine_stretches(domain: Domain, piece: Piece) -> list[tuple[Piece, _Line]]:
-    """An inner piece, cut at the coefficients' breaks, if G maps lines to lines on every part."""
-    if piece.curve != 0 or domain.own_end(piece.start) or domain.own_end(piece.stop):
+    """A piece, cut at the coefficients' breaks, if G maps lines to lines on every part."""
+    if piece.curve != 0 or (not domain.has_formulas and any(map(domain.own_end, (piece.start, piece.stop)))):
         return []
     model, family = domain.model, domain.family
     drift = sp.S.Zero if piece.slope == 0 else model.substitute(family.drift)

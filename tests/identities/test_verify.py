@@ -147,7 +147,7 @@ FAULTS = {
     "limit-ends": (CASH, misstated(left=lambda family: replace(family.left, limit=2 * family.left.limit))),
     "limit-beta": (CEV, SKEWED_CONTOUR),
     "limit-dividend": (CASH, SKEWED_CONTOUR),
-    "limit-decay": (GBM, broken(penalty, "_killed", lambda p: replace(p, model=replace(p.model, rate=0)))),
+    "limit-decay": (GBM, broken(penalty, "_killed", lambda p: replace(p, model=p.model.plain))),
 }
 
 

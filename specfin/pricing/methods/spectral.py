@@ -12,6 +12,7 @@ from specfin.inversion.inverter import has_expansion, seconds_for
 from specfin.numbers.errors import PrecisionError
 from specfin.pricing.forms import Compute, Derivatives, inverted
 from specfin.solutions.domain import Domain
+from specfin.solutions.glued import Glued
 from specfin.spectrum import essential
 
 SHARE = 0.2
@@ -20,7 +21,8 @@ SHARE = 0.2
 def refusal(problem: Problem | Setting) -> str | None:
     if problem.time == sp.oo:
         return "it needs a finite maturity"
-    if any(not domain.has_formulas and None in (domain.lower, domain.upper) for domain in _domains(problem)):
+    is_open = problem.knock_in or None in (problem.lower, problem.upper)
+    if is_open and (isinstance(problem.model, Glued) or not Domain(problem.model).has_formulas):
         return None  # between far barriers the spectrum is discrete
     if not all(has_expansion(domain) for domain in _domains(problem)):
         return "this model's solutions have no bounds across its continuous spectrum"

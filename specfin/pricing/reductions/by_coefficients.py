@@ -1,6 +1,6 @@
-"""A model on the whole line, as its coefficients alone where its parabolic cylinder functions are costly.
+"""A model as its coefficients alone, where its parabolic cylinder functions or glued solutions are costly.
 
-Their series grow with the distance from the mean in deviations. Taylor steps between far barriers do not.
+Their series grow with the distance from their origin, in deviations. Taylor steps between far barriers do not.
 """
 
 from __future__ import annotations
@@ -20,19 +20,22 @@ from specfin.models.family import Family
 from specfin.numbers import decide
 from specfin.pricing.reductions.base import Aim, Split
 from specfin.solutions.domain import Domain
-from specfin.solutions.lengths import argument_sizes
-from specfin.symbolic import ParabolicD
+from specfin.solutions.glued import Glued
+from specfin.solutions.lengths import argument_sizes, series_of
+from specfin.symbolic import Hyp2F1, ParabolicD
 from specfin.symbolic.branches import has_breaks
 
 EXACT = True
 
 _MOST_GROWTH = 2  # e-folds: beyond them, far barriers lie too far out
+_FOLDS_PER_BIT = 6  # from end to end: past so many, Gauss's series are slower than steps
 
 
 def takes(problems: Sequence[Problem], aim: Aim) -> Sequence[Problem]:
-    costly = [p for p in problems if _has_cylinders(p.model.family) and _is_costly(p, aim.method)]
+    costly = [problem for problem in problems if _is_costly(problem, aim.method)]
     # The terms of a Greek cancel exactly only if all are on one domain.
-    return problems if aim.derivatives and costly else costly
+    models = {problem.model for problem in costly}
+    return [problem for problem in problems if problem.model in models] if aim.derivatives else costly
 
 
 def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
@@ -45,7 +48,9 @@ def _plain(model: Model) -> Model:
 
 def _is_costly(problem: Problem, method: str) -> bool:
     model, family = problem.model, problem.model.family
-    if family.left.point != -sp.oo or not is_built_in(type(model)):
+    if isinstance(model, Glued):
+        return method != "laplace" or _are_layers_costly(problem, model)
+    if not _has_cylinders(family) or family.left.point != -sp.oo or not is_built_in(type(model)):
         return False
     if method != "laplace":  # a series out to an infinite end needs a potential with no break
         return method == "spectral" and has_breaks(family.killing)
@@ -58,6 +63,20 @@ def _is_costly(problem: Problem, method: str) -> bool:
     points = [p for p in (problem.spot, problem.lower, problem.upper, *edges) if p is not None]
     sizes = (argument_sizes(domain, p, acb(0, ctx.prec / time)) for p in points if decide.is_finite(p))
     return any(z + 2 * math.sqrt(a * z) > 3 * ctx.prec for a, _, z in sizes)
+
+
+def _are_layers_costly(problem: Problem, model: Glued) -> bool:
+    """Kummer's functions have quick ways for a large rate, and for a drift that carries far. Gauss's have none."""
+    domain, node = Domain(model.plain), ctx.prec / float(problem.time)
+    if series_of(domain.family):
+        a, _, z = argument_sizes(domain, problem.spot, acb(0, node))
+        return 2 * math.sqrt(a * z) > 2 * ctx.prec and 2 * _MOST_GROWTH * a > ctx.prec
+    if not domain.family.psi.has(Hyp2F1):
+        return False
+    width = float(domain.solutions.distance(domain.left.point, domain.right.point))
+    return (
+        width * math.sqrt(node + max(float(layer.rate) for layer in model.layers)) > _FOLDS_PER_BIT * ctx.prec
+    )
 
 
 @lru_cache(maxsize=64)

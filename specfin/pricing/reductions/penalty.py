@@ -8,6 +8,8 @@ from specfin.claims.problem import Problem
 from specfin.claims.step import Penalised
 from specfin.models.custom import typed_in
 from specfin.pricing.reductions.base import Aim, Split
+from specfin.solutions.domain import Domain
+from specfin.solutions.glued import Glued, can_glue
 
 EXACT = True
 
@@ -23,4 +25,7 @@ def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
 def _killed(problem: Problem) -> Problem:
     """An absorbed process goes on paying the penalty of its end."""
     assert isinstance(problem, Penalised)
-    return Problem.of(problem, model=typed_in(problem.model, problem.penalty))
+    model, penalty = problem.model, problem.penalty
+    if can_glue(model, penalty) and not Domain(model).own_end(problem.aligned().spot):
+        return Problem.of(problem, model=Glued(plain=model, penalty=penalty))
+    return Problem.of(problem, model=typed_in(model, penalty))
