@@ -41,7 +41,6 @@ from specfin.pricing.reductions import (
 from specfin.pricing.reductions.base import Aim, OnDemand, Reduction
 from specfin.pricing.reductions.localisation_plan import is_worthwhile
 from specfin.pricing.reductions.netting import Netting
-from specfin.solutions.glued import Glued
 
 # The reductions, in the order in which they get a problem. First, for what is stated in terms of its own:
 RESTATING: list[Reduction] = [
@@ -175,7 +174,7 @@ def candidates(problem: Problem, digits: int, aim: Aim, crowd: int = 1) -> list[
         return [aim.method]
     if reason := laplace.refusal(problem):
         raise InputError(f"no method applies: {reason}", "method")
-    if far_ends.is_needed(problem) or isinstance(problem.model, Glued):
+    if far_ends.is_needed(problem):
         return ["laplace"]
     weights = {name: 1 + (crowd - 1) * method.SHARE for name, method in METHODS.items()}
     costs = {"laplace": laplace.cost(problem, digits) * weights["laplace"]}

@@ -43,7 +43,7 @@ class _Named(Family):
 
 
 class Glued(Model):
-    """A `plain` model that states its solutions, killed also at `penalty`: a step function, never negative."""
+    """A `plain` model that states its solutions, killed also at `penalty`, a step function >= 0."""
 
     textual = ("plain", "penalty")
 

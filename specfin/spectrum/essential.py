@@ -158,7 +158,9 @@ def _glued_bound(model: Glued, time: float, ample: Callable[[], float]) -> arb:
     with precision(ctx.prec + math.ceil(log2(most * time + 1))):
         low = Domain(model).evaluate(model.family.bottom).lower()
         high = layers.fenced_bottom(model, slack, bounds)
-        return _climbed(low, high, time, ample, partial(layers.is_clear, model)) if high - low > slack else low
+        return (
+            _climbed(low, high, time, ample, partial(layers.is_clear, model)) if high - low > slack else low
+        )
 
 
 def _climbed(

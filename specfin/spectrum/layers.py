@@ -16,10 +16,13 @@ from specfin.solutions.glued import Glued
 def fenced_bottom(model: Glued, slack: float, bounds: Sequence[Callable[[Domain], arb]]) -> arb:
     """A lower bound for the spectrum with a barrier at each level.
 
-    Each of `bounds` gives one for a plain domain, and is tried only where those before it cost more than `slack`.
+    Each of `bounds` gives one for a plain domain, and is tried if those before lose more than `slack`.
     """
     plain = Domain(model.plain)
-    floor, layers = plain.evaluate(plain.family.bottom), sorted(model.layers, key=lambda layer: float(layer.rate))
+    floor, layers = (
+        plain.evaluate(plain.family.bottom),
+        sorted(model.layers, key=lambda layer: float(layer.rate)),
+    )
     least = (floor + ball(layers[-1].rate)).lower()  # the glued spectrum starts no higher
     for start, stop, rate in layers:
         lower, upper = (None if plain.own_end(point) else point for point in (start, stop))
@@ -33,11 +36,7 @@ def fenced_bottom(model: Glued, slack: float, bounds: Sequence[Callable[[Domain]
 
 def is_clear(model: Glued, level: Exact) -> bool:
     """Whether Lemma H2 proves that no spectrum lies below a level, which is below that of each layer."""
-    levels, solutions, most = (
-        [layer.stop for layer in model.layers[:-1]],
-        Domain(model).solutions,
-        8 * ctx.prec,
-    )
+    levels, most = [layer.stop for layer in model.layers[:-1]], 8 * ctx.prec
 
     def margins() -> list[arb]:
         system = Domain(model).solutions.at(acb(-ball(level)))

@@ -30,7 +30,9 @@ def refusal(problem: Problem | Setting) -> str | None:
 
 
 def is_series(problem: Problem | Setting) -> bool:
-    """Whether the spectrum is discrete."""
+    """Whether the spectrum is discrete. That of glued solutions is not placed."""
+    if isinstance(problem.model, Glued):
+        return False
     return all(essential.continuum(domain) is None for domain in _domains(problem))
 
 

@@ -1,6 +1,6 @@
 """A model as its coefficients alone, where its parabolic cylinder functions or glued solutions are costly.
 
-Their series grow with the distance from their origin, in deviations. Taylor steps between far barriers do not.
+Their series grow with the distance from their origin, in deviations. Steps between far barriers do not.
 """
 
 from __future__ import annotations
@@ -66,7 +66,7 @@ def _is_costly(problem: Problem, method: str) -> bool:
 
 
 def _are_layers_costly(problem: Problem, model: Glued) -> bool:
-    """Kummer's functions have quick ways for a large rate, and for a drift that carries far. Gauss's have none."""
+    """Kummer's functions are quick at a large rate, or under a drift that carries far. Gauss's are not."""
     domain, node = Domain(model.plain), ctx.prec / float(problem.time)
     if series_of(domain.family):
         a, _, z = argument_sizes(domain, problem.spot, acb(0, node))

@@ -24,13 +24,13 @@ def _both_ways(monkeypatch, compute):
 @pytest.mark.parametrize(
     "text",
     [
-        f"model=cev claim=step-put r=0.05 beta=-1 sigma=0.6 {STOCK}",  # it pays after ruin
-        f"model=cev claim=step-call r=0.05 beta=1 sigma=0.3 {STOCK}",  # a strict local martingale
         "model=jacobi claim=step-call kappa=0.3 theta=0.4 sigma=0.9 spot=0.5 strike=0.45 upper=0.6",
         "model=besq claim=step-put dimension=0.9 origin=reflecting spot=1 strike=2 lower=1",
         *(
             pytest.param(text, marks=pytest.mark.slow)
             for text in (
+                f"model=cev claim=step-put r=0.05 beta=-1 sigma=0.6 {STOCK}",  # it pays after ruin
+                f"model=cev claim=step-call r=0.05 beta=1 sigma=0.3 {STOCK}",  # a strict local martingale
                 f"model=cash-dividend claim=step-put r=0.05 dividend=30 sigma=0.5 {STOCK}",
                 f"model=jdcev claim=step-call r=0.05 beta=-1 sigma=0.4 hazard=0.1 coupling=0 {STOCK}",
                 "model=wong claim=step-call nu=-3.1 spot=0.5 strike=0.3 lower=0.6",
