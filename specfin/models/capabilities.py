@@ -24,6 +24,7 @@ FORMULAS = (
     "without_killing",
     "stopped_at_origin",
     "between",
+    "glued",
     "elasticity",
     "exponential_drift",
     "sinking_slope",
@@ -234,6 +235,11 @@ class Capabilities:
     @property
     def sinking_slope(self) -> sp.Expr | None:
         """For a short rate that has no equilibrium, and may sink to 0: psi' / scale there, at s = 0."""
+        return None
+
+    @property
+    def glued(self) -> Any:
+        """The model itself, if it takes the solutions of a `plain` one on each of its `layers`."""
         return None
 
     def nearly_lognormal(self, size: Exact, spot: Exact, time: Exact) -> Any:

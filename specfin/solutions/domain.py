@@ -17,7 +17,7 @@ from specfin.numbers.errors import InputError, unknown
 from specfin.numbers.exact import Exact, rational, scalar
 from specfin.solutions.base import Interval, Solutions
 from specfin.solutions.ends import family_to_ends, start_at
-from specfin.solutions.glued import Glued, GluedSolutions
+from specfin.solutions.glued import GluedSolutions
 from specfin.solutions.quickest import QuickestSolutions
 from specfin.solutions.reflected import ReflectedSolutions
 from specfin.solutions.started import EndSolutions
@@ -94,8 +94,8 @@ class Domain:
     def solutions(self) -> Solutions:
         if self.reflect:
             return ReflectedSolutions(self, Domain(self.model, self.lower, self.upper).solutions)
-        if isinstance(self.model, Glued):
-            return GluedSolutions(self, Domain(self.model.plain))
+        if glued := self.model.capabilities.glued:
+            return GluedSolutions(self, Domain(glued.plain))
         return choose_source(self)(self)
 
     @cached_property

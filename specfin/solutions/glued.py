@@ -78,6 +78,11 @@ class Glued(Model):
             coordinate=plain.liouville_coordinate,
         )
 
+    class Capabilities(Model.Capabilities):
+        @property
+        def glued(self) -> Any:
+            return self.model
+
 
 def can_glue(model: Model, penalty: sp.Expr) -> bool:
     """Whether a model has solutions to glue at some level, and a line has a resolvent on each layer."""

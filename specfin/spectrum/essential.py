@@ -137,8 +137,8 @@ def spectral_bound(domain: Domain, time: float, ample: Callable[[], float] = lam
     if domain.reflect and domain.family.bottom == -sp.oo:
         return _below_all(domain, time)
     stated = domain.evaluate(domain.family.bottom).lower()
-    if isinstance(domain.model, Glued):
-        return _glued_bound(domain.model, time, ample)
+    if glued := domain.model.capabilities.glued:
+        return _glued_bound(glued, time, ample)
     if (domain.lower is None and domain.upper is None) or domain.reflect:
         return stated
     low, high = bottom_bracket(domain, _SLACK / time)

@@ -12,7 +12,6 @@ from specfin.inversion.inverter import has_expansion, seconds_for
 from specfin.numbers.errors import PrecisionError
 from specfin.pricing.forms import Compute, Derivatives, inverted
 from specfin.solutions.domain import Domain
-from specfin.solutions.glued import Glued
 from specfin.spectrum import essential
 
 SHARE = 0.2
@@ -22,7 +21,7 @@ def refusal(problem: Problem | Setting) -> str | None:
     if problem.time == sp.oo:
         return "it needs a finite maturity"
     is_open = problem.knock_in or None in (problem.lower, problem.upper)
-    if is_open and (isinstance(problem.model, Glued) or not Domain(problem.model).has_formulas):
+    if is_open and (problem.model.capabilities.glued or not Domain(problem.model).has_formulas):
         return None  # between far barriers the spectrum is discrete
     if not all(has_expansion(domain) for domain in _domains(problem)):
         return "this model's solutions have no bounds across its continuous spectrum"
@@ -31,7 +30,7 @@ def refusal(problem: Problem | Setting) -> str | None:
 
 def is_series(problem: Problem | Setting) -> bool:
     """Whether the spectrum is discrete. That of glued solutions is not placed."""
-    if isinstance(problem.model, Glued):
+    if problem.model.capabilities.glued:
         return False
     return all(essential.continuum(domain) is None for domain in _domains(problem))
 

@@ -48,8 +48,8 @@ def _plain(model: Model) -> Model:
 
 def _is_costly(problem: Problem, method: str) -> bool:
     model, family = problem.model, problem.model.family
-    if isinstance(model, Glued):
-        return method != "laplace" or _are_layers_costly(problem, model)
+    if glued := model.capabilities.glued:
+        return method != "laplace" or _are_layers_costly(problem, glued)
     if not _has_cylinders(family) or family.left.point != -sp.oo or not is_built_in(type(model)):
         return False
     if method != "laplace":  # a series out to an infinite end needs a potential with no break
