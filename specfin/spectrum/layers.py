@@ -35,7 +35,7 @@ def fenced_bottom(model: Glued, slack: float, bounds: Sequence[Callable[[Domain]
 
 
 def is_clear(model: Glued, level: Exact) -> bool:
-    """Whether Lemma H2 proves that no spectrum lies below a level, which is below that of each layer."""
+    """Whether it is proved that no spectrum lies below a level, which is below that of each layer."""
     levels, most = [layer.stop for layer in model.layers[:-1]], 8 * ctx.prec
 
     def margins() -> list[arb]:
