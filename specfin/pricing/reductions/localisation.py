@@ -109,7 +109,7 @@ def localised(problem: Problem, region: Region) -> Problem:
 @singledispatch
 def knocked_in(problem: Problem, region: Region) -> Problem:
     """That of a knock-in. A subclass with a transform of its own registers its own."""
-    return _KnockIn.of(problem, region=region)
+    return ConfinedKnockIn.of(problem, region=region)
 
 
 def _reached(problem: Problem, region: Region) -> list[bool]:
@@ -121,7 +121,7 @@ class Confined(Problem):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _KnockIn(Confined):
+class ConfinedKnockIn(Confined):
     """A knock-in that is also knocked out on leaving `region`."""
 
     region: Region
