@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from itertools import permutations
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -56,6 +57,17 @@ def _normal_form(drift: sp.Expr, vol: sp.Expr, killing: sp.Expr) -> NormalForm:
             terms = tuple((coefficient, exponent) for exponent, coefficient in powers.items())
             return NormalForm(pace, tilt, sp.Add(*(c * base**p for c, p in terms)), base, terms)
     return NormalForm(pace, tilt, potential)
+
+
+@lru_cache(maxsize=128)
+def tilt_and_rest(form: NormalForm) -> tuple[sp.Expr, sp.Expr]:
+    """The tilt and Q - tilt², each as a sum of powers if it is one: on a wide ball that is the sharper."""
+
+    def tidy(expr: sp.Expr) -> sp.Expr:
+        terms = form.powers and power_terms(expr, form.base)
+        return sp.Add(*(sp.expand(c) * form.base**p for p, c in terms.items())) if terms else expr
+
+    return tidy(form.tilt), tidy(form.potential - form.tilt**2)
 
 
 def power_terms(expr: sp.Expr, base: sp.Expr) -> dict[sp.Expr, sp.Expr] | None:
@@ -157,6 +169,15 @@ class Potential:
         """Whether Q is proved to have one turning point at most, from `start` upwards."""
         is_short = self.form.powers is not None and len(self._terms) <= 2
         return is_short and (self.form.base != x or bool(_edge(start) > 0))
+
+    def has_one_well(self) -> bool:
+        """Whether Q is proved never to fall once it has risen."""
+        if self.form.powers is None or len(self._terms) > 2:
+            return False
+        if self.form.base == x and not _edge(self.domain.left.point) >= 0:
+            return all(p == 1 or (p == 2 and c > 0) for c, p in self._terms)
+        # The slope changes sign once at most, from that of the lower power to that of the higher.
+        return all(p > q or c * p < 0 or d * q > 0 for (c, p), (d, q) in permutations(self._terms, 2))
 
     def phase_integral(self, level: arb, start: Exact, stop: Exact) -> arb:
         """∫ √(level - Q) dy, roughly. It is not finite unless Q stays below `level`."""

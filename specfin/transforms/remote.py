@@ -24,18 +24,22 @@ from specfin.transforms.sources.source import SourceKernel
 
 # A majorant that is too high by more than this logarithm costs more nodes than a product's table does.
 _MOST_SLACK = 200
-_MOST_WKB_SLACK = 1000  # where that bound is of use the equation is stiff, and the table dearer
 
 
 def majorants(plane: KPlane, kernel: Kernel) -> list[Majorant]:
     """Majorants whose product bounds the kernel."""
     direct = kernel.majorant(plane)
-    closer = wkb.of_kernel(plane, kernel) if is_far_too_high(plane, kernel, direct) else None
-    closer = closer if closer and wkb.is_lower(plane, closer, direct) else None
-    whole = closer or flank(plane, kernel, direct) or direct
-    if direct.products or not _has_way(kernel) or not _is_slack(plane, kernel, direct, closer):
-        return [whole]
+    if not is_far_too_high(plane, kernel, direct):
+        return [direct]
     assert isinstance(kernel, GreenKernel | SourceKernel)
+    if closer := wkb.of_kernel(plane, kernel):
+        whole = closer if wkb.is_lower(plane, closer, direct) else direct
+    else:
+        whole = flank(plane, kernel, direct) or direct
+    # A product saves only a power on the WKB bound, which pays near an Euler end: its table is cheap there.
+    may_gain = _has_way(kernel) and (not closer or kernel.domain.family.left.euler)
+    if not (may_gain and _is_slack(plane, kernel, direct)):
+        return [whole]
     return min([whole], factored(plane, kernel), key=lambda found: _height(plane, found, direct))
 
 
@@ -85,7 +89,7 @@ def _below(plane: KPlane, domain: Domain, point: Exact) -> Domain:
     return domain if point == domain.upper else Domain(domain.model, domain.lower, point)
 
 
-def _is_slack(plane: KPlane, kernel: Kernel, majorant: Majorant, closer: wkb.Wkb | None) -> bool:
+def _is_slack(plane: KPlane, kernel: Kernel, majorant: Majorant) -> bool:
     """Whether the majorant is far too high, both at the reference point and where it is least."""
     if kernel.domain.reflect or not kernel.domain.has_formulas or not majorant.centre > 0:
         return False
@@ -97,10 +101,6 @@ def _is_slack(plane: KPlane, kernel: Kernel, majorant: Majorant, closer: wkb.Wkb
         return False
     kappa = _least_at(plane, majorant)
     value = sharp(lambda: kernel.value(Systems(acb(arb(kappa) ** 2 - plane.spectral_bound))), 1)
-    # Its few cells cannot follow the potential towards a pole. Near an Euler end the table is cheap, too.
-    if closer and not kernel.domain.family.left.euler:
-        height = closer.level(kappa, FLOATS) + float(closer.near_axis(arb(kappa) ** 2, arb(0)))
-        return height - log2(value) * math.log(2) > _MOST_WKB_SLACK
     return majorant.level(kappa, FLOATS) - log2(value) * math.log(2) > _MOST_SLACK
 
 

@@ -16,6 +16,7 @@ import sympy as sp
 from flint import acb, acb_series, arb, ctx
 
 from specfin.models.base import Model
+from specfin.models.family import Family
 from specfin.numbers import decide
 from specfin.numbers.balls import disc, upper_modulus
 from specfin.numbers.context import foresee_memory, precision, tick
@@ -115,17 +116,26 @@ def _largest(smooth: sp.Expr, radius: Exact) -> arb:
 
 
 def foothill(domain: Domain, point: Exact, most: float = _STEEP_BITS) -> Exact:
-    """`point`, or one nearer to 0 if the way up to it climbs `most` bits against the drift.
+    """`point`, or one nearer to 0 if the way up to it climbs `most` bits against the drift or the killing.
 
     The series' terms grow by the e-folds of that climb, and its flux cancels by as many.
     """
-    points = [point * sp.Rational(2, 3) ** n for n in range(_FOOTHILLS)]
+    points, heights, height = [point], list[float](), _height(domain.family)
     with precision(NORM_BITS):
-        heights = [log2(domain.evaluate(domain.family.scale_density, y)) for y in points]
+        while len(heights) < _FOOTHILLS or _STEEP_BITS < 16 * (heights[-2] - heights[-1]) < math.inf:
+            tick()
+            heights.append(log2(domain.evaluate(height, points[-1])))
+            points.append(points[-1] * sp.Rational(2, 3))
     climbs = [height - min(heights[n:]) for n, height in enumerate(heights)]
     if climbs[0] <= most:
         return point
-    return next(y for y, climb in zip(points, climbs, strict=True) if climb <= _STEEP_BITS)
+    return next(y for y, climb in zip(points, climbs, strict=False) if climb <= _STEEP_BITS)
+
+
+@lru_cache(maxsize=64)
+def _height(family: Family) -> sp.Expr:
+    """About the ratio of the rising solution to the falling one."""
+    return family.scale_density * sp.exp(x * sp.sqrt(8 * family.killing) / family.vol)
 
 
 @dataclass(frozen=True)
