@@ -75,7 +75,7 @@ class Step:
                 # A large series is let go of, unless points inside the step are in demand.
                 ends = {self.left, self.right}
                 ends_only = self._series is None and point in ends and self.mesh.is_large
-                series = self._expand(ends_only) if ends_only else self.series
+                series = self.expand(self.mesh.disc, self.mesh.bits, ends_only) if ends_only else self.series
                 large = ends_only or series.bytes * len(self.mesh.steps) > _KEPT_BYTES
                 for place in {point, *ends} - self._samples.keys() if large else [point]:
                     self._samples[place] = Sample(series, *self.coordinate(place))
@@ -101,7 +101,7 @@ class Step:
     def series(self) -> Expansion:
         if self._series is None:
             with precision(self.mesh.working_bits):
-                self._series = self._expand()
+                self._series = self.expand(self.mesh.disc, self.mesh.bits)
         return self._series
 
     @cached_property
@@ -115,16 +115,15 @@ class Step:
                 self._crossings[upwards] = Crossing(start, end, self.mesh.reach)
         return self._crossings[upwards]
 
-    def _expand(self, ends_only: bool = False) -> Expansion:
-        mesh = self.mesh
-        rate = max(self.rate, mesh.rate)
-        local = self.local(mesh.disc, sum(fixed_point_bits(mesh.bits, rate, rate)))
+    def expand(self, disc: Disc, bits: int, ends_only: bool = False) -> Expansion:
+        rate = max(self.rate, self.mesh.rate)
+        local = self.local(disc, sum(fixed_point_bits(bits, rate, rate)))
         if local is None:
             raise PrecisionError(f"the coefficients have no Taylor series near x = {shorten(self.left)}")
         if local.shift is not None:
-            return Neumann(local, mesh.bits)
-        local = replace(local, exact=self.form.exact_local(self.left, self.right, mesh.disc))
-        return Series(local, mesh.bits, ends_only=ends_only)
+            return Neumann(local, bits)
+        local = replace(local, exact=self.form.exact_local(self.left, self.right, disc))
+        return Series(local, bits, ends_only=ends_only)
 
 
 class StiffStep(Step):

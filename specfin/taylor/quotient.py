@@ -4,216 +4,157 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property
-from itertools import accumulate, repeat
-from operator import mul, truediv
+from itertools import pairwise
+from typing import NamedTuple
 
-import sympy as sp
-from flint import acb, acb_mat, acb_poly, acb_series, arb, ctx
+from flint import acb, arb, ctx
 
 from specfin.numbers import decide
-from specfin.numbers.balls import upper_modulus
-from specfin.numbers.context import precision, tick
-from specfin.numbers.error_terms import complex_error_term
-from specfin.numbers.exact import Exact
+from specfin.numbers.context import precision
+from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import LN2, log2
-from specfin.numbers.polynomials import product
-from specfin.special.legendre import Ellipse, gauss_node
-from specfin.symbolic.symbols import x
 from specfin.taylor.batch import current_batch
 from specfin.taylor.equation import Disc, Equation
-from specfin.taylor.flow import Flow
-from specfin.taylor.form import Form, LogForm
+from specfin.taylor.march import Passage, Stride
 from specfin.taylor.mesh import Mesh
-from specfin.taylor.near import Near, Solution, Table, at_nodes, norm
-from specfin.taylor.series import BOUND_BITS, UNIT
-from specfin.taylor.slow import SlowStep, slow_steps
+from specfin.taylor.near import Near, norm
+from specfin.taylor.panel import ONE, Panel, adaptive
+from specfin.taylor.slow import slow_steps
 
-_ELLIPSES = [Ellipse(rho) for rho in (12, 6, 4, 3, 2)]
-_MOST_HALVINGS = 10
 _GUARD_BITS = 24
 _SPARE_BITS = 32
 _MARGIN_BITS = 8
+_FEWEST_BITS = 20
 _STEEPEST = 11  # e-folds in a half-step
-_FOLDS = 15  # e-folds out to an ellipse: a wider one needs fewer nodes, but a longer proof
-_LOG_TERMS, _ROUGH_BITS = 9, 64
-_ONE = Near(acb_poly([1]), arb(0))
-
-
-class Panel:
-    """Where a form's variable is centre + half t. Every s shares it."""
-
-    def __init__(self, form: Form, centre: arb, half: arb, bits: int, depth: int = 0) -> None:
-        self.form, self.centre, self.half, self.bits, self.depth = form, centre, half, bits, depth
-        point = sp.exp(x) if isinstance(form, LogForm) else x ** (1 / sp.Rational(str(form.power)))
-        self._slope, self.weights, self.pace = point.diff(x), cache(self._weights), cache(self._pace)
-
-    @cached_property
-    def halves(self) -> dict[int, Panel]:
-        with precision(self.bits):
-            half = self.half / 2
-            return {
-                n: Panel(self.form, self.centre + n * half, half, self.bits, self.depth + 1) for n in (-1, 1)
-            }
-
-    def _stretch(self, t: acb) -> acb:
-        return acb(self.form.equation.value(self._slope, self.centre + self.half * t)) * self.half
-
-    def _pace(self, ellipse: Ellipse | None) -> arb:
-        """A bound for dx/dt on the panel, or in an ellipse. It is finite only if that is analytic."""
-        with precision(self.bits):
-            t = acb(UNIT * ellipse.along, UNIT * ellipse.across) if ellipse else acb(UNIT)
-            return upper_modulus(self._stretch(t))
-
-    def _weights(self, count: int) -> acb_mat:
-        with precision(self.bits):
-            rule = (gauss_node(count, i, -(-self.bits // 64) * 64) for i in range(count))
-            return acb_mat([[weight * self._stretch(acb(t)) for t, weight in rule]])
-
-
-@dataclass
-class _Sum:
-    """An integral in the making, which aims at `bits` bits."""
-
-    bits: int
-    total: acb
 
 
 class Quotient:
     """∫ v / u |dx| from each of the `starts` to `stop`.
 
-    G u = s u, and v is 1 or (s - G) v is the source. Both are given at the first start, whence u grows.
+    G u = s u, and u grows from the first start. v is 1, or else (s - G) v is the source and v(stop) = 0.
     """
 
     def __init__(self, equation: Equation, starts: Sequence[Exact], stop: Exact) -> None:
-        self.equation, self.starts, self.side = equation, starts, decide.compare(stop, starts[0])
-        self.stop, self._meshes = stop, dict[Mesh, list[SlowStep]]()  # each with the steps that follow it
-        self._table = cache(lambda step: Table(step.series))
-        self._panel = cache(lambda step, bits: Panel(step.form, step.centre, step.half, bits))
+        self.equation, self.starts, self.stop, self._routes = equation, starts, stop, list[_Route]()
 
     def __call__(self, s: acb, u: Sequence[acb], v: Sequence[acb] | None = None) -> list[acb]:
-        """From the values and the slopes at the first start."""
+        """From the values and the slopes at the first start. Any multiple of u may be added to that v."""
         # A far node of a contour is given fewer bits than the working precision, as it needs no more.
         known = min(max(part.rel_accuracy_bits() for part in pair) for pair in (u, v or u))
         bits = max(_GUARD_BITS, min(ctx.prec, 4 + known))
-        mesh, parts = self._mesh(s, bits), list[_Sum]()
-        with precision(bits):
-            flow, start = Flow(mesh, s), mesh.place(self.starts[0])
-        with precision(flow.bits + _GUARD_BITS):
-            z = (s - mesh.disc.centre) / mesh.disc.radius
-            for index in range(len(mesh.steps))[:: self.side]:
-                step, rows = mesh.steps[index], flow.journey(start, index)
-                edge = step.left if self.side > 0 else step.right
-                if len(parts) < len(self.starts) and decide.equal(edge, self.starts[len(parts)]):
-                    parts.append(found := _Sum(bits, acb(0)))
-                weights = [row[0] * u[0] + row[1] * u[1] for row in rows]
-                below: Near | Solution = self._table(step).solution(z, weights)
-                above: Near | Solution = _ONE
-                if v is not None:
-                    centre = [row[0] * v[0] + row[1] * v[1] + row[2] for row in rows]
-                    above = self._table(step).solution(z, [*centre, step.series.source_size])
-                self._add(found, self._panel(step, mesh.working_bits), above, below)
-                if not found.total.is_finite():
-                    return [found.total] * len(self.starts)
-            if slow := self._meshes[mesh]:
-                value, slope = (
-                    a * u[0] + b * u[1] for a, b in flow.between(start, mesh.place(slow[0].entry))
-                )
-                for long in slow:
-                    below, value, slope = long.cross(z, value, slope)
-                    self._add(found, self._panel(long, long.bits), _ONE, below)
-            return list(accumulate(part.total for part in reversed(parts)))[::-1]
+        route = self._route(s, bits)
+        bits += len(route.strides).bit_length()
+        with precision(bits + _GUARD_BITS):
+            stages = route.march(s, u, v, bits)
+            return _sums(stages, route.firsts, bits) if stages else [acb("nan")] * len(self.starts)
 
-    def _mesh(self, s: acb, bits: int) -> Mesh:
-        """Short steps, on which a solution's terms cancel little. A contour's nodes share them."""
+    def _route(self, s: acb, bits: int) -> _Route:
+        """A contour's nodes share one."""
         size = float(s.abs_upper())
-        serving = (m for m in self._meshes if size <= m.disc.radius and bits + _MARGIN_BITS <= m.bits)
-        if (mesh := min(serving, key=lambda mesh: mesh.bits * len(mesh.steps), default=None)) is None:
+        serving = (r for r in self._routes if size <= r.disc.radius and bits + _MARGIN_BITS <= r.bits)
+        if (route := min(serving, key=lambda r: r.bits * len(r.strides), default=None)) is None:
             batch = current_batch()
             size = batch.largest if batch and size <= batch.largest else max(2 * size, 2.0**-20)
-            disc, bits = Disc.about(arb(0), math.log2(size)), bits + _SPARE_BITS
-            slow = slow_steps(self.equation, self.starts[-1], self.stop, disc, bits)
-            knots, side = self.starts[1:], self.side
-            low, high = (self.starts[0], slow[0].entry if slow else self.stop)[::side]
-            mesh = Mesh(self.equation, low, high, disc, bits, knots=knots, steepest=_STEEPEST, towards=side)
-            self._meshes[mesh] = slow
-        return mesh
-
-    def _add(self, found: _Sum, panel: Panel, above: Near | Solution, below: Near | Solution) -> None:
-        """Floats choose an ellipse and the lengths, or halve the panel."""
-        tick()
-        least, height = below.head[0], log2(above.size)
-        if not (found.total.is_finite() and height < math.inf and 4 * below.error < abs(least)):
-            found.total = acb("nan")
-            return
-        size = log2(panel.pace(None)) + height
-        near = size - log2(least) + min(_FOLDS, abs(complex(below.head[1] / least).real)) / LN2
-        allowed = max(near, log2(found.total)) - found.bits - _MARGIN_BITS
-        if guess := _reciprocal(below.head):
-            inverse, ellipses, folds = guess
-            steep = log2(norm(inverse))
-            with precision(min(ctx.prec, math.ceil(max(0, near - allowed) + 2 * folds / LN2) + _GUARD_BITS)):
-                top = above.shortened(1, allowed - size + height - steep - 4)
-                bottom = below.shortened(inverse.length(), min(allowed - size - 2 * steep, -steep) - 4)
-                part = integral(panel, top, bottom, inverse, ellipses, allowed)
-            if part is not None:
-                found.total += part
-                return
-        above, below = (f.shortened(1, -math.inf) for f in (above, below))
-        if panel.depth == _MOST_HALVINGS or below.polynomial(acb(-self.side)).rel_accuracy_bits() < 4:
-            found.total = acb("nan")
-            return
-        for side in (-self.side, self.side):
-            self._add(
-                found, panel.halves[side], above if above is _ONE else above.half(side), below.half(side)
+            self._routes.append(
+                route := _Route(self, Disc.about(arb(0), math.log2(size)), bits + _SPARE_BITS)
             )
+        return route
 
 
-def _reciprocal(polynomial: acb_poly) -> tuple[acb_poly, list[Ellipse], float] | None:
-    """A rough guess at 1 / polynomial, the ellipses in which it may serve, and its e-folds out to them.
+class _Stage(NamedTuple):
+    """A panel on which v is `above` and u is `scale` times `below`, and about log2 of ∫ 1/u over it."""
 
-    A solution is nearly an exponential, so a few terms of its logarithm suffice. Nothing rests on them.
-    """
-    with precision(_ROUGH_BITS, cap=_LOG_TERMS):
-        terms = [term.mid() for term in polynomial.truncate(_LOG_TERMS).coeffs()]
-        scale = 1 / terms[0]
-        logarithm = acb_series([1, *(term * scale for term in terms[1:])], prec=_LOG_TERMS).log()
-        terms = [-term.mid() for term in logarithm.coeffs()]
-    sizes = [abs(complex(term)) for term in terms]
-    for place, ellipse in enumerate(_ELLIPSES):
-        parts = [size * ellipse.along**n for n, size in enumerate(sizes)]
-        if (folds := sum(parts)) <= _FOLDS and sum(parts[_LOG_TERMS - 3 :]) < 1 / 4:
-            length = 8 + math.ceil(3.3 * sum(map(mul, parts, range(_LOG_TERMS))))
-            if length <= 6 * _FOLDS:
-                with precision(_ROUGH_BITS, cap=length):
-                    inverse = acb_poly(acb_series(terms, prec=length).exp().coeffs()) * scale
-                return inverse, _ELLIPSES[place:], folds
-    return None
+    panel: Panel
+    below: Near
+    scale: acb
+    weight: float
+    bits: int
+    above: Near = ONE
 
 
-def integral(
-    panel: Panel, above: Near, below: Near, inverse: acb_poly, ellipses: Sequence[Ellipse], allowed: float
-) -> acb | None:
-    """∫ above / below dx, by a Gauss rule that errs by about 2^allowed.
+class _Route:
+    """Short steps, on which a solution's terms cancel little. Along a strong drift, long ones follow."""
 
-    It takes the first ellipse in which `inverse` shows that `below` has no zero: None if there is none.
-    """
-    with precision(_ROUGH_BITS):
-        defect = product(below.polynomial, inverse) - 1
-    for ellipse in ellipses:
-        if (residual := norm(defect, ellipse.along)) < 0.75 and panel.pace(ellipse).is_finite():
-            break
-    else:
-        return None
-    with precision(BOUND_BITS):
-        steep, far = (norm(inverse, radius) / (1 - residual) for radius in (1, ellipse.along))
-        bound = far * norm(above.polynomial, ellipse.along) * panel.pace(ellipse)
-        count = 4 * max(1, math.ceil((1 + ellipse.nodes_for(log2(bound) - allowed)) / 4))
-        slip = steep * below.error
-        change = 2 * panel.pace(None) * steep * (above.error + norm(above.polynomial) * slip)
-        error = complex_error_term("quotient.rule", ellipse.error(bound, count))
-        error += complex_error_term("quotient.solutions", change / (1 - slip).nonnegative_part())
-    values = at_nodes(below.polynomial, count)
-    tops = at_nodes(above.polynomial, count) if above.polynomial.length() > 1 else repeat(above.polynomial[0])
-    return (panel.weights(count) * acb_mat(count, 1, list(map(truediv, tops, values))))[0, 0] + error
+    def __init__(self, quotient: Quotient, disc: Disc, bits: int) -> None:
+        equation, (start, *knots), stop = quotient.equation, quotient.starts, quotient.stop
+        side, self.disc = decide.compare(stop, start), disc
+        slow = slow_steps(equation, quotient.starts[-1], stop, disc, bits)
+        low, high = (start, slow[0].entry if slow else stop)[::side]
+        mesh = Mesh(equation, low, high, disc, bits, knots=knots, steepest=_STEEPEST, towards=side)
+        self.bits, self.strides = mesh.bits, [Stride(step, side) for step in mesh.steps[::side]]
+        self._slow = [(step, Panel(step.form, step.centre, step.half, step.bits)) for step in slow]
+        before = map(mesh.index, knots)
+        self.firsts = [0, *(n + 1 if side > 0 else len(mesh.steps) - 1 - n for n in before)]
+        with precision(mesh.working_bits):  # log2 of the length of the levels that an error passes to
+            ends = (stride.entry if equation.source is None else start for stride in self.strides)
+            self._reaches = [log2(ball(stop - end)) for end in ends]
+
+    def march(self, s: acb, u: Sequence[acb], v: Sequence[acb] | None, bits: int) -> list[_Stage]:
+        """None are left if the bits run out. Far levels weigh little, and get fewer."""
+        slope, scale, peak = u[1] / u[0], _Product(u[0]), -math.inf
+        lead = acb(0) if v is None else v[1] - v[0] * slope
+        stages, passages = list[_Stage](), list[Passage]()
+        for index, (stride, reach) in enumerate(zip(self.strides, self._reaches, strict=True)):
+            height, (own, quickest) = log2(scale.value), stride.folds(s)
+            needed = max(_FEWEST_BITS, min(bits, bits + reach - height - peak))
+            needed = math.ceil(needed + 2 * own / LN2) + _MARGIN_BITS
+            working = needed + math.ceil(quickest / LN2) * (1 if v is None else 2) + _MARGIN_BITS
+            with precision(working):
+                passages.append(passage := stride.cross(s, needed, slope, lead))
+                slope, lead, below = passage.slope * stride.out, passage.lead * stride.out, passage.rising()
+            if not (slope.is_finite() and passage.growth.rel_accuracy_bits() > 2):
+                return []
+            weight = -min(log2(stride.into), log2(stride.out * passage.growth)) - height - math.log2(1 + own)
+            stages.append(_Stage(stride.panel, below, scale.value, weight, working))
+            scale.multiply(passage.growth)
+            peak = max(peak, weight) if index >= self.firsts[-1] else peak
+        if v is not None:
+            return _paid(stages, passages, scale.value)
+        for step, panel in self._slow:
+            with precision(step.bits):
+                below, growth, slope = step.cross(s / self.disc.radius, acb(1), slope)
+                slope /= growth
+            if not slope.is_finite():
+                return []
+            weight = log2(step.half / scale.value) - min(0, log2(growth))
+            stages.append(_Stage(panel, below, scale.value, weight, step.bits))
+            scale.multiply(growth)
+        return stages
+
+
+class _Product:
+    """One of many complex balls. Their errors are kept apart, since each turn would widen them."""
+
+    def __init__(self, first: acb) -> None:
+        self.value, self._middle, self._errors = first, first.mid(), first / first.mid()
+
+    def multiply(self, factor: acb) -> None:
+        whole = self._middle * factor
+        self._middle = whole.mid()
+        self._errors *= whole / self._middle
+        self.value = self._middle * self._errors
+
+
+def _paid(stages: list[_Stage], passages: list[Passage], last: acb) -> list[_Stage]:
+    """With v, from the stop back. Forwards, its error would grow as u does."""
+    ratio, found = acb(0), []  # v / u
+    for stage, passage in zip(stages[::-1], passages[::-1], strict=True):
+        ratio, last = ratio - passage.left / last, stage.scale
+        with precision(stage.bits):
+            found.append(stage._replace(above=passage.paid(ratio * last)))
+    return found[::-1]
+
+
+def _sums(stages: list[_Stage], firsts: list[int], bits: int) -> list[acb]:
+    """The integrals from some of the stages on, each to so many bits."""
+    sizes = [stage.weight + log2(norm(stage.above.polynomial)) for stage in stages]
+    total, totals = acb(0), []
+    for first, last in reversed(list(pairwise([*firsts, len(stages)]))):
+        allowed = max(sizes[first:]) - bits
+        for stage, size in zip(stages[first:last], sizes[first:last], strict=True):
+            if total.is_finite():
+                with precision(math.ceil(min(stage.bits, max(0, size - allowed) + 2 * _GUARD_BITS))):
+                    part = adaptive(stage.panel, stage.above, stage.below, allowed + log2(stage.scale))
+                total += part / stage.scale
+        totals.append(total)
+    return totals[::-1]

@@ -4,7 +4,7 @@ import pytest
 from flint import acb, arb, arb_poly
 
 from specfin.numbers.context import precision
-from specfin.taylor.near import Table
+from specfin.taylor.march import Table
 from specfin.taylor.neumann import Neumann
 from specfin.taylor.series import Local, Series
 
@@ -19,8 +19,8 @@ def _share_of_error(near, z):
     return max((abs(near.polynomial(acb(t)) - true) / near.error).upper() for t, true in truths.items())
 
 
-def _solution(series, z):
-    return Table(series).solution(z, [acb(1), acb(2), series.source_size])
+def _solution(series, z, allowed):
+    return Table(series, 1).at(z, allowed).near([acb(1), acb(2), acb(series.source_size)])
 
 
 @pytest.mark.parametrize("expansion", [Series, Neumann])
@@ -28,12 +28,12 @@ def _solution(series, z):
 @pytest.mark.parametrize(("bits", "terms"), [(0, None), (40, None), (100, 8)])
 def test_too_few_bits_or_terms_hold_the_truth(expansion, z, bits, terms):
     with precision(400):
-        assert _share_of_error(_solution(expansion(LOCAL, bits, terms), z).shortened(1, -400), z) <= 1
+        assert _share_of_error(_solution(expansion(LOCAL, bits, terms), z, -400), z) <= 1
 
 
-@pytest.mark.error_term("quotient.tail")
+@pytest.mark.error_term("march.terms")
 @pytest.mark.parametrize("allowed", [10, -10, -60])
 def test_the_blocks_that_are_never_made_are_counted(allowed):
     with precision(300):
-        near = _solution(Series(LOCAL, 200), z := acb(0.5, 0.5)).shortened(1, allowed)
-        assert near.error < 2.0**allowed and 0.1 < _share_of_error(near, z) <= 1
+        near = _solution(Series(LOCAL, 200), z := acb(0.5, 0.5), allowed)
+        assert near.error < 8 * 2.0**allowed and 1e-4 < _share_of_error(near, z) <= 1

@@ -59,7 +59,7 @@ class Levels:
         return Domain(self.domain.model, lower, upper)
 
     def rising(self, systems: Systems) -> Callable[[Exact, int], acb]:
-        system = systems[self.domain if self.bonds else self.behind]  # a bond needs the whole domain anyway
+        system = systems[self.behind]
         return system.left if self.side > 0 else system.right
 
     def value(self, systems: Systems) -> dict[Exact, acb]:
@@ -71,7 +71,8 @@ class Levels:
 
     @cached_property
     def bond(self) -> list[Transform]:
-        return [resolvent(self.domain, ONE, self.starts[0], order) for order in (0, 1) if self.bonds]
+        """That of the domain behind. It differs from the one that a hit pays by a multiple of `rising`."""
+        return [resolvent(self.behind, ONE, self.starts[0], order) for order in (0, 1) if self.bonds]
 
     @cached_property
     def _quotient(self) -> tuple[Quotient, int]:

@@ -16,7 +16,8 @@ from specfin.symbolic.symbols import x
 from specfin.taylor import Equation
 from specfin.taylor.form import Form
 from specfin.taylor.near import Near
-from specfin.taylor.quotient import Panel, Quotient, integral
+from specfin.taylor.panel import Panel, integral
+from specfin.taylor.quotient import Quotient
 from specfin.transforms.kernel import GreenKernel
 from specfin.transforms.majorant import BALLS, KPlane
 from specfin.transforms.sources.piecewise_bound import PiecewiseMajorant
@@ -146,8 +147,8 @@ def test_a_denominator_with_a_zero_nearby():
 
 @pytest.mark.error_term("quotient.tail")
 def test_the_terms_that_are_left_out():
-    short = Near(acb_poly([1, 1, 0.25]), arb(0)).shortened(2, 0)
-    assert short.polynomial.length() == 2 and 0.25 <= short.error < 1
+    short = Near(acb_poly([1] * 12 + [0.25]), arb(0)).shortened(0)
+    assert short.polynomial.length() == 12 and 0.25 <= short.error < 1
 
 
 def _reach(model, spot, side, bits):
