@@ -116,9 +116,10 @@ def first_kind_by_series(order: acb, z: acb, sign: int, terms: int) -> acb:
 
 
 def i_by_descent(order: acb, z: acb) -> acb:
-    """10.39.5."""
-    kummer = m_by_descent(order + _HALF, 2 * order + 1, 2 * z)
-    return (z / 2) ** order * (order + 1).rgamma() * (-z).exp() * kummer if kummer.is_finite() else kummer
+    """10.39.5, with the sign that puts Kummer's argument in the right half-plane."""
+    w = -z if z.real < 0 else z
+    kummer = m_by_descent(order + _HALF, 2 * order + 1, 2 * w)
+    return (z / 2) ** order * (order + 1).rgamma() * (-w).exp() * kummer if kummer.is_finite() else kummer
 
 
 def k_from_u(kummer_u: Kernel, order: Any, z: acb) -> acb:

@@ -176,6 +176,10 @@ def _u_of_z(a: Any, b: Any) -> OfPoint:
 
 def _first_kind(arbs_own: Any, sign: int, order: acb, z: acb) -> acb:
     """I for sign 1 and J for sign -1, by another way where Arb's asymptotic series fails."""
+    # Short of its asymptotic series, Arb may sum a number of terms that grows with the order.
+    is_huge = sign > 0 and order.real > _LARGE and order.real / 8 < abs(z) < order.real**2 / ctx.prec
+    if is_huge and (found := i_by_descent(order, z)).is_finite():
+        return found
     value = arbs_own(z, order)
     if _suffices(value, z, order) or not abs(z) > 8 or not order.is_finite():
         return value

@@ -43,6 +43,7 @@ ALGORITHMS = {
     "logarithmic_u": ("U", lambda a, b, z: series.logarithmic_u(a, -degree(b) - 1, z), WHOLE_B),
     "first_kind_by_series": ("J", lambda a, b, z: named.first_kind_by_series(a, z, -1, 50), SMALL),
     "i_by_descent": ("I", lambda a, b, z: named.i_by_descent(a, z), LARGE),
+    "i_by_descent_on_the_left": ("I", lambda a, b, z: named.i_by_descent(a, z), (*LARGE[:2], (-200, -100))),
     "k_from_u": ("K", lambda a, b, z: named.k_from_u(kernels.kummer_u, a, z), SMALL),
     "y_from_hankel": (
         "Y",
