@@ -54,10 +54,17 @@ class QuickestSolutions(SteppedSolutions):
         root = math.sqrt(batch.largest if (batch := current_batch()) else float(s.abs_upper()))
         steps = least_steps + (folds + root * length) / (2 * largest_rate(ctx.prec, dense=False))
         # Under a strong drift the special functions turn to asymptotic series, which are short.
-        terms = min(max(root * reach - 3 * folds, 0) / 100, _MOST_STEPS)
+        terms = min(min(max(root * reach - 3 * folds, 0), self._asymptotic_from) / 100, _MOST_STEPS)
         return steps <= 6 or steps <= min(
             6 + terms**2 + self._length(root, 2 * s.real < -abs(s)) / _TERMS_PER_STEP, _MOST_STEPS
         )
+
+    @cached_property
+    def _asymptotic_from(self) -> float:
+        """The e-folds past which a series grows no longer at any s: Hankel's expansion takes over."""
+        with precision(64):
+            orders = (self.domain.evaluate(f.args[0]) for f in self.domain.family.psi.atoms(sp.besseli))
+            return max((float(order) ** 2 for order in orders), default=math.inf)
 
     def _length(self, root: float, is_negative: bool) -> float:
         """The terms of U at |s| = root²: b at least, and for a contour z, unless it is asymptotic there.
