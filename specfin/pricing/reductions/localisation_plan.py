@@ -133,7 +133,10 @@ def choose_region(
         rates, spot, time = _log_rates(Domain(first.model)), _log(first.spot), float(first.time)
         way = max(_way(problem, rates) for problem in problems)
         deviations = math.sqrt(2 * math.log(2) * (bits + more + 8) + 1.15 * way * way)
-        below, above = map(any, zip(*(_costly_sides(problem, bits) for problem in problems), strict=True))
+        # A curve takes steps anyway, so a later round keeps the edges that a shorter series would give up.
+        judged = bits // 2 if any(q.curve != 0 for p in problems for q in p.payoff) else bits
+        sides = (_costly_sides(problem, some) for problem in problems for some in {bits, judged})
+        below, above = map(any, zip(*sides, strict=True))
         # A curve's series at 0 is slow beside steps, which an upper edge brings anyway.
         below |= above and any(
             q.start == 0 and not q.curve.is_polynomial(x) for p in problems for q in p.payoff
