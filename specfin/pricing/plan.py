@@ -19,7 +19,7 @@ from specfin.numbers.lazy_sum import LazySum
 from specfin.numbers.loop import Enclosure, bits_for, refine_all, sparing
 from specfin.numbers.near_zero import with_second_opinions
 from specfin.numbers.result import Result
-from specfin.pricing import evaluation
+from specfin.pricing import evaluation, outflow
 from specfin.pricing.forms import Compute, Derivative, Form, problems_in
 from specfin.pricing.methods import METHODS, formula, laplace, spectral
 from specfin.pricing.reductions import (
@@ -61,9 +61,11 @@ FOR_METHOD: list[Reduction] = [
     symmetry,
     shares,
     by_coefficients,
+    outflow,
     truncation,
     by_density,
     in_out,
+    in_out.FaintReturn(),
     far_ends,
     corridor,
     localisation,

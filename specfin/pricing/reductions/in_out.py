@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
+from flint import arb
 
 from specfin.claims.problem import Problem
-from specfin.numbers.loop import Enclosure
+from specfin.numbers.error_terms import error_term
+from specfin.numbers.exact import ball
+from specfin.numbers.loop import Enclosure, sharp
 from specfin.pricing import closed_form
 from specfin.pricing.forms import Compute, Derivative, Form, problems_in
 from specfin.pricing.reductions.base import Aim, Split, substituted
@@ -33,6 +37,47 @@ def parity(problem: Problem) -> list[Problem]:
     opposite = replace(problem, knock_in=not problem.knock_in, rebates=none, factor=-problem.factor)
     rebates = [] if problem.rebates == none else [replace(problem, payoff=(), absorbed=sp.S.Zero)]
     return [problem.vanilla, opposite, *rebates]
+
+
+class FaintReturn:
+    """Absorption under a barrier from which it is far less likely: docs/bounds/localisation.md, Q2."""
+
+    EXACT = False
+
+    def takes(self, problems: Sequence[Problem], aim: Aim) -> list[Problem]:
+        is_free = aim.method == "laplace" and aim.is_chosen and not aim.derivatives
+        return [problem for problem in problems if is_free and self._applies(problem)]
+
+    def split(self, problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
+        splits = {}
+        for problem in filter(self._applies, problems):
+            plain = replace(problem.vanilla, factor=sp.S.One)
+            here, there = (_size(plain.at(spot)) for spot in (problem.spot, problem.upper))
+            if there < here * arb(2) ** -(aim.bits + aim.more):
+                form: Form = {Derivative(problem.vanilla, method="closed-form"): sp.S.One}
+                error = error_term("in_out.return", there / ball(plain.multiplier))
+                splits[problem] = Split(partial(_only, form), error)
+        return splits
+
+    @staticmethod
+    def _applies(problem: Problem) -> bool:
+        if problem.payoff or problem.knock_in or any(problem.rebates):
+            return False
+        if problem.lower is not None or problem.upper is None:
+            return False
+        family = problem.model.family
+        is_plain = type(problem) is Problem and family.killing == 0 and not family.right.absorbs
+        return is_plain and all(
+            has_quick_formula(problem.vanilla.at(p)) for p in (problem.spot, problem.upper)
+        )
+
+
+def _size(vanilla: Problem) -> arb:
+    return abs(sharp(lambda: closed_form.solver([vanilla])()[0].ball, 8))
+
+
+def _only(form: Form, key: Derivative) -> Form:
+    return form
 
 
 def if_sharper(forms: Sequence[Form], aim: Aim, solver: Callable[[Sequence[Form]], Compute]) -> Compute:
@@ -80,4 +125,4 @@ def _with_formula(problem: Problem) -> Split:
     form: Form = {Derivative(vanilla, method="closed-form"): sp.S.One}
     if isinstance(knock_out := opposite.simplified(), Problem):  # or else it pays nothing
         form[Derivative(knock_out)] = sp.S.One
-    return Split(lambda key: form)
+    return Split(partial(_only, form))
