@@ -19,7 +19,7 @@ from specfin.taylor.march import Passage, Stride
 from specfin.taylor.mesh import Mesh
 from specfin.taylor.near import Near, norm
 from specfin.taylor.panel import ONE, Panel, adaptive
-from specfin.taylor.slow import slow_steps
+from specfin.taylor.slow import SlowPassage, slow_steps
 
 _GUARD_BITS = 24
 _SPARE_BITS = 32
@@ -93,7 +93,7 @@ class _Route:
         """None are left if the bits run out. Far levels weigh little, and get fewer."""
         slope, scale, peak = u[1] / u[0], _Product(u[0]), -math.inf
         lead = acb(0) if v is None else v[1] - v[0] * slope
-        stages, passages = list[_Stage](), list[Passage]()
+        stages, passages = list[_Stage](), list[Passage | SlowPassage]()
         for index, (stride, reach) in enumerate(zip(self.strides, self._reaches, strict=True)):
             height, (own, quickest) = log2(scale.value), stride.folds(s)
             needed = max(_FEWEST_BITS, min(bits, bits + reach - height - peak))
@@ -108,18 +108,16 @@ class _Route:
             stages.append(_Stage(stride.panel, below, scale.value, weight, working))
             scale.multiply(passage.growth)
             peak = max(peak, weight) if index >= self.firsts[-1] else peak
-        if v is not None:
-            return _paid(stages, passages, scale.value)
         for step, panel in self._slow:
             with precision(step.bits):
-                below, growth, slope = step.cross(s / self.disc.radius, acb(1), slope)
-                slope /= growth
+                passages.append(long := SlowPassage(step, s / self.disc.radius, slope, lead))
+            slope, lead = long.slope, long.lead
             if not slope.is_finite():
                 return []
-            weight = log2(step.half / scale.value) - min(0, log2(growth))
-            stages.append(_Stage(panel, below, scale.value, weight, step.bits))
-            scale.multiply(growth)
-        return stages
+            weight = log2(step.half / scale.value) - min(0, log2(long.growth))
+            stages.append(_Stage(panel, long.rising(), scale.value, weight, step.bits))
+            scale.multiply(long.growth)
+        return stages if v is None else _paid(stages, passages, scale.value)
 
 
 class _Product:
@@ -135,7 +133,7 @@ class _Product:
         self.value = self._middle * self._errors
 
 
-def _paid(stages: list[_Stage], passages: list[Passage], last: acb) -> list[_Stage]:
+def _paid(stages: list[_Stage], passages: list[Passage | SlowPassage], last: acb) -> list[_Stage]:
     """With v, from the stop back. Forwards, its error would grow as u does."""
     ratio, found = acb(0), []  # v / u
     for stage, passage in zip(stages[::-1], passages[::-1], strict=True):

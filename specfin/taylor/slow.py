@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from itertools import accumulate, repeat
 from operator import mul
 
@@ -16,7 +17,7 @@ from specfin.numbers.loop import LN2, log2
 from specfin.taylor.equation import Disc, Equation
 from specfin.taylor.form import Form
 from specfin.taylor.near import Near, norm
-from specfin.taylor.series import BOUND_BITS, PIECES, Local
+from specfin.taylor.series import BOUND_BITS, PIECES, UNIT, Local
 from specfin.taylor.stiff import APART, SPARE_BITS, STEEPEST, slow_series, terms_for
 
 
@@ -59,38 +60,78 @@ class SlowStep:
         """Whether a polynomial is found that is good enough. With so many `powers` of z, any is."""
         if self._local is None or not (self.pace < STEEPEST and self.lag * self.pace * APART < 1):
             return False
+        local, self._series = self._local, list[tuple[acb_mat, arb]]()
+        wanted = [
+            (replace(local, f=None), self._drift),
+            *([] if local.f is None else [(local, local.f(UNIT))]),
+        ]
         with precision(self.bits):
-            slow = slow_series(self._local, self.terms, self._goal + log2(self._drift), powers)
-            if slow is not None:
-                self._table = acb_mat([[row[n] for row in slow.rows] for n in range(self.terms + 1)])
-                self._residual = (slow.residual / self._drift).abs_upper()
-        return slow is not None
+            for each, size in wanted:
+                if (slow := slow_series(each, self.terms, self._goal + log2(size), powers)) is None:
+                    return False
+                table = acb_mat([[row[n] for row in slow.rows] for n in range(self.terms + 1)])
+                self._series.append((table, (slow.residual / self._drift).abs_upper()))
+        return True
+
+    def _at(self, z: acb, which: int) -> tuple[acb_poly, list[acb], arb, arb]:
+        """A slow solution, its value and slope at the entry and the exit, and the lemma's errors for them."""
+        table, residual = self._series[which]
+        powers = list(accumulate(repeat(z, table.ncols() - 1), mul, initial=acb(1)))
+        slow = acb_poly((table * acb_mat(len(powers), 1, powers)).entries())
+        ends = [f(acb(t)) for t in (-self.side, self.side) for f in (slow, slow.derivative())]
+        error = 2 * residual * (2 * self.pace).exp()
+        return slow, ends, error, self.pace * error + residual
 
     def cross(self, z: acb, value: acb, slope: acb) -> tuple[Near, acb, acb]:
         """A solution on the step, and its value and slope at the exit, from those at the entry."""
-        powers = list(accumulate(repeat(z, self._table.ncols() - 1), mul, initial=acb(1)))
-        slow = acb_poly((self._table * acb_mat(len(powers), 1, powers)).entries())
-        (start, rise), (end, last) = (
-            (slow(acb(t)), slow.derivative()(acb(t))) for t in (-self.side, self.side)
-        )
+        slow, (start, rise, end, last), error, slip = self._at(z, 0)
         ratios = slope * self.half / value, rise / start
         if not (abs(z) <= 1 and all(abs(ratio) < 2 * self.pace for ratio in ratios)):
             return Near(slow, arb.pos_inf()), acb("nan"), acb("nan")
-        error, gap = 2 * self._residual * (2 * self.pace).exp(), (ratios[0] - ratios[1]).abs_upper()
+        gap = (ratios[0] - ratios[1]).abs_upper()
         factor, turn = value / start, complex_error_term("slow.fast", (2 * self.lag * gap).expm1())
         end += complex_error_term("slow.value", error)
         left = gap * abs(end) * (-1 / self.lag).exp()
-        last += complex_error_term("slow.slope", self.pace * error + self._residual + left)
+        last += complex_error_term("slow.slope", slip + left)
         whole = (error + (norm(slow) + error) * abs(turn)) * abs(factor)
         carried = factor * (1 + turn)
         return Near(slow * factor, whole.abs_upper()), end * carried, last * carried / self.half
+
+
+class SlowPassage:
+    """As `march.Passage`, from and to slopes in x."""
+
+    def __init__(self, step: SlowStep, z: acb, slope: acb, lead: acb) -> None:
+        self._rising, self.growth, last = step.cross(z, acb(1), slope)
+        self.slope, self.lead, self.left = last / self.growth, acb(0), acb(0)
+        if len(step._series) > 1:
+            slow, (self._start, rise, end, last), error, slip = step._at(z, 1)
+            gap = ((lead + slope * self._start) * step.half - rise).abs_upper()
+            stray = complex_error_term("slow.stray", gap * step.lag * (2 * step.pace).exp())
+            end, last = (
+                end + complex_error_term("slow.value", error),
+                last + complex_error_term("slow.slope", slip),
+            )
+            last += complex_error_term("slow.lead", gap * (-1 / step.lag).exp())
+            self.left, self.lead = (
+                end + stray - self._start * self.growth,
+                last / step.half - end * self.slope,
+            )
+            self._paid = Near(slow, (error + abs(stray)).abs_upper())
+
+    def rising(self) -> Near:
+        return self._rising
+
+    def paid(self, entry: acb) -> Near:
+        share, (u, error), (v, slip) = entry - self._start, self._rising, self._paid
+        return Near(v + u * share, (slip + error * abs(share)).abs_upper())
 
 
 def slow_steps(equation: Equation, start: Exact, stop: Exact, disc: Disc, bits: int) -> list[SlowStep]:
     """Those of the last part of the way. Before them, the drift is left room to damp the fast solution."""
     side = decide.compare(stop, start)
     *ends, piece = equation.pieces(*(start, stop)[::side])[-1 if side > 0 else 0]
-    if piece.source is not None or not _is_swift(piece, ends[side < 0], stop, disc, bits):
+    if not _is_swift(piece, ends[side < 0], stop, disc, bits):
         return []
     with precision(bits + SPARE_BITS):
         form = Form(piece, positive=False)

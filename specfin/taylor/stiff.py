@@ -36,12 +36,15 @@ class Slow(NamedTuple):
     residual: arb
 
 
-def slow_series(local: Local, count: int, allowed: float, powers: int | None = None) -> Slow | None:
-    """With no source, the slow solution that is 1 at t = 0. With one, the slow particular solution.
+def slow_series(
+    local: Local, count: int, allowed: float, powers: int | None = None, drifts: bool = True
+) -> Slow | None:
+    """With no source, the slow solution that is 1 at t = 0. With one, a slow particular solution. If the
+    equation `drifts` there are many, and it is the one that is 0 there.
 
     None if the residual exceeds 2^allowed, unless the series is to be cut short at so many `powers` of z.
     """
-    fixed = int(local.f is None)
+    fixed = int(drifts)
     foresee(count**3 * ctx.prec * _SECONDS_A_BIT)
     # Solved for all terms at once, the first equations admit no fast solution.
     columns = (_operator(local, arb_poly([1]).left_shift(n + fixed)) for n in range(count))
@@ -52,7 +55,7 @@ def slow_series(local: Local, count: int, allowed: float, powers: int | None = N
         tick()
         terms = (inverse * arb_mat(count, 1, padded(source.coeffs(), count))).mid().entries()
         residual += norm(_operator(local, row := arb_poly(terms).left_shift(fixed)) - source)
-        rows.append(row if rows else row + fixed)
+        rows.append(row if rows else row + int(local.f is None))
         source = product(local.d, rows[-1])
         if powers is None and (len(rows) > 2 * count or not log2(residual) < allowed):
             return None
@@ -73,7 +76,7 @@ def is_stiff(local: Local, bits: int) -> bool:
             pace = max(1, abs(d) / gap) if gap else math.inf
             if not (max(1.5 * bits, APART * pace) < gap / a < _MOST_FOLDS and pace < STEEPEST - 1):
                 return False
-            if local.f is not None and not gap - abs(b) > 1.5 * a * bits:
+            if local.f is not None and 2 * STEEPEST < abs(gap - abs(b)) / a < 1.5 * bits:
                 return False
     return True
 
@@ -121,16 +124,20 @@ class Stiff:
             )
             if not (local.spread < 1 and gap > 0 and pace < STEEPEST):
                 return None
-            if local.f is not None and not least > 4 * pace:
+            # Along a drift one root is small, and an error grows little in one of the two directions.
+            small = min(map(norm, roots))
+            drifts = small < 2 * STEEPEST
+            if local.f is not None and not (drifts or least > 4 * pace):
                 return None
             gains = [4 * (4 * pace).exp() / gap] * 2
         goals = [-bits - log2(gains[0] * steep) - float(pace) / LN2] * 2
         if local.f is not None:
-            gauged, roots, gains = [*gauged, local], [*roots, arb_poly()], [*gains, 4 / (gap * least)]
-            goals.append(log2(norm(local.f)) - bits - log2(gains[2] * steep * norm(c)))
+            gain, inertia = (gains[0] * (2 * small).exp(), gap) if drifts else (4 / (gap * least), norm(c))
+            gauged, roots, gains = [*gauged, local], [*roots, arb_poly()], [*gains, gain]
+            goals.append(log2(norm(local.f)) - bits - log2(gain * steep * inertia))
         modes = []
         for root, each, gain, goal in zip(roots, gauged, gains, goals, strict=True):
-            if (slow := slow_series(each, terms_for(bits), goal, powers)) is None:
+            if (slow := slow_series(each, terms_for(bits), goal, powers, drifts or each.f is None)) is None:
                 return None
             modes.append(_Mode(root, slow, (gain * slow.residual).abs_upper()))
         return Stiff(modes, steep, bits + SPARE_BITS)

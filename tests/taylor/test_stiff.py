@@ -14,7 +14,7 @@ from specfin.taylor.mesh import Mesh
 from specfin.taylor.quotient import Quotient
 from specfin.taylor.samples import Powers, Sample
 from specfin.taylor.series import Local
-from specfin.taylor.slow import SlowStep
+from specfin.taylor.slow import SlowPassage, SlowStep
 from specfin.taylor.stiff import Stiff
 from tests.enclosures import holds, meets
 
@@ -44,6 +44,8 @@ def test_heavy_killing_takes_one_step(s, ends):
         Equation(1 - x, (2 + x) / 3, 10**5 + x, source=x**2),
         Equation(-400 - 20 * sp.sin(x), ONE),
         Equation(400 + 30 * x, ONE, x),
+        Equation(400 + 30 * x, ONE, 50 * x, source=1 + x),
+        Equation(-400 + 30 * x, ONE, source=ONE),
     ],
 )
 def test_ordinary_steps_agree(equation):
@@ -71,6 +73,19 @@ def test_a_series_that_is_cut_short_holds_the_truth():
         assert holds(value, first * (2 * k).cosh() + rise * (2 * k).sinh() / k)
         assert holds(slope, first * k * (2 * k).sinh() + rise * (2 * k).cosh())
         assert holds(source, 5 / k**2) and source.rel_accuracy_bits() > 10
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_source_along_a_drift_that_is_cut_short(side):
+    """u'' ± 2000 u' = 4000 z u - 5, whose solutions are 5 / 4000z and two exponentials."""
+    with precision(200):
+        step = Stiff.of(Local(*(arb_poly([c]) for c in (1, 2000 * side, 0, 4000, 5))), 60, powers=14)
+        guess, end = sum(step._modes[2].slow.rows), Sample(step, arb(side), arb(1)).row(0, Powers(arb(1)))[2]
+        start, rise = guess(-side), guess.derivative()(-side)
+        slow, fast = (sign * arb(10**6 + 4000).sqrt() - 1000 for sign in (1, -1))
+        level, gap = arb(5) / 4000, slow - fast
+        share = (side * rise - fast * (start - level)) / gap
+        assert holds(end, level + share * (2 * slow).exp()) and 0 < end.rad() < 1e-5
 
 
 def _slid(powers, kick):
@@ -108,6 +123,31 @@ def test_a_quotient_along_a_strong_drift(side):
         slow = 2 * s / (10**7 + (10**14 + 4 * s).sqrt())
         (found,) = quotient(s, [acb(1), slow * side])
         assert meets(found, -(-slow).expm1() / slow) and found.rel_accuracy_bits() > 60
+
+
+@pytest.mark.error_term("slow.stray")
+@pytest.mark.error_term("slow.lead")
+def test_a_bond_that_enters_with_some_of_the_fast_solution():
+    """v'' + 60 v' = s v - 1 from (0, 1/2), on a step that is too short to forget that."""
+    with precision(300):
+        s, equation = acb(3, 1), Equation(sp.Integer(60), ROOT, source=ONE)
+        step = SlowStep(Form(equation, False), ZERO, ONE, Disc(arb(0), arb(4)), 40)
+        lag, step.lag = step.lag, arb(0)  # or `expand` would refuse
+        assert step.expand(12)
+        step.lag, (slow, fast) = lag, (sign * (900 + s).sqrt() - 30 for sign in (1, -1))
+        passage, share = SlowPassage(step, s / 4, slow, acb(0.5)), (0.5 + slow / s) / (fast - slow)
+        assert holds(passage.left, 1 / s + share * fast.exp() - (share + 1 / s) * slow.exp())
+        assert holds(passage.lead, share * (fast - slow) * fast.exp() - slow / s)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_bond_over_a_solution_along_a_strong_drift(side):
+    """The bond is (1 - u / u(stop)) / s."""
+    with precision(80):
+        s, equation = acb(-5e6, 12e6), Equation(sp.Integer(10**7 * side), ROOT, source=ONE)
+        slow, quotient = 2 * s / (10**7 + (10**14 + 4 * s).sqrt()), Quotient(equation, [ZERO], side * ONE)
+        (found,) = quotient(s, [acb(1), slow * side], [1 / s, acb(0)])
+        assert meets(found, (-(-slow).expm1() / slow - (-slow).exp()) / s) and found.rel_accuracy_bits() > 55
 
 
 def test_a_fraction_takes_long_steps_far_out():
