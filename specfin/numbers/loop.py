@@ -118,7 +118,7 @@ def escalate(compute: Callable[[], T], lacks: Callable[[T], float], start: int) 
         step = min(step, 8 * bits)
         if bits > _SLOW_BITS and 2 * step > bits and bits + step <= MAX_BITS:
             foresee((time.monotonic() - began) * (1 + step / bits) ** 2)
-        bits, stalls = bits + step, stalls + 1
+        bits, stalls = bits + step, stalls + math.isfinite(missing)
     raise PrecisionError(f"{MAX_BITS:,} bits of working precision were not enough")
 
 

@@ -103,15 +103,17 @@ class Approximation:
         """Ask more of the reduction while its error is what limits a form."""
         found = self.attempt()
         while not self._is_final:
-            gaps = (log2(error) - log2(e.ball) for e, error in found.values() if not _is_enough(error))
-            missing = max(gaps, default=-math.inf) + ctx.prec - _SPARE_BITS
+            limited = [(e.ball, error) for e, error in found.values() if not _is_enough(error)]
+            missing = max((log2(error) - _allowed(value) for value, error in limited), default=0)
             if not missing > 0:
                 break
             more = self.aim.more
             more += math.ceil(1.2 * missing) + GUARD_BITS if math.isfinite(missing) else ctx.prec + 2 * more
-            if missing + _SPARE_BITS >= ctx.prec:  # the error hides the value, which may be far smaller
+            if any(log2(error) >= log2(value) for value, error in limited):  # the value may be far smaller
                 more = max(more, 3 * self.aim.more // 2)
             self.aim = replace(self.aim, more=more, is_blind=math.isinf(missing))
+            if all(_is_lost(value, error) for value, error in limited):
+                break  # the next round has more bits, and asks for more too
             try:
                 found = self.attempt()
             except OutOfTime:  # the last try may still show that a value is next to 0
@@ -135,6 +137,16 @@ class Approximation:
             gain = self.aim.interior(key.problem).gain(key) if self.aim.derivatives else 1
             total += ball(c * key.problem.multiplier) * gain * errors[key.problem]
         return total
+
+
+def _allowed(value: arb) -> float:
+    """log2 of the error that is lost in a value's own. Parts that cancel leave more than the rounding."""
+    return max(log2(value) - ctx.prec + _SPARE_BITS, log2(value.rad()) - 2)
+
+
+def _is_lost(value: arb, error: arb) -> bool:
+    """Whether the parts cancel so deeply that a smaller error would show no digit either."""
+    return value.contains(0) and log2(error) < log2(value) + ctx.prec / 2 < math.inf
 
 
 def _is_enough(error: arb) -> bool:

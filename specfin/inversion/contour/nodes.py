@@ -11,7 +11,7 @@ from typing import cast
 
 from flint import acb, acb_poly, arb, ctx
 
-from specfin.inversion.contour.plan import Contour, Goal
+from specfin.inversion.contour.plan import Contour, Goal, saddle
 from specfin.numbers.context import foresee_memory, precision, tick
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import LN2, escalate, excess_bits, log2
@@ -45,6 +45,9 @@ class Rule:
             self._goals.setdefault(goal.majorant.transform, []).append(goal)
         height = max(goal.excess(contour.centre) for goal in (goals[0], goals[-1])) / LN2
         usual = ctx.prec + ctx.prec // 6 + 16  # a bound may be far too high
+        if height + _SPARE_BITS > usual + _LEAST_BITS:  # but its rise from its saddle point is cancelled
+            rise = goals[-1].excess(contour.centre) - saddle(goals[-1].excess, self.plane)[1]
+            usual = max(usual, ctx.prec + math.ceil(rise / LN2) + 2 * _SPARE_BITS)
         self.bits = math.ceil(max(_LEAST_BITS, min(height + _SPARE_BITS, usual)))
         self._is_capped = height + _SPARE_BITS > usual
 
