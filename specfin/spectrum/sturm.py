@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -21,10 +22,13 @@ from specfin.solutions.domain import Domain
 from specfin.solutions.towards_ends import end_solution, towards
 from specfin.spectrum.potential import Potential
 from specfin.symbolic.branches import has_breaks
+from specfin.symbolic.growth import Unbounded
+from specfin.symbolic.suprema import supremum
 
 # Off centre, so that no sample falls on a zero that symmetry or a short polynomial puts there.
 _CUT = sp.Rational(31, 64)
 _WIDEST_PHASE = 5  # under 2π, with room for the angles' own errors
+_WALL = 64  # steps towards an end, by which a potential with no known limit must have passed a level
 _FARTHEST = 1 << 18  # binary orders of magnitude
 _DEEPEST = 400
 _SHORTEST_RUN = 6  # of cells, for which a quadrature is cheaper than their samples
@@ -119,13 +123,24 @@ def clearing(potential: Potential, side: int, start: Exact, level: arb) -> Exact
     def is_forbidden(point: Exact) -> bool:
         return bool(potential.span(*(place, point)[::side])[0] >= level)
 
+    def is_walled(point: Exact) -> bool:
+        """The same for any formula, by branch and bound."""
+        if not (room := potential.at(point) - level) > 0:
+            return False
+        with suppress(Unbounded):
+            depth = -domain.model.substitute(potential.form.potential)
+            return bool(-supremum(depth, point, place, float(room) / 2) >= level)
+        return False
+
     if end.is_open:
         if potential.form.powers is None:
             broken = next((n for n in ("drift", "vol") if has_breaks(getattr(domain.family, n))), None)
+            if not broken and is_walled(towards(place, start, _WALL)):
+                return approach(place, start, is_walled)
             cause = f"{broken} has a kink or a jump, and " if broken else ""
             raise Unprovable(
                 f"{cause}this needs a count of eigenvalues, which reaches the natural end {place} only if "
-                "Liouville's potential is a sum of powers"
+                "Liouville's potential is a sum of powers, or stays above the level there"
             )
         if level > potential.constant:
             return approach(place, start, is_forbidden)

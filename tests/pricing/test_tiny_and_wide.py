@@ -3,10 +3,11 @@
 import mpmath as mp
 import pytest
 import sympy as sp
-from flint import acb, arb
+from flint import acb, arb, ctx
 
 import specfin as sf
 from specfin.numbers.context import precision
+from specfin.numbers.loop import sharp
 from specfin.pricing.lookback import reduction
 from specfin.pricing.reductions.far_cut import Paths
 from specfin.symbolic.symbols import x
@@ -98,3 +99,23 @@ def test_a_tiny_rebate(barrier):
 def test_a_rebate_beyond_the_search_for_digits():
     found = sf.price(BROWNIAN, sf.Rebate(1, lower=-300), 0, 3)
     assert found.certified and found.digits == 0 and found.ball.contains(0) and found.ball.rad() < 1e-10
+
+
+def test_a_spectrum_that_starts_high_under_a_potential_in_logarithms():
+    """The logarithm of the rate is Vasicek's process, whose potential is a parabola."""
+    rate = sf.BlackKarasinski(kappa="0.2", theta="0.01", sigma="0.05")
+    found = sf.hitting_density(rate, "0.1", "0.09", 100, digits=10)
+    logarithm = sf.Vasicek(kappa="0.2", theta="log(1/100)", sigma="0.05")
+    assert found.terms < 40 and found.ball < arb("1e-1000")
+    assert meets(found.ball, sf.hitting_density(logarithm, "log(1/10)", "log(9/100)", 100, digits=10).ball)
+
+
+def test_blind_rounds_do_not_inflate_the_last_one():
+    rounds = []
+
+    def compute():
+        rounds.append(ctx.prec)
+        return arb(1) / 3 + arb(2) ** -450 - arb(1) / 3
+
+    sharp(compute, 100)
+    assert rounds[:3] == [120, 240, 480] and rounds[3] < 600
