@@ -66,8 +66,8 @@ FOR_METHOD: list[Reduction] = [
     by_density,
     in_out,
     in_out.FaintReturn(),
-    far_ends,
     corridor,
+    far_ends,
     localisation,
     asian_far,
 ]

@@ -87,6 +87,8 @@ def is_far_too_high(plane: KPlane, kernel: Kernel, direct: Majorant) -> bool:
     """Whether the norms are far above the kernel's value at the reference point, or vast like it."""
     if direct.products or not isinstance(kernel, GreenKernel | SourceKernel) or kernel.domain.reflect:
         return False
+    if type(kernel) is SourceKernel and not abs(plane.reference()[kernel]) > 0:  # `centre` is only a norm
+        return True
     slack = (log2(direct.norms) - min(log2(direct.centre), 0)) * LN2 - float(direct.distance) * plane.unit
     return _LEAST_SLACK < slack < math.inf
 

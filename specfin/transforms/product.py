@@ -26,7 +26,7 @@ from specfin.transforms.majorant import BALLS, FLOATS, Arithmetic, KPlane, short
 WIDEST = 10
 NEAREST = 1 / 16
 # Past the table, log 1/|E| grows by at most this share of |k|² times the plane's time.
-FAR_SHARE = 0.3
+FAR_SHARE = 0.285
 
 # The rise of log E between k² = 1 / time and 2 / time: past the first, move towards the end until the second.
 _STEEP, _GENTLE = 12, 3

@@ -11,12 +11,18 @@ import specfin as sf
 from specfin.numbers.context import precision
 from specfin.pricing import plan
 from specfin.pricing.forms import price_of
-from specfin.pricing.reductions import corridor
-from specfin.pricing.reductions.corridor_bound import OPEN, Terrain
+from specfin.pricing.reductions import corridor, far_ends
+from specfin.pricing.reductions.corridor_bound import OPEN, Chernoff, Terrain
+from specfin.transforms.majorant import BALLS
 from tests.enclosures import holds, meets
 
 FALLING, RISING = sf.CIR(kappa=5, theta="0.012", sigma="0.1"), sf.CIR(kappa=5, theta="0.3", sigma="0.08")
 MERTON = sf.MertonRate(a="0.066", b=20, sigma="0.1")
+
+
+VASICEK = sf.Vasicek(kappa=5, theta="0.05", sigma="0.05")
+TYPED = sf.Diffusion(drift="5*(1/20 - x)", vol="1/20", rate="x")  # the same, by its coefficients
+REPELLING = sf.Diffusion(drift="x", vol="1/4")
 
 
 def corridor_of(model, claim, spot):
@@ -60,6 +66,51 @@ def test_against_the_plain_contour(claim, monkeypatch):
     found = sf.price(MERTON, claim, "0.05", 8, "laplace")
     monkeypatch.setattr(corridor, "takes", lambda *_: [])
     assert meets(found.ball, sf.price(MERTON, claim, "0.05", 8, "laplace").ball)
+
+
+def test_coefficients_alone_need_one_round(monkeypatch):
+    """The corridor's floor and roof are the far barriers."""
+    monkeypatch.setattr(far_ends, "split", lambda *_: pytest.fail("far barriers were sought"))
+    claim = sf.DigitalCall("0.3", 20)
+    found = sf.price(TYPED, claim, "0.3", 12)
+    assert found.certified and found.terms < 60
+    assert meets(found.ball, sf.price(VASICEK, claim, "0.3", 14, "closed-form").ball)
+
+
+def test_a_gate_and_a_knock_in_on_the_other_side():
+    """Either may be hit first. Parity with the knock-out cancels, and needs no gate for a few digits."""
+    model, claim = sf.CIR(kappa=5, theta="0.012", sigma="0.2"), sf.Call("0.3", 2, upper="0.32", knock="in")
+    found = corridor_of(model, claim, "0.3")
+    price = price_within(found, OPEN, found.values.likeliest + 12, None)
+    truth = sf.price(model, replace(claim, upper=None, knock="out"), "0.3", 12, "closed-form").ball
+    truth -= sf.price(model, sf.Call("0.3", 2, upper="0.32"), "0.3", 8, "spectral").ball
+    assert meets(price, truth) and price.rad() < 1e-3 * truth
+
+
+def test_paths_that_climb_against_a_drift_that_repels():
+    """The well lies behind the spot, and the payoff covers it."""
+    claim = sf.Bond(12, lower=-1, upper=3)
+    paths = corridor_of(REPELLING, claim, "2.5")
+    assert paths.pays() and paths.up == 1
+    found = sf.price(REPELLING, claim, "2.5", 6)
+    assert meets(found.ball, sf.price(REPELLING, claim, "2.5", 6, "spectral").ball)
+
+
+def test_what_is_paid_beneath_the_first_knot():
+    claim, knots = sf.DigitalPut("0.03", 1), [sp.Rational("0.035"), sp.Rational("0.04")]
+    with precision(96):
+        ladder = Terrain(claim.problem(VASICEK, knots[1]).simplified(), 1).ladder(knots)
+        bound = Chernoff(ladder, 3, arb(1), BALLS).worth(1, [0]).exp()
+    assert sf.price(VASICEK, claim, "0.04", 5).ball < bound < 1000
+
+
+@pytest.mark.error_term("corridor.remote")
+def test_a_price_too_small_to_seek(monkeypatch):
+    monkeypatch.setattr(corridor, "REMOTE", 50)
+    claim = sf.DigitalCall("0.3", 20)
+    with precision(96):
+        split = corridor_of(TYPED, claim, "0.3").split(64)
+    assert split.is_final and holds(split.error, sf.price(VASICEK, claim, "0.3", 5, "closed-form").ball)
 
 
 def test_pieces_that_overlap_are_added():

@@ -16,7 +16,7 @@ from specfin.transforms import remote
 from specfin.transforms.majorant import BALLS, FLOATS, Arithmetic, EndFactor, KPlane, Majorant
 from specfin.transforms.transform import Transform
 
-# The share of the Gaussian decay that is set against the growth of one or two end factors.
+# The share of the Gaussian decay that is set against the growth of up to three end factors.
 _END_SHARE = 0.875
 # Logarithms larger than this may cancel, and so are summed on balls even to steer.
 LARGEST_LOG = 1e13
@@ -163,7 +163,7 @@ def _sizes(transform: Transform, poles: tuple[Exact, ...], plane: KPlane) -> lis
             majorant for kernel in term.kernels for majorant in plane.shared(remote.majorants, kernel)
         ]
         products = tuple(product for majorant in majorants for product in majorant.products)
-        if len(products) > 2:
+        if len(products) > 3:
             raise InputError("a claim that both starts and ends on the boundary is not supported", "spot")
         # |s| = |k² - λ₀| is at most this times |k + unit|².
         stretch = (1 + abs(plane.spectral_bound) / arb(plane.unit) ** 2) ** term.power if term.power else 1

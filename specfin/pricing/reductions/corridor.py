@@ -18,23 +18,29 @@ from typing import NamedTuple
 import sympy as sp
 from flint import arb, ctx
 
-from specfin.claims.problem import Problem
+from specfin.claims.problem import Domains, Problem
 from specfin.numbers import decide
 from specfin.numbers.context import current, precision
 from specfin.numbers.error_terms import error_term
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import LN2
+from specfin.pricing.reductions import far_ends
 from specfin.pricing.reductions.base import Aim, Split
-from specfin.pricing.reductions.corridor_bound import OPEN, Chernoff, NoBound
-from specfin.pricing.reductions.corridor_plan import Search, Survey
+from specfin.pricing.reductions.corridor_bound import OPEN, Chernoff, NoBound, paths_of
+from specfin.pricing.reductions.corridor_plan import Search, Survey, falls
+from specfin.pricing.reductions.far_edge import REMOTE
 from specfin.pricing.reductions.in_out import has_quick_formula
-from specfin.pricing.reductions.localisation import Confined, localised
+from specfin.pricing.reductions.localisation import Confined, ConfinedKnockIn, localised
 from specfin.pricing.reductions.localisation_plan import is_worthwhile
 from specfin.solutions.domain import Domain
 from specfin.solutions.lengths import series_of
-from specfin.spectrum.potential import normal_form
+from specfin.solutions.stepped import equation_of, liouville_distance
+from specfin.spectrum.potential import Potential, normal_form
+from specfin.symbolic.branches import has_breaks
 from specfin.symbolic.symbols import x
+from specfin.transforms.kernel import GreenKernel
 from specfin.transforms.majorant import BALLS
+from specfin.transforms.transform import Transform
 
 EXACT = False
 
@@ -82,32 +88,57 @@ def _corridor(problem: Problem) -> Corridor | None:
 
 def _slope(problem: Problem) -> tuple[int, Exact] | None:
     """The way up from the well, and the payoff's edge, if the drift soon leaves that far behind."""
-    family, model = problem.model.family, problem.model
-    if type(problem) is not Problem or not problem.payoff or problem.absorbed != 0 or family.psi is None:
+    family, time = problem.model.family, float(problem.time)
+    if type(problem) is not Problem or not problem.payoff or problem.absorbed != 0:
         return None
-    if not series_of(family) or problem.spot in (family.left.point, family.right.point):
+    if (family.psi is not None and not series_of(family)) or not problem.is_inside(problem.spot):
         return None
-    domain, form, time = Domain(model), normal_form(family), float(problem.time)
+    whole, form = Domain(problem.model), normal_form(family)
     with precision(64):
-        first = float(domain.evaluate(form.tilt, problem.spot))
-        if not (first * first * time > _TINY and form.powers):
+        first = float(whole.evaluate(form.tilt, problem.spot))
+        if not first * first * time > _TINY or has_breaks(sp.Tuple(family.drift, family.vol)):
             return None
         up = 1 if first < 0 else -1
-        ends = [end for piece in problem.payoff for end in (piece.start, piece.stop)]
-        if domain.own_end(edge := decide.ascending(ends)[::up][0]):
+        edge = decide.ascending(end for piece in problem.payoff for end in (piece.start, piece.stop))[::up][0]
+        domain = paths_of(problem)
+        if whole.own_end(edge) or "reflecting" in (domain.left.kind, domain.right.kind):
+            return None
+        if not whole.evaluate(form.pace, problem.spot) > 0:
             return None
         is_ahead = decide.compare(problem.spot, edge) == up
-        if is_ahead and domain.solutions.distance(*(edge, problem.spot)[::up]) > 2 * abs(first) * time:
+        if (
+            is_ahead
+            and liouville_distance(equation_of(whole), *(edge, problem.spot)[::up]) > 2 * abs(first) * time
+        ):
             return None
-        lowest = edge if is_ahead else problem.spot
-        tilt, bend = (float(domain.evaluate(f, lowest)) for f in (form.tilt, form.pace * form.tilt.diff(x)))
-        height = float(domain.evaluate(form.potential, lowest) - domain.evaluate(family.bottom))
+        # A drift that repels grows on its way, and paths that stay must first climb against it.
+        repels = is_ahead and falls(Potential(whole), problem.spot, (family.left, family.right)[up > 0].point)
+        lowest = edge if is_ahead and not repels else problem.spot
+        tilt, bend = (float(whole.evaluate(f, lowest)) for f in (form.tilt, form.pace * form.tilt.diff(x)))
+        height = float(whole.evaluate(form.potential, lowest)) - float(
+            problem.model.substitute(domain.family.bottom)
+        )
     # The well must lie far below, both in the spectrum and in the speed measure.
     if not (tilt * first > 0 and height * time > _TINY and tilt * tilt > -_TINY * bend):
         return None
-    if (problem.knock_in and any(problem.rebates)) or problem.rebates[up < 0] != 0:
+    if ((problem.knock_in or repels) and any(problem.rebates)) or problem.rebates[up < 0] != 0:
         return None
-    return None if "reflecting" in (family.left.kind, family.right.kind) else (up, edge)
+    return -up if repels else up, edge
+
+
+class _BothHit(ConfinedKnockIn):
+    """It pays only on the paths that have hit both of its barriers, in either order."""
+
+    def transform(self, domains: Domains, order: int = 0) -> Transform:
+        between, total = domains(self.model, self.lower, self.upper), Transform()
+        for point, sign, name in ((self.lower, 1, "lower"), (self.upper, -1, "upper")):
+            assert point is not None
+            if point not in self.region:
+                onward = ConfinedKnockIn.of(self, spot=point, region=self.region, **{name: None})
+                total += (
+                    onward.transform(domains).after(GreenKernel(between, self.spot, point, order, 1)) * sign
+                )
+        return total
 
 
 class Way(NamedTuple):
@@ -140,18 +171,33 @@ class Corridor:
         if not -math.inf < size < -_TINY:
             return False
         plain = self._way(self.survey.floor, self.first).cancelled + self.values.size - size
-        return plain > _TINY or is_worthwhile(self.problem, _USUAL_BITS)
+        return plain > _TINY or far_ends.is_needed(self.problem) or is_worthwhile(self.problem, _USUAL_BITS)
 
     def split(self, bits: int) -> Split | None:
         """With an error of about 2^-bits of the price, or None if balls do not bear the plan out."""
         small = self.values.size - _MARGIN - bits * LN2
+        if remote := self._remote(bits):
+            return remote
         floor, gate, cancelled = self._choose(small)
         above = range(max([self.values.start, *self.values.gates]) + 1, self.last)
         roof = next((knot for knot in above if self.bounds.least(floor, gate, knot)[0] < small), None)
+        is_solved = self.survey.terrain.domain.is_solved
+        if not ((floor != OPEN or is_solved(-self.up)) and (roof is not None or is_solved(self.up))):
+            return None
         lost = math.ceil((1.05 * cancelled + _MARGIN) / LN2) if cancelled > _MARGIN else 0
         with suppress(NoBound):
             parts, error = self.cut(floor, gate, roof, small)
             return Split.into(*parts, error=error)._replace(lost_bits=lost) if error.is_finite() else None
+        return None
+
+    def _remote(self, bits: int) -> Split | None:
+        """A price too small for Taylor steps to seek is left out. Its error then aims at 2^-bits itself."""
+        if self.survey.terrain.domain.has_formulas or self.rebate != 0 or current().tolerance is not None:
+            return None
+        with suppress(NoBound):
+            if self.bounds.size < -max(REMOTE, bits * LN2 + _MARGIN):
+                most = self._worth(self.values.rungs, -bits * LN2).max(arb((1, -bits)))
+                return Split.into(error=error_term("corridor.remote", most))._replace(is_final=True)
         return None
 
     def cut(self, floor: int, gate: int, roof: int | None, small: float) -> tuple[list[Problem], arb]:
@@ -175,22 +221,22 @@ class Corridor:
     def _choose(self, small: float) -> Way:
         """A floor and a gate just outside the rungs that count, where each saves enough."""
         survey, values = self.survey, self.values
-        kept = [rung for rung in values.rungs if not self.bounds.best[rung][0] < small - 4]
-        kept.append(values.likeliest)
+        kept = [*self.bounds.above(small - 4), values.likeliest]
         ways = []
         for floor in (survey.floor, max(survey.floor, min(kept) - 1)):
             plain, gated = self._way(floor, self.first), self._way(floor, max(kept))
-            worth = _WORTH + self._is_in_above * (_WORTH + gated.cancelled / 2)  # that takes two contours
+            worth = _WORTH + self._is_in_above * 2 * _WORTH  # that takes more domains
             is_better = gated.gate <= survey.knocked_in and gated.cancelled < plain.cancelled - worth
             ways.append(gated if is_better else plain)
         wide, narrow = ways
+        if survey.is_fenced:
+            return narrow
         folds = 2 * float(survey.ladder.gauge[values.start] - survey.ladder.gauge[max(0, narrow.floor)])
         return narrow if wide.cancelled - narrow.cancelled > max(_WORTH, folds / _STEPS_PER_SAVED) else wide
 
     def _way(self, floor: int, gate: int) -> Way:
         """A contour's size is about that of the least of Chernoff's bounds."""
-        knots = self.values.knots_of(gate) if gate == self.first else [gate]
-        return Way(floor, gate, self.values.least(floor, *knots)[0] - self.values.size)
+        return Way(floor, gate, self.values.least(floor, *self.values.knots_of(gate))[0] - self.values.size)
 
     def _confined(self, floor: int, gate: int, roof: int | None) -> list[Problem]:
         knots, terrain = self.survey.knots, self.survey.terrain
@@ -199,13 +245,9 @@ class Corridor:
         low, high = (bottom, terrain.top if roof is None else knots[roof])[:: self.up]
         if gate == self.first:
             return [localised(Confined.of(problem), (low, high))]
-        lower, upper = (knots[gate], None)[:: self.up]
-        gated = replace(problem, lower=lower, upper=upper, knock_in=True)
-        parts = [localised(gated, (low, high))]
-        if self._is_in_above:  # less the paths that miss the claim's own barrier
-            low, high = (bottom, knots[self.values.gates[0]])[:: self.up]
-            parts.append(localised(replace(gated, factor=-problem.factor), (low, high)))
-        return parts
+        lower, upper = (knots[gate], knots[self.values.gates[0]] if self._is_in_above else None)[:: self.up]
+        kind = _BothHit if self._is_in_above else ConfinedKnockIn
+        return [kind.of(problem, lower=lower, upper=upper, knock_in=True, region=(low, high))]
 
     def _worth(self, rungs: range, small: float) -> arb:
         """Of the paths of some rungs. A rate is kept for as long as it serves, since balls are slow."""

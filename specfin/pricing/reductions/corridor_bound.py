@@ -12,17 +12,21 @@ from functools import cache, reduce
 from itertools import accumulate, chain, pairwise, permutations
 from typing import Any, NamedTuple
 
+import sympy as sp
 from flint import acb, arb
 
 from specfin.claims.problem import Problem
+from specfin.models.boundaries import may_absorb
 from specfin.numbers import decide
-from specfin.numbers.balls import upper_modulus
+from specfin.numbers.balls import integral, upper_modulus
 from specfin.numbers.context import tick
 from specfin.numbers.exact import Exact, ball
 from specfin.solutions.domain import Domain
+from specfin.solutions.stepped import equation_of, liouville_distance
 from specfin.spectrum.potential import Potential, gauge
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.growth import TailRegion, Unbounded
+from specfin.symbolic.suprema import supremum
 from specfin.symbolic.symbols import x
 from specfin.transforms.majorant import Arithmetic
 
@@ -46,13 +50,14 @@ class Ladder(NamedTuple):
     """Cells between knots that are numbered away from the well, with log ω at each knot.
 
     `below` and `above` bound Q beyond the knots, and are None at a barrier that knocks out.
-    `beyond` bounds the payoff over ω above the last knot.
+    `beneath` and `beyond` bound the payoff over ω below the first knot and above the last.
     """
 
     cells: Sequence[Cell]
     gauge: Sequence[Any]
     below: Any
     above: Any
+    beneath: Any
     beyond: Any
 
     @property
@@ -73,6 +78,7 @@ class Ladder(NamedTuple):
             list(map(float, self.gauge)),
             level(self.below),
             level(self.above),
+            float(self.beneath),
             float(self.beyond),
         )
 
@@ -82,29 +88,47 @@ class Terrain:
 
     def __init__(self, problem: Problem, up: int) -> None:
         self.problem, self.up = problem, up
-        self.domain = Domain(
-            problem.model, *((None, None) if problem.knock_in else (problem.lower, problem.upper))
-        )
+        self.domain = paths_of(problem)
         self.bottom, self.top = (self.domain.left.point, self.domain.right.point)[::up]
         self.ends = (problem.model.family.left.point, problem.model.family.right.point)[::up]
         self.potential = Potential(self.domain)
         self._paid = [
             (p, p.constant + p.slope * x + problem.model.substitute(p.curve)) for p in problem.payoff
         ]
-        self.cell, self.gauge = cache(self._cell), cache(self.potential.log_gauge)
+        self.cell, self.gauge, self.least = cache(self._cell), cache(self._gauge), cache(self._least)
+        self._paid_beyond, self._equation = cache(self._most_beyond), equation_of(self.domain)
+        self._known = {problem.spot: arb(0)}  # ∫ drift / vol² from the spot
 
     def ladder(self, knots: Sequence[Exact]) -> Ladder:
-        """Nothing is paid between the first knot and the well."""
         below, above = self.least(self.bottom, knots[0]), self.least(knots[-1], self.top)
-        beyond = arb(_NOTHING) if above is None else self._paid_beyond(knots[-1])
+        paid = self._paid_beyond(knots[0], self.bottom), self._paid_beyond(knots[-1], self.top)
         cells = [self.cell(*pair) for pair in pairwise(knots)]
-        ladder = Ladder(cells, list(map(self.gauge, knots)), below, above, beyond)
-        if not all(part.is_finite() for part in chain(*cells, ladder.gauge, (ladder.least, beyond))):
+        ladder = Ladder(cells, list(map(self.gauge, knots)), below, above, *paid)
+        if not all(part.is_finite() for part in chain(*cells, ladder.gauge, (ladder.least, *paid))):
             raise NoBound
         return ladder
 
-    def least(self, near: Exact, far: Exact) -> arb | None:
-        return None if near == far else self.potential.span(*(near, far)[:: self.up])[0]
+    def _least(self, near: Exact, far: Exact) -> arb | None:
+        if near == far or self.potential.form.powers:
+            return None if near == far else self.potential.span(*(near, far)[:: self.up])[0]
+        inner, end = (far, near) if near == self.bottom else (near, far)
+        return -self._most(-self.potential.form.potential, inner, end, 1 / float(self.problem.time))
+
+    def _most(self, formula: sp.Expr, inner: Exact, end: Exact, slack: float | None = None) -> arb:
+        with suppress(Unbounded):
+            return supremum(self.problem.model.substitute(formula), inner, end, slack)
+        return arb.pos_inf()
+
+    def _gauge(self, point: Exact) -> arb:
+        """log ω. Without a stated scale density it is carried on from the nearest point that has it."""
+        if self.domain.has_formulas:
+            return self.potential.log_gauge(point)
+        equation, here = self._equation, ball(point)
+        near = min(self._known, key=lambda known: abs(ball(known) - here).mid())
+        slope = equation.drift / equation.vol**2
+        way = integral(lambda y, _: acb(equation.value(slope, y)), ball(near), here, rel_tol=2**-40)
+        self._known[point] = self._known[near] + way.real
+        return abs(self.potential.value(equation.vol, here)).log() / 2 - self._known[point]
 
     def _cell(self, near: Exact, far: Exact) -> Cell:
         tick()
@@ -116,16 +140,35 @@ class Terrain:
             if decide.less(low, high):
                 value = compile_function(formula, (x,))(acb(ball(low).union(ball(high))))
                 paid += upper_modulus(acb(value))
-        length = self.domain.solutions.distance(start, stop)
+        if self.domain.has_formulas:
+            length = self.domain.solutions.distance(start, stop)
+        else:
+            length = liouville_distance(self._equation, start, stop)
         return Cell(length, *self.potential.span(start, stop), rise.lower(), (-rise).lower(), _log(paid))
 
-    def _paid_beyond(self, knot: Exact) -> arb:
-        model, up = self.problem.model, self.up
+    def _most_beyond(self, knot: Exact, end: Exact) -> arb:
+        """Of the payoff over ω, from an outermost knot to that end of the domain."""
+        model, form, way = self.problem.model, self.potential.form, decide.compare(end, knot)
+        paid = [f for p, f in self._paid if way and decide.compare((p.start, p.stop)[way > 0], knot) == way]
+        if not paid:
+            return arb(_NOTHING)
         with suppress(Unbounded):
-            tail = TailRegion(knot, self.ends[1], model.values())
-            paid = (f for p, f in self._paid if decide.compare((p.start, p.stop)[up > 0], knot) == up)
-            return _log(sum((upper_modulus(tail.span(f / gauge(model.family))) for f in paid), arb(0)))
-        return arb.pos_inf()
+            if self.domain.has_formulas:
+                tail = TailRegion(knot, self.ends[way == self.up], model.values())
+                sizes = (upper_modulus(tail.span(f / gauge(model.family))) for f in paid)
+                if (most := _log(sum(sizes, arb(0)))).is_finite():
+                    return most
+        if self.domain.own_end(end) and may_absorb(model, way):  # what is paid there outlasts the bound
+            return arb.pos_inf()
+        most = _log(sum((self._most(f, knot, end) for f in paid), arb(0))) - self.gauge(knot)
+        if (fall := self._most(way * form.tilt / form.pace, knot, end, 1)) <= 0:  # of log ω, in x
+            return most
+        return most + fall * abs(ball(end - knot)) if decide.is_finite(end) else arb.pos_inf()
+
+
+def paths_of(problem: Problem) -> Domain:
+    """Where a problem's paths may go."""
+    return Domain(problem.model, *((None, None) if problem.knock_in else (problem.lower, problem.upper)))
 
 
 def _log(size: arb) -> arb:
@@ -165,7 +208,8 @@ class Chernoff:
         rows = zip(cells[first:], self._up, pairwise(ups), strict=False)
         above = [most(*row, row[0].up) for row in rows] + [ladder.beyond - rising[-1]]
         rows = zip(cells[first:], self._down[1:], pairwise(downs[::-1]), strict=True)
-        below = [on.number(_NOTHING)] + [most(*row, row[0].down) for row in rows]
+        below = [ladder.beneath - falling[-1] if is_open else on.number(_NOTHING)]
+        below += [most(*row, row[0].down) for row in rows]
         self._above = list(accumulate(above[::-1], on.max))[::-1]
         self._below = list(accumulate(below, on.max))
 

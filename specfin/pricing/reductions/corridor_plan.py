@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import count, pairwise
 
 from specfin.claims.problem import Problem
@@ -14,6 +15,7 @@ from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import log2
 from specfin.pricing.reductions.corridor_bound import OPEN, Chernoff, Ladder, NoBound, Terrain
 from specfin.solutions.towards_ends import towards
+from specfin.spectrum.potential import Potential
 from specfin.spectrum.sturm import between
 from specfin.transforms.majorant import FLOATS
 
@@ -74,6 +76,15 @@ class Search:
         bounds = (bound for bound in self._tried.values() if bound and bound.floor <= floor)
         return min(((b.worth(self.start, knots), b.rate) for b in bounds), default=(math.inf, 0.0))
 
+    def above(self, small: float) -> list[int]:
+        """The rungs whose bound is not below `small`. The highest has had the rate that suits its floor."""
+        for rung in reversed(self.rungs):
+            if rung and not self.best[rung][0] < small:
+                self._try([-self._ladder.cells[rung - 1].low])
+                if not self.best[rung][0] < small:
+                    break
+        return [rung for rung in self.rungs if not self.best[rung][0] < small]
+
     def knots_of(self, rung: int) -> list[int]:
         """Those that a rung's paths must come to, apart from any that lie on the way."""
         return [rung, *(gate for gate in self.gates if gate > self.start)]
@@ -95,7 +106,7 @@ class Survey:
     """A problem's ladder, with a search of its bounds, and one of the values that they stand for."""
 
     def __init__(self, problem: Problem, up: int, edge: Exact) -> None:
-        """`edge` is the point of the payoff that is nearest to the well."""
+        """`edge` is the last point of the payoff on the drift's way."""
         self.problem, self.terrain, self.time = problem, Terrain(problem, up), float(problem.time)
         self._barriers = [
             p for p in (problem.lower, problem.upper)[::up] if p is not None and problem.knock_in
@@ -104,7 +115,10 @@ class Survey:
         self._gates = self._barriers if len(self._barriers) == 1 else []
         marks = decide.distinct([edge, problem.spot, *self._barriers[:1]])[::up]
         knots = [*self._downwards(marks[0]), *marks]
-        self.knots = self._refined(knots, self._way_loss, _WAY_LOSS, _WAY_CELLS) + self._upwards(marks[-1])
+        well = float(self.terrain.potential.at(knots[0]))
+        knots = self._refined(knots, partial(self._way_loss, well), _WAY_LOSS, _WAY_CELLS)
+        past = self._outwards(knots[0], -1) if self.is_fenced else []
+        self.knots = past[::-1] + knots + self._outwards(knots[-1], 1)
         self._guess()
         finer = self._refined(self.knots, self._rest_loss, _REST_LOSS, _REST_CELLS)
         if len(finer) > len(self.knots):
@@ -121,17 +135,24 @@ class Survey:
         return self.knots.index(self._barriers[0]) if len(self._barriers) == 2 else len(self.knots)
 
     @property
+    def is_fenced(self) -> bool:
+        """Whether Taylor steps would have to go on beyond the well, to a barrier or for want of formulas."""
+        return self.terrain.bottom != self.terrain.ends[0] or not self.terrain.domain.has_formulas
+
+    @property
     def floor(self) -> int:
         return 0 if self.ladder.below is None else OPEN
 
     def _guess(self) -> None:
-        bottom = float(self.terrain.domain.evaluate(self.terrain.domain.family.bottom))
+        bottom = float(self.terrain.domain.model.substitute(self.terrain.domain.family.bottom))
         self.ladder = self.terrain.ladder(self.knots)
         self.values = self.search(lambda low, high: max((low + high) / 2, bottom))
 
-    def _way_loss(self, near: Exact, far: Exact) -> float:
+    def _way_loss(self, well: float, near: Exact, far: Exact) -> float:
         cell = self.terrain.cell(near, far)
-        return float(cell.length) * math.sqrt(float(cell.high - cell.low))
+        low = float(cell.low)
+        rise = max(0, low - well)
+        return float(cell.length) * (math.sqrt(rise + float(cell.high) - low) - math.sqrt(rise))
 
     def _rest_loss(self, near: Exact, far: Exact) -> float:
         """Paths linger from their floor up to where Q passes their rate, and a little beyond."""
@@ -159,11 +180,10 @@ class Survey:
         terrain, here = self.terrain, start
 
         def leads_on(point: Exact) -> bool:
-            return bool(terrain.up * terrain.potential.value(terrain.potential.form.tilt, ball(point)) < 0)
+            return falls(terrain.potential, point, terrain.ends[0])
 
         for _ in range(_MOST_STEPS):
-            least = terrain.least(terrain.bottom, here)
-            if least is None or (terrain.potential.at(here) - least) * self.time < 1:
+            if here == terrain.bottom or (terrain.potential.form.powers and self._is_level(here)):
                 break
             onward = towards(terrain.ends[0], here, 1)
             onward = onward if decide.compare(onward, terrain.bottom) == terrain.up else terrain.bottom
@@ -175,19 +195,29 @@ class Survey:
             here = onward
         return [] if here == start else [here]
 
-    def _upwards(self, start: Exact) -> list[Exact]:
-        """Knots ever further apart, up to a barrier or a great height."""
+    def _is_level(self, point: Exact) -> bool:
+        terrain = self.terrain
+        return bool((terrain.potential.at(point) - terrain.least(terrain.bottom, point)) * self.time < 1)
+
+    def _outwards(self, start: Exact, way: int) -> list[Exact]:
+        """Knots ever further apart, upwards (1) or downwards (-1), to a barrier or a great height."""
         terrain, knots = self.terrain, [start]
+        last = terrain.top if way > 0 else terrain.bottom
         for steps in count():
-            climb = float(terrain.gauge(knots[-1]) - terrain.gauge(start))
-            if knots[-1] == terrain.top or climb > _HIGHEST or steps == _MOST_STEPS:
+            climb = abs(float(terrain.gauge(knots[-1]) - terrain.gauge(start)))
+            if knots[-1] == last or climb > _HIGHEST or steps == _MOST_STEPS:
                 break
-            onward = towards(terrain.ends[1], knots[-1], 1)
-            onward = onward if decide.compare(terrain.top, onward) == terrain.up else terrain.top
-            while terrain.gauge(onward) - terrain.gauge(knots[-1]) > 12 + climb / 3:
+            onward = towards(terrain.ends[way > 0], knots[-1], 1)
+            onward = onward if decide.compare(last, onward) == way * terrain.up else last
+            while abs(terrain.gauge(onward) - terrain.gauge(knots[-1])) > 12 + climb / 3:
                 onward = _middle(knots[-1], onward)
             knots.append(onward)
         return knots[1:]
+
+
+def falls(potential: Potential, point: Exact, end: Exact) -> bool:
+    """Whether Q falls from a point towards an end of the model's."""
+    return bool(potential.at(point + (towards(end, point, 1) - point) / 2**16) < potential.at(point))
 
 
 def _middle(near: Exact, far: Exact) -> Exact:

@@ -21,7 +21,7 @@ from specfin.numbers.errors import InputError, PrecisionError, shorten
 from specfin.numbers.exact import Exact, ball
 from specfin.pricing.reductions.base import Aim, Split
 from specfin.pricing.reductions.far_cut import BOUND_BITS, Paths
-from specfin.pricing.reductions.localisation import localised
+from specfin.pricing.reductions.localisation import Confined, localised
 from specfin.pricing.reductions.localisation_bound import Region
 from specfin.solutions.domain import Domain
 from specfin.solutions.unbroken import is_unbroken
@@ -53,7 +53,7 @@ def _paths_of(problem: Problem) -> Domain:
 def is_needed(problem: Problem) -> bool:
     """Whether paths matter on a side that has no barrier, and the model states no solutions."""
     has_side = problem.knock_in or None in (problem.lower, problem.upper)
-    return has_side and not Domain(problem.model).has_formulas
+    return has_side and not isinstance(problem, Confined) and not Domain(problem.model).has_formulas
 
 
 def is_elementary(problem: Problem) -> bool:
