@@ -51,6 +51,19 @@ def test_it_holds_along_lines_and_is_close(name, order):
         assert slack < 70
 
 
+def test_it_holds_where_the_gauge_is_far_off_its_chord(monkeypatch):
+    """One cell spans the well, where the speed density is far above its values at the knots.
+
+    The payoff excites the mode at s = -36, which is huge on the flank.
+    """
+    monkeypatch.setattr(wkb, "_MOST_CELLS", 1)
+    domain = Domain(WELL.model, R("0.01"), R("0.09"))
+    kernel = SourceKernel(domain, R("0.085"), domain.lower, domain.upper, sp.cos(2000 * x), 0)
+    with precision(KPlane.bits):
+        plane = KPlane(arb(0), 2)
+        slack_on_line(kernel, wkb.of_kernel(plane, kernel), plane, 0.5, (6, 0))
+
+
 @pytest.mark.parametrize(
     "model",
     [
