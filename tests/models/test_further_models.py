@@ -265,3 +265,27 @@ def test_a_defaulting_bubbles_forward_with_a_rebate_is_that_under_a_remote_barri
     found = sf.price(BUBBLE, sf.Forward(100, 1, lower=90, rebate=2), 100, 12)
     assert found.certified
     assert near(found, sf.price(BUBBLE, sf.Forward(100, 1, lower=90, upper=10**5, rebate=2), 100, 12))
+
+
+@pytest.mark.parametrize(
+    ("terms", "claim", "expected"),
+    [
+        (
+            (0, 0, "1/2", "0.8", "0.03", "1/4"),
+            sf.DigitalCall(1, "1/2", lower="0.7", knock="in"),
+            0.0677717122017,
+        ),
+        (
+            ("-0.02", "0.03", 2, "0.4", "0.03", 1),
+            sf.Forward("0.9", 2, lower="0.7", rebate="0.3"),
+            0.273447895807,
+        ),
+        (("0.05", "0.03", "1/4", "0.8", 0, 1), sf.Put("0.9", 2, upper="1.5"), 0.256274571010),
+        (("0.05", 0, "1/2", "0.4", 0, 1), sf.Call(1, 2, upper="1.5", knock="in"), 0.393473478375),
+    ],
+)
+def test_a_defaulting_bubbles_barriers_against_collocation(terms, claim, expected):
+    """The values are from Chebyshev collocation of the pricing equation in log S, on Talbot's contour."""
+    names = "r", "q", "beta", "sigma", "hazard", "coupling"
+    found = sf.price(sf.JumpToDefault(**dict(zip(names, terms, strict=True)), at=1), claim, 1, 11)
+    assert found.certified and near(found, expected, 9)
