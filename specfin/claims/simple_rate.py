@@ -40,6 +40,8 @@ class SimpleRate:
         growth = 1 + self.tenor * simple
         if at_most(growth, int(self._least == 0)):
             return self._below
+        if simple is sp.oo:
+            return simple
         rate = Sealed((sp.log(growth) + self._bond.level) / self._bond.duration)
         return rate if less(self._least, rate) else self._below
 

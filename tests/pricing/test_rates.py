@@ -204,3 +204,15 @@ def test_bad_input_names_its_term(attempt, term):
     with pytest.raises(sf.InputError) as caught:
         attempt()
     assert caught.value.term == term
+
+
+@pytest.mark.parametrize("barrier", [{"lower": "inf"}, {"upper": "-inf"}])
+def test_every_simple_rate_is_past_a_barrier_at_the_far_infinity(barrier):
+    model, terms = sf.CIR(kappa=1, theta="0.05", sigma="0.1"), {"strike": "0.05", "maturity": 1, "tenor": 1}
+    claims = (
+        sf.Caplet(**terms),
+        sf.Caplet(**terms, **barrier, knock="in"),
+        sf.Caplet(**terms, **barrier, rebate=2),
+    )
+    plain, knocked_in, knocked_out = sf.prices(model, claims, "0.05", 8)
+    assert knocked_in.value == plain.value and float(knocked_out) == 2
