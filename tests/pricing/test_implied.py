@@ -106,6 +106,15 @@ def test_a_search_that_could_not_start_does_not_blame_the_price(monkeypatch):
         sf.implied(GBM, CALL, 100, 12)
 
 
+@pytest.mark.parametrize(
+    ("claim", "r", "q"), [(sf.Put(100, "inf"), 0, "-0.02"), (sf.Call(100, "inf"), "-0.02", 0)]
+)
+def test_a_jump_in_the_volatility_at_an_infinite_maturity_is_no_root(claim, r, q):
+    """The price is 0, 50 or 100, as sigma is below, at or above 0.2."""
+    with pytest.raises(sf.InputError, match="jumps from 0 to 100"):
+        sf.implied(sf.GBM(r=r, q=q, sigma="0.3"), claim, 100, 30, digits=6)
+
+
 def test_a_price_out_of_reach():
     """A call lies between its forward's value and the stock's."""
     with pytest.raises(sf.InputError, match=r"prices run from 2\.8969\d to 98\.0199 \(at price\[1\]\)"):
