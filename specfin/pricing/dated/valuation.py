@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
@@ -11,6 +12,7 @@ from flint import arb, arb_poly, ctx
 
 from specfin.claims.dates import Dated
 from specfin.claims.problem import Problem
+from specfin.models.base import Model
 from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.error_terms import error_term
@@ -18,6 +20,7 @@ from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import Enclosure
 from specfin.pricing.dated.lattice import Outcome
+from specfin.pricing.dated.lognormal import Lognormal, is_lognormal
 from specfin.pricing.dated.recursion import Recursion, working_bits
 from specfin.pricing.dated.region import Region, TooNear
 from specfin.pricing.dated.schedule import Schedule
@@ -28,6 +31,8 @@ from specfin.pricing.reductions.interior import InteriorEstimate
 _FEWEST_BITS = 20
 _SPARED_BITS = 8  # of the precision loop's guard
 _GREEK_BITS = 56  # about what Lemma B5 loses
+_SERIES_GREEK_BITS = 14  # and Lemma B13
+_MOST_TERMS = 200_000
 
 
 class Valuation:
@@ -71,6 +76,28 @@ class Valuation:
         self, bits: int, spots: Sequence[Exact], has_greeks: bool
     ) -> tuple[dict[Exact, list[arb]], int]:
         schedule = Schedule(self.problem, has_greeks)
+        found = self._by_cosines(schedule, bits, spots, has_greeks) if is_lognormal(schedule) else None
+        held, terms = found or self._by_cells(schedule, bits, spots, has_greeks)
+        if schedule.is_date_today and self.problem.early:
+            with precision(working_bits(bits)):
+                held = {spot: _exercised(self.problem, spot, own) for spot, own in held.items()}
+        return held, terms
+
+    def _by_cosines(
+        self, schedule: Schedule, bits: int, spots: Sequence[Exact], has_greeks: bool
+    ) -> tuple[dict[Exact, list[arb]], int] | None:
+        recursion = Lognormal(schedule, spots, bits - _SPARED_BITS + _SERIES_GREEK_BITS * has_greeks)
+        if not recursion.terms < _MOST_TERMS:
+            return None
+        found, first = recursion.values(has_greeks), schedule.stretches[0].generator
+        with precision(working_bits(bits)):
+            for spot, values in found.items() if has_greeks else ():
+                values.append(_in_time(first.model, spot, arb(0), *values))
+        return found, math.ceil(recursion.terms)
+
+    def _by_cells(
+        self, schedule: Schedule, bits: int, spots: Sequence[Exact], has_greeks: bool
+    ) -> tuple[dict[Exact, list[arb]], int]:
         estimates = {spot: _interior(schedule, spot) for spot in spots} if has_greeks else {}
         starts = [*spots, *(edge for _, estimate in estimates.values() for edge in estimate.edges)]
         region = Region(schedule, decide.least(*starts), decide.greatest(*starts))
@@ -83,8 +110,6 @@ class Valuation:
             for spot, estimate in estimates.items():
                 error = outcome.value.error + abs(cuts)
                 found[spot] += _derivatives(recursion, outcome, error, *estimate, found[spot][0])
-            if schedule.is_date_today and self.problem.early:
-                found = {spot: _exercised(self.problem, spot, held) for spot, held in found.items()}
         return found, len(outcome.value.cells)
 
 
@@ -102,7 +127,7 @@ def _interior(schedule: Schedule, spot: Exact) -> tuple[Problem, InteriorEstimat
 def _derivatives(
     recursion: Recursion, outcome: Outcome, error: arb, local: Problem, estimate: InteriorEstimate, price: arb
 ) -> list[arb]:
-    """Lemma B5, and the pricing equation. `error` bounds that of the value round the spot."""
+    """Lemma B5. `error` bounds that of the value round the spot."""
     value, lattice, first = outcome.value, recursion.lattice, recursion.stretches[0]
     cell = value.cells[place := value.place(local.spot)]
     low, high = map(value.place, estimate.edges)
@@ -115,10 +140,15 @@ def _derivatives(
         gain = smoothing * pace + edges * sum(abs(ball(c)) * estimate.gain(key) for key, c in lowered.items())
         bound = outcome.made * lattice.degree**order * pace + error * gain
         found.append(polynomial(cell.variable(local.spot)) * pace + error_term("dates.derivatives", bound))
-    killing, drift, spread = map(ball, coefficients(local.model, local.spot))
-    fallen = value.stopped[0] if first.generator.defaults else 0
-    motion = spread * found[1] + drift * found[0] - killing * (price - fallen)
-    return [*found, motion - ball(local.rate) * price]
+    fallen = value.stopped[0] if first.generator.defaults else arb(0)
+    return [*found, _in_time(local.model, local.spot, fallen, price, *found)]
+
+
+def _in_time(model: Model, spot: Exact, fallen: arb, price: arb, delta: arb, gamma: arb) -> arb:
+    """The pricing equation. `fallen` is the value after default."""
+    killing, drift, spread = map(ball, coefficients(model, spot))
+    rate = ball(model.substitute(model.family.discount))
+    return spread * gamma + drift * delta - killing * (price - fallen) - rate * price
 
 
 def _exercised(problem: Dated, spot: Exact, held: list[arb]) -> list[arb]:

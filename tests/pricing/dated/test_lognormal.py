@@ -1,0 +1,112 @@
+"""The cosine series of a lognormal stock, against the recursion on cells, and each of its error terms."""
+
+import mpmath as mp
+import pytest
+import sympy as sp
+from flint import arb
+
+import specfin as sf
+from specfin.cases.flat import parse
+from specfin.numbers.context import precision
+from specfin.pricing.dated import lognormal, valuation
+from specfin.pricing.dated.cosines import START, STOP, Damping, Part, Series
+from specfin.pricing.dated.lognormal import Lognormal, is_lognormal
+from specfin.pricing.dated.schedule import Schedule
+from specfin.pricing.price import stated
+from tests.enclosures import holds
+
+STOCK = {"model": "gbm", "r": "0.05", "q": "0.02", "sigma": "0.3", "spot": 100, "maturity": 1}
+SPOT = sp.Integer(100)
+PUT = {"claim": "american-put", "strike": 105, "dates": 3}
+
+
+def schedule_of(terms):
+    case = parse(STOCK | terms)
+    return Schedule(stated(case.model, case.claim, SPOT))
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        PUT | {"r": "-0.02 until 1/2 then 0.1", "q": 0, "dates": "0 1/4 3/4 1"},
+        PUT | {"r": 0, "q": 0, "dates": 2},
+        {"claim": "american-call", "strike": 90, "dates": 2, "q": "0.1"},
+        pytest.param(PUT | {"sigma": "0.2 until 0.4 then 0.5"}, marks=pytest.mark.slow),
+        {"claim": "call", "strike": 95, "lower": 90, "upper": 130, "rebate": 2, "dates": "1/4 1/2"},
+        {"claim": "digital-put", "strike": 100, "upper": 110, "rebate": "-1", "dates": 2},
+        {"claim": "forward", "strike": 100, "lower": 105, "dates": 2},
+    ],
+    ids=lambda terms: terms["claim"],
+)
+def test_cells_give_the_same_price_and_greeks(terms, monkeypatch):
+    case, found = parse(STOCK | terms), []
+    for route in (is_lognormal, lambda schedule: False):
+        monkeypatch.setattr(valuation, "is_lognormal", route)
+        found.append(sf.greeks(case.model, case.claim, [97, 103], 4))
+    assert is_lognormal(schedule_of(terms)) and found[0][0].price.terms != found[1][0].price.terms
+    for one, other in zip(*found, strict=True):
+        for a, b in zip(vars(one).values(), vars(other).values(), strict=True):
+            assert a.certified and a.digits == 4 and a.ball.overlaps(b.ball)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        PUT | {"q": "-0.01"},
+        PUT | {"dividends": "1 at 1/2"},
+        PUT | {"model": "jdcev", "beta": 0, "hazard": "0.1", "coupling": 0},
+        {"claim": "european", "payoff": "sqrt(x)", "lower": 90, "dates": 2},
+        {"claim": "call", "strike": 100, "lower": 90, "r": "0 until 1/2 then 0.1"},
+    ],
+)
+def test_what_is_left_to_the_cells(terms):
+    assert not is_lognormal(schedule_of(terms))
+
+
+@mp.workdps(40)
+def test_a_drift_that_swamps_the_noise():
+    """The stock all but surely falls, and the best date is where the put's value on that path is greatest."""
+    found = sf.price(sf.GBM(r="0.1", q="0.3", sigma="1e-30"), sf.AmericanPut(100, 10, dates=10), 100, 30)
+    best = max(100 * (mp.exp(-n / mp.mpf(10)) - mp.exp(-3 * n / mp.mpf(10))) for n in range(1, 11))
+    assert found.certified and abs(mp.mpf(found.value) - best) < 1e-27
+
+
+def truth(order):
+    found = sf.greeks(sf.GBM(r="0.05", q="0.02", sigma="0.3"), sf.Put(105, 1), 100)
+    return (found.price, found.delta, found.gamma)[order].ball
+
+
+@pytest.mark.error_term("dates.series_rest", "dates.series", "dates.series_slope")
+def test_too_few_terms(monkeypatch):
+    monkeypatch.setattr(Damping, "size", staticmethod(lambda *given: 20))
+    found = Lognormal(schedule_of(PUT | {"dates": 1}), [SPOT], 40).values(True)[SPOT]
+    assert all(holds(value, truth(order)) for order, value in enumerate(found)) and found[0].rad() < 2
+
+
+@pytest.mark.error_term("dates.reflected")
+def test_edges_that_are_too_near(monkeypatch):
+    edge = Lognormal._edge
+    monkeypatch.setattr(Lognormal, "_edge", lambda *given: edge(*given[:4], 5, 0))
+    found = Lognormal(schedule_of(PUT | {"dates": 1}), [SPOT], 60).values(True)[SPOT]
+    assert all(holds(value, truth(order)) for order, value in enumerate(found)) and found[0].rad() < 8
+
+
+@pytest.mark.error_term("dates.disorder")
+def test_a_level_that_is_far_out(monkeypatch):
+    sharp = sf.evaluate(STOCK | PUT).ball
+    monkeypatch.setattr(lognormal, "_MOST_TRIES", 2)
+    (found,) = Lognormal(schedule_of(PUT), [SPOT], 40).values(False)[SPOT]
+    assert holds(found, sharp) and found.is_finite()
+
+
+@pytest.mark.error_term("dates.series_rounding")
+def test_a_blurred_term():
+    series = Series([arb(1), arb("2 +/- 0.11")])
+    assert abs(series(START) - arb("3.1")) < series.rounding < 0.2
+
+
+def test_a_step_from_a_half_line_is_a_normal_law():
+    with precision(120):
+        half, step = arb(0.5), Damping(arb(40), arb(1), 70)
+        found = step([Part(START, half, arb(1), arb(0))], None, (START, STOP))(half + arb(1) / 40)
+        assert abs(found - (1 / arb(2).sqrt()).erfc() / 2) < 1e-29
