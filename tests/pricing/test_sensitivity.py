@@ -1,6 +1,7 @@
 """Derivatives in a parameter."""
 
 import math
+import time
 from dataclasses import replace
 
 import mpmath
@@ -155,6 +156,16 @@ def test_a_faster_clock_is_a_longer_maturity(model, claim):
         (CIR, sf.Bond(1, lower="0.04", tenor=1), "0.06", "theta"),
         (MARKET, sf.Put(25, 3, lower=15, rebate=1), 24, "r"),
         (MARKET, sf.DigitalPut(25, 3), 24, "eta"),
+        (MARKET, sf.Rebate("inf", upper=30), 24, "r"),
+        (sf.CashDividend(r="0.05", dividend=5, sigma="0.5"), sf.Put(20, 2), 20, "dividend"),
+        (
+            sf.JumpToDefault(
+                r="0.04", q="0.04", beta="1.3", sigma="0.05", at=1, hazard="0.01", coupling="0.3"
+            ),
+            sf.PerpetualCall(1),
+            1,
+            "coupling",
+        ),
     ],
 )
 def test_against_a_plain_bump(model, claim, spot, term):
@@ -193,7 +204,7 @@ def test_a_spot_past_a_barrier_in_a_simple_rate_with_no_formula():
 @pytest.mark.parametrize("budget", [None, 600])
 @pytest.mark.parametrize("falls_short", [False, True])
 def test_an_estimate_stands_in_for_a_proof_out_of_reach(monkeypatch, budget, falls_short):
-    deadlines = []
+    deadlines, began = [], time.monotonic()
 
     def up_to_60_digits(model, claims, spots, digits, *rest, **options):
         deadlines.append(current().deadline)
@@ -207,17 +218,41 @@ def test_an_estimate_stands_in_for_a_proof_out_of_reach(monkeypatch, budget, fal
     monkeypatch.setattr(parameters, "prices", up_to_60_digits)
     found = sf.sensitivity(GBM, claim, 100, "sigma", budget=budget)
     assert (found.digits, found.certified) == (30, False) and "prices for a proof" in found.reason
-    assert deadlines[-1] > deadlines[0]
+    assert deadlines[0] < deadlines[-1] <= began + (budget or 60) + 1
     with job(45), precision(200):
         assert found.ball.contains(derivative(geometric_asian, GBM, "sigma"))
 
 
-def test_a_small_derivative_is_priced_once(monkeypatch):
+@pytest.fixture
+def asked(monkeypatch):
+    """The digits of each price that is made, and the seconds that it is given."""
     calls = []
-    monkeypatch.setattr(
-        parameters, "prices", lambda *terms, **how: calls.append(1) or sf.prices(*terms, **how)
-    )
-    assert 0 < sf.sensitivity(GBM, sf.DigitalCall(300, 1), 100, "sigma") < 1e-4 and len(calls) == 2
+
+    def noted(model, claims, spots, digits, *rest, **options):
+        calls.append((digits, time_left()))
+        return sf.prices(model, claims, spots, digits, *rest, **options)
+
+    monkeypatch.setattr(parameters, "prices", noted)
+    return calls
+
+
+def test_a_small_derivative_is_priced_once(asked):
+    """Nor is time kept back for an estimate, which would cost more."""
+    assert 0 < sf.sensitivity(GBM, sf.DigitalCall(300, 1), 100, "sigma", budget=1000) < 1e-4
+    assert len(asked) == 2 and asked[0][1] > 900
+
+
+@pytest.mark.parametrize("strike, most", [(1000, 3), (10**9, 40)])
+def test_a_tiny_derivative_is_seen_in_the_first_price(asked, strike, most):
+    """Two prices would need 780 digits for the second. More of them need fewer."""
+    found = sf.sensitivity(GBM, sf.DigitalCall(strike, 1), 100, "sigma")
+
+    def digital(r, q, sigma):
+        return mpmath.exp(-r) * mpmath.ncdf((r - q - mpmath.log(strike / 100)) / sigma - sigma / 2)
+
+    with job(45), precision(200):
+        assert found.certified and found.ball.contains(derivative(digital, GBM, "sigma"))
+    assert len(asked) <= most and max(asked)[0] < 160
 
 
 @pytest.mark.parametrize(
@@ -268,6 +303,15 @@ def test_perpetuals():
     assert "no maturity" in sf.sensitivity(level, sf.PerpetualCall(100), 100, "q", 5).reason
 
 
+@pytest.mark.parametrize(
+    "model, claim, spot, term",
+    [(replace(CEV, q=0), sf.PerpetualCall(100), 100, "r"), (JACOBI, sf.Rebate("inf", "0.1"), "0.4", "kappa")],
+)
+def test_a_perpetual_claim_that_is_worth_the_same_in_every_model(model, claim, spot, term):
+    found = sf.sensitivity(model, claim, spot, term)
+    assert (found.value, found.radius, found.certified) == ("0", "0", True)
+
+
 def test_options_that_are_bought_and_sold():
     """A caplet less its floorlet is a difference of two bonds."""
     swap = sf.Portfolio([(1, sf.Caplet("0.08", 1, "1/4")), (-1, sf.Floorlet("0.08", 1, "1/4"))])
@@ -305,7 +349,7 @@ def test_a_term_that_is_no_parameter(term):
     ],
 )
 def test_a_long_step(monkeypatch, formula, model, claim, spot, term):
-    monkeypatch.setattr(Differences, "_step", lambda self: -20)
+    monkeypatch.setattr(Differences, "_step", lambda self, rule: -20)
     with job(30), precision(150):
         (found,) = Differences(Varied(model, term), [(claim, sp.Rational(spot))], "auto")()
         assert found.ball.is_finite() and found.ball.contains(derivative(formula, model, term))

@@ -1,29 +1,24 @@
-"""Bounds for claims with no maturity. See Lemmas J13 and J14 in docs/bounds/sensitivities.md."""
+"""Bounds for claims with no maturity. See Lemmas J13, J14 and J17 in docs/bounds/sensitivities.md."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
 from flint import acb, arb
 
 from specfin.models.base import Model, is_built_in
-from specfin.numbers import decide
-from specfin.numbers.exact import Exact, ball, rational
-from specfin.pricing.greeks.dynamics import Dynamics
+from specfin.numbers.exact import Exact, ball
+from specfin.pricing.greeks.dynamics import Dynamics, OnClock
 from specfin.pricing.greeks.moduli import by_name
-from specfin.pricing.greeks.shells import Tail
 from specfin.pricing.greeks.sizes import Box, NoBound, Sizes, TooWide, inner_sizes, on_box
-from specfin.pricing.price import prices
 from specfin.symbolic.symbols import s, x
 
 ENDLESS = "no bound is proved for this claim with no maturity"
 # In bits below the parameter. A box lies between the nearby models, so that one formula holds on it.
 NARROW = (80, 120)
-_BRACKET = sp.Rational(1, 2**52)
 
 
 def of_corridor(dynamics: Dynamics, low: Exact, high: Exact, box: Box, radius: arb, order: int) -> arb:
@@ -36,6 +31,34 @@ def of_corridor(dynamics: Dynamics, low: Exact, high: Exact, box: Box, radius: a
         raise TooWide(ENDLESS)
     steepness = 1 / radius + 8 * (sizes.pull_slope + sizes.spread_slope + life * sizes.rate_slope)
     return math.factorial(order) * 32 * (1 + life * sizes.rate) * steepness**order
+
+
+def is_sure(dynamics: Dynamics, models: Sequence[Model], side: int) -> bool:
+    """Whether 1 at a level on this side is worth 1: there is no discount, and paths leave the other end."""
+    is_free = dynamics.formulas[2] == dynamics.discount == 0 and is_built_in(type(models[0]))
+    return is_free and len({m.regime() for m in models}) == 1 and dynamics.sides[side < 0][0].admits_start
+
+
+def of_index(dynamics: OnClock, claim: Any, spot: Exact, box: Box) -> arb:
+    """Lemma J17: a rebate in the minimal market model."""
+    change, low = dynamics.change, ball(claim.lower or sp.S.Zero)
+    high = arb.pos_inf() if claim.upper is None else ball(claim.upper)
+    root = (start := on_box(spot / change.savings(change.time), box)).sqrt()
+    if start.real < low or start.real > high:
+        return arb(0)
+    if not (root.real > 0 and root.real**2 > low and abs(start) < high):
+        raise TooWide(ENDLESS)
+    size = 1 + abs(root) / root.real
+    if (power := on_box(change.r / change.eta, box)).is_zero():
+        return size
+    life = on_box(change.clock_rate(change.time) / change.eta, box)
+    if not (power.real > 0 and life.real > 0):
+        raise TooWide(ENDLESS)
+    # |Γ(Re ρ)/Γ(ρ)|² is a product of 1 + (Im ρ)²/(Re ρ + n)².
+    spin = power.imag.abs_upper()
+    folds = spin**2 * (1 / power.real**2 + 1 / power.real) / 2
+    turn = life.imag.abs_upper() / life.real
+    return (size * (folds + spin * turn + power.real * turn**2 / 2).exp()).upper()
 
 
 class Waiting:
@@ -62,55 +85,3 @@ class Waiting:
 
     def _is_finite(self, box: Box) -> bool:
         return bool(by_name(self.bottom + self.dynamics.discount, box).real > 0)
-
-
-class Exercising(Waiting):
-    """The same for an option, whose best level lies in a bracket for all real parameters of the box."""
-
-    def __init__(
-        self, dynamics: Dynamics, models: Sequence[Model], spot: Exact, side: int, claim: Any
-    ) -> None:
-        super().__init__(dynamics, models, spot, side)
-        self.claim, self.strike = claim, claim.strike
-
-    @cached_property
-    def _bracket(self) -> tuple[arb, arb]:
-        """Just before the threshold, and just past it. The price only proposes them."""
-        threshold = prices(self.model, [self.claim], self.spot, 20, budget=math.inf)[0].threshold
-        if threshold is None or not threshold.ball.is_finite():
-            raise NoBound(ENDLESS)
-        level = rational(threshold.ball)
-        gap = self.side * _BRACKET * decide.absolute(level)
-        return ball(level - gap), ball(level + gap)
-
-    def _has_one_threshold(self, box: Box) -> bool:
-        """Whether the value is finite, and the gain from waiting, or that over the state, falls."""
-        dynamics, (low, high) = self.dynamics, self.dynamics.ends
-        (*_, stretch), *others = dynamics.stretches(low, high)
-        gain = stretch.drift - (stretch.killing + stretch.discount) * (x - self.strike)
-        tail = Tail(stretch, box, sp.S.One, sp.oo, arb(1))
-
-        def is_nonpositive(formula: sp.Expr) -> bool:
-            is_plain = low == 0 or not sp.expand(formula).has(x)
-            return is_plain and all(term.factor.real <= 0 and not term.logs for term in tail.terms(formula))
-
-        never_stops = decide.is_infinite(high if self.side > 0 else low) and self._is_finite(box)
-        is_discounted = (never_stops or on_box(stretch.discount, box).real > 0) and is_nonpositive(
-            -stretch.killing
-        )
-        return not others and is_discounted and any(is_nonpositive(h.diff(x)) for h in (gain, gain / x))
-
-    def modulus(self, box: Box) -> arb:
-        if not self._has_one_threshold(box):
-            raise NoBound(ENDLESS)
-        (before, after), side = self._bracket, self.side
-        levels, spot, strike = before.union(after), ball(self.spot), ball(self.strike)
-        is_inside = all(self.dynamics.holds(rational(point)) for point in (before, after))
-        if not (is_inside and side * (levels - strike) > 0) or levels.overlaps(spot):
-            raise NoBound(ENDLESS)
-        early = 1 - (x - self.strike) * self.solution.diff(x) / self.solution
-        if not self._at(early, box, before).real > 0 > self._at(early, box, after).real:
-            raise TooWide(ENDLESS)
-        if side * (spot - levels) > 0:  # it is exercised at once
-            return arb(0)
-        return abs(levels - strike) * self.discounted(levels, box)

@@ -19,6 +19,7 @@ from specfin.numbers.exact import Exact, ball
 from specfin.pricing.greeks.dynamics import Dynamics, OnClock
 from specfin.pricing.greeks.ends import NoFlux, is_regular, no_flux
 from specfin.pricing.greeks.moving import Moving, placed
+from specfin.pricing.greeks.ruin import Ruin, ruin
 from specfin.pricing.greeks.shells import Depth, Tail
 from specfin.pricing.greeks.sizes import Box, Growth, NoBound, Sizes, Stretch, TooWide, inner_sizes, on_box
 from specfin.symbolic.branches import joint_branches
@@ -55,8 +56,11 @@ class Shells:
         self.tails: list[tuple[Tail, Depth, Exact]] = []
         self.in_shares: arb | None = None  # a stock's growth, if Lemma J12 counts payments in it
         self.cells: dict[int, NoFlux] = {}
+        self.ruin = self._ruin(stretches) if limits[0] == 0 else None
         for side in (0, -1):
-            if limits[side] == ends[side]:
+            if self.ruin and not side:
+                self.edges[0] = self.ruin.edge
+            elif limits[side] == ends[side]:
                 self._close(side, stretches[side][2])
         self.inner = [
             inner_sizes(stretch, box, decide.greatest(low, self.edges[0]), decide.least(high, self.edges[1]))
@@ -66,7 +70,17 @@ class Shells:
         for side, cell in self.cells.items():
             self.inner.append((cell.sizes(self.time, self.penalty), cell.deficit))
             self.edges[side] = ends[side]
+        if self.ruin:
+            self.edges[0] = ends[0]
         self.curve = cache(self._inner_curve)
+
+    def _ruin(self, stretches: Sequence[tuple[Exact, Exact, Stretch]]) -> Ruin | None:
+        """Lemma J16, unless the payments next to 0 are level, where Lemma J4 gives less."""
+        dynamics, problem = self.dynamics, self.problem
+        is_plain = len(stretches) == 1 and not (self.moved or self.dates or own_rates(problem.model))
+        if not (is_plain and dynamics.stops_at_zero and dynamics.ends[1] == sp.oo) or self._is_flat():
+            return None
+        return ruin(stretches[0][2], self.box, self.edges[0])
 
     def _close(self, side: int, stretch: Stretch) -> None:
         """Deal with an end of the state space, and set the edge on its side."""
@@ -193,6 +207,9 @@ class Shells:
         steepness = sum(narrowing, Growth(arb(1))) * (1 / radius) + 8 * (
             sizes.pull_slope + sizes.spread_slope + sizes.rate_slope * time
         )
+        if self.ruin:
+            height, steepness = 2 * height, steepness + self.ruin.steepness(level, time, self.penalty)
+            degree += 2 * (self.ruin.frequency(level, time, self.penalty) * time).log()
         return 2 * height * Growth.concave(*map(arb.exp, deficits)) * (2 * degree * steepness) ** order
 
     def _inner_curve(self, piece: Piece, *span: Exact) -> arb:

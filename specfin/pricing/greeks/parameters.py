@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -14,13 +13,14 @@ from flint import arb, ctx
 
 from specfin.claims.base import Claim
 from specfin.models.base import Model, is_built_in
-from specfin.numbers.context import Scope, assume, current, precision, reach_limit, time_left, time_limit
+from specfin.numbers.context import assume, current, precision, reach_limit, time_left, time_limit
 from specfin.numbers.error_terms import error_term
 from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.exact import MAX_DIGITS, Exact, Number, ball, exact
 from specfin.numbers.lists import Results, Rows
 from specfin.numbers.loop import (
     DIGITS,
+    GUARD_BITS,
     HARDLY_ZERO,
     OFTEN_ZERO,
     Enclosure,
@@ -34,6 +34,7 @@ from specfin.numbers.resuming import resumable
 from specfin.numbers.rounding import BITS_PER_DIGIT
 from specfin.pricing.greeks.sizes import NoBound
 from specfin.pricing.greeks.smoothness import Bend, TwoSided, bend, sides
+from specfin.pricing.greeks.stencils import Stencil, stencil
 from specfin.pricing.greeks.varied import Varied
 from specfin.pricing.methods import check_method
 from specfin.pricing.price import check_priced, prices, reduce
@@ -41,6 +42,8 @@ from specfin.pricing.price import check_priced, prices, reduce
 _SPARE_BITS = 14  # of the guard
 _LEAST_BITS = -(2**15)  # no step that prices can afford brings the remainder below this
 _FIRST_LEAST = -18.0  # a smaller derivative costs a second round
+_ROUGH_BITS = 30  # about those of a step that no order spares
+_MOST_ORDER = 33
 _NEARBY = sp.Rational(1, 2**60)
 
 
@@ -72,7 +75,6 @@ def sensitivity(
         reduce(model, claim, point := exact(spot, "spot"))
         return claim, point
 
-    is_default = budget is None and time_left() == math.inf
     with job(digits, budget) as digits:
         check_priced(model)
         varied = Varied(model, term)
@@ -82,13 +84,10 @@ def sensitivity(
         try:
             return rows.shaped(refine_all(differences, digits, "differences"))
         except PrecisionError:
-            # The attempt at a proof is not charged to a budget that the caller did not name.
-            deadline = time.monotonic() + current().seconds if is_default else current().deadline
-            if not differences.bends or deadline <= time.monotonic():
+            if not differences.bends or time_left() <= 0:
                 raise
         differences.give_up("the prices for a proof need more digits than the budget or their method allows")
-        with Scope(deadline=deadline):
-            return rows.shaped(refine_all(differences, digits, "differences"))
+        return rows.shaped(refine_all(differences, digits, "differences"))
 
 
 class Differences:
@@ -100,6 +99,7 @@ class Differences:
         self.unit = log2(ball(varied.value)) if varied.stays_positive else max(-6, log2(ball(varied.value)))
         # log2 of the least derivative, and of the most by which a price exceeds its derivative
         self.least, self.excess = _FIRST_LEAST, 0.0
+        self._is_guess = current().tolerance is None  # whether `least` is one, and may be lowered at once
         self.most = math.inf  # the bits that prices can have
         self._found: dict[tuple[Exact, int], list[Any]] = {}
         step = _NEARBY * sp.Integer(2) ** math.floor(self.unit)
@@ -115,8 +115,10 @@ class Differences:
                 if side < 0 and not nearby:
                     raise
         self.side = sum(nearby)  # 0 if there are two
+        self.models, self._estimate = [*nearby.values(), varied.model], stencil(None, self.side)
         try:
-            self.bends = self._bends([*nearby.values(), varied.model])
+            self.bends = self._bends(self.models)
+            self._bends_of: dict[int | None, list[Bend]] = {self.bends[0].order: self.bends}
         except NoBound as error:
             self.give_up(str(error))
 
@@ -142,38 +144,38 @@ class Differences:
             return [((part, spot), bend(self.varied, models, part, spot)) for part in parts]
 
     def __call__(self) -> list[Enclosure]:
-        most, step = self.most, self._step()
-        digits = math.ceil((ctx.prec - _SPARE_BITS + self.excess - step) / BITS_PER_DIGIT) - 1
-        at = partial(self._prices, h := sp.Integer(2) ** step, max(digits, 1))
-        nodes: tuple[int, ...] = (0, self.side, 2 * self.side) if self.side else (1, -1)
-        if not self.bends:
-            nodes = tuple(range(0, 4 * self.side, self.side)) if self.side else (1, -1, 0, 2)
-        elif self.bends[0].order == 2:
-            nodes = 1, -1, 0
+        most, least, (rule, step) = self.most, self.least, self._plan()
+        digits, h = rule.digits(self._bits(step)), sp.Integer(2) ** step
+        # A proof that cannot end in time stops early, if that leaves time for an estimate.
+        is_dear = rule.cost(self._bits(step)) > self._estimate.cost(self._bits(self._step(self._estimate)))
         columns = []
-        for done, node in enumerate(nodes):
-            # A proof that cannot end in time stops early, which leaves time for an estimate.
-            with time_limit(time_left() / (len(nodes) - done) if self.bends else math.inf):
-                columns.append(at(node))
+        for done, node in enumerate(rule.weights):
+            with time_limit(time_left() / (len(rule.weights) - done) if is_dear else math.inf):
+                columns.append(self._prices(h, digits, node))
             if self.most < most and self.bends:
                 raise Unprovable("the prices have too few digits")
-            if self.most < most:  # so another step is best
+            if self.most < most or (not done and self._are_tiny(columns[0])):  # so another step is best
                 return self()
-        found, self.least, self.excess = [], math.inf, -math.inf
+        found, self.least, self.excess, is_short = [], math.inf, -math.inf, False
         for place, row in enumerate(zip(*columns, strict=True)):
             if not all(price.ball.is_finite() for price in row):
                 raise InputError(f"the price is infinite at or next to this {self.varied.term}", "term")
-            values = {node: price.ball for node, price in zip(nodes, row, strict=True)}
+            values = {node: price.ball for node, price in zip(rule.weights, row, strict=True)}
+            bound = self._bends_of[rule.order][place].size if rule.order else arb(0)
             with precision(ctx.prec + 4 * digits):
-                slope, error = self._difference(values, ball(h), self.bends[place] if self.bends else None)
+                slope, error = rule.slope(values, ball(h)), rule.remainder(values, ball(h), bound)
             is_lost = slope.contains(0) or log2(slope) < _LEAST_BITS
             size = -4 if is_lost else log2(slope)
             self.least, self.excess = min(self.least, size), max(self.excess, 0, log2(row[0].ball) - size)
+            is_short |= not is_lost and size < least and log2(error) > size - ctx.prec + GUARD_BITS
             terms, certified = sum(price.terms for price in row), all(price.certified for price in row)
             patience = OFTEN_ZERO if is_lost else HARDLY_ZERO
             found.append(
                 Enclosure(slope + error_term("sensitivity.remainder", error), terms, certified, patience)
             )
+        may_repeat, self._is_guess = self._is_guess and bool(self.bends), False
+        if is_short and may_repeat:  # it lacks a shorter step, where the loop would double the precision too
+            return self()
         if self.most < math.inf:
             reach_limit("the prices have too few digits")
         elif not self.bends:
@@ -185,14 +187,46 @@ class Differences:
             totals[owner] = replace(totals[owner] + part, patience=OFTEN_ZERO) if owner in totals else part
         return list(totals.values())
 
-    def _step(self) -> int:
+    def _are_tiny(self, found: list[Any]) -> bool:
+        """Whether the first prices already show a derivative far below the guess, which is then lowered."""
+        sizes = (log2(price.ball) for price in found if price.digits and price.ball != 0)
+        least = min((size for size in sizes if size > _LEAST_BITS), default=0)
+        if is_tiny := self._is_guess and bool(self.bends) and least < self.least - 8:
+            self.least = least - 4
+        return is_tiny
+
+    def _plan(self) -> tuple[Stencil, int]:
+        """A rule and log2 of its step. More nodes serve a derivative that is tiny beside its bound."""
+        rule = stencil(self.bends[0].order, self.side) if self.bends else self._estimate
+        step = self._step(rule)
+        while rule.order and 2 < rule.order < _MOST_ORDER:
+            finer, cost = stencil(2 * rule.order - 1, self.side), rule.cost(self._bits(step))
+            if finer.cost(self._bits((step - _ROUGH_BITS) / 2)) > cost or not self._has_bends(finer):
+                break
+            if finer.cost(self._bits(longer := self._step(finer))) > cost:
+                break
+            rule, step = finer, longer
+        return rule, step
+
+    def _has_bends(self, rule: Stencil) -> bool:
+        if (order := rule.order) and order not in self._bends_of:
+            self._bends_of[order] = []
+            with suppress(NoBound):
+                self._bends_of[order] = [bend(self.varied, self.models, *case, order) for case in self.cases]
+        return bool(self._bends_of[order])
+
+    def _bits(self, step: float) -> float:
+        """What a sum of prices needs."""
+        return ctx.prec - _SPARE_BITS + self.excess - step
+
+    def _step(self, rule: Stencil) -> int:
         """log2 of a step whose remainder is about what the precision leaves."""
-        aim = self.least - ctx.prec + _SPARE_BITS
-        if not self.bends:
+        if rule.order is None:
             return math.floor(min(self.unit - min((ctx.prec + 8) / 2, self.most / 3), self.longest))
+        aim, reach = self.least - ctx.prec + _SPARE_BITS, math.log2(rule.reach)
         steps = (
-            min((aim - log2(each.size)) / (each.order - 1) + 1, log2(each.radius) - 2, self.longest)
-            for each in self.bends
+            min(rule.step(each.size, aim), log2(each.radius) - 1 - reach, self.longest + 1 - reach)
+            for each in self._bends_of[rule.order]
         )
         return math.floor(min(steps))
 
@@ -215,16 +249,3 @@ class Differences:
         if self.most == math.inf and 0 < (least := min(price.digits or digits for price in found)) < digits:
             self.most = least * BITS_PER_DIGIT
         return found
-
-    def _difference(self, at: dict[int, arb], h: arb, bend: Bend | None) -> tuple[arb, arb]:
-        """The difference quotient, and its remainder."""
-        if side := self.side:
-            slope = side * (4 * at[side] - 3 * at[0] - at[2 * side]) / (2 * h)
-        else:
-            slope = (at[1] - at[-1]) / (2 * h)
-        if bend is None:  # the third difference, which sees a kink too
-            a, b, c, d = (at[node] for node in sorted(at))
-            return slope, (d - 3 * c + 3 * b - a) / h
-        if bend.order == 2:
-            return slope, abs(at[1] - 2 * at[0] + at[-1]) / (2 * h) + bend.size * h / 2
-        return slope, bend.size * h**2 / (3 if side else 6)

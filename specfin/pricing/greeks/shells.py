@@ -190,9 +190,13 @@ class Tail:
         stretch, speed = self.stretch, _motion(self.stretch, self.end)[0]
         if not self._is_constant(stretch.killing):
             return None
-        steep = self._most(stretch.drift / x + (_FLAT_POWER - 1) * speed**2 / 2) if is_flat else None
-        if steep is not None:
-            return lambda level: arb(level) / _FLAT_POWER + steep * self.time
+        rise = stretch.drift / x + (_FLAT_POWER - 1) * speed**2 / 2
+        if is_flat and (steep := self._most(rise)) is not None:
+            start = steep * self.time
+            for factor, power, logs in self.terms(rise):  # a pull that grows may end the rise sooner
+                if factor.real < 0 and power > 0 and not logs:
+                    start = start.min((steep / -factor.real.upper()).log1p() / power.lower())
+            return lambda level: arb(level) / _FLAT_POWER + start
         if (growth := self._most(stretch.drift / x)) is None:
             return None
         return lambda level: 2 * (level + 1 + growth * self.time)

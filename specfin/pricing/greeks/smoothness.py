@@ -25,16 +25,19 @@ from specfin.models.base import Model
 from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
+from specfin.numbers.loop import log2
 from specfin.pricing.greeks import moduli
 from specfin.pricing.greeks.dynamics import Dynamics, OnClock
-from specfin.pricing.greeks.endless import ENDLESS, NARROW, Exercising, Waiting, of_corridor
+from specfin.pricing.greeks.endless import ENDLESS, NARROW, Waiting, is_sure, of_corridor, of_index
+from specfin.pricing.greeks.exercise import Exercising, Gains
 from specfin.pricing.greeks.levels import Shells
 from specfin.pricing.greeks.moving import Moving, in_simple_rate, on_clock, past_a_barrier
 from specfin.pricing.greeks.sizes import Box, NoBound, TooWide
 from specfin.pricing.greeks.varied import Varied
 
 _RADII = (5, 12, 24, 48)  # in bits below the parameter
-_MOST_BITS = 1000
+_FAIR_BITS = 64  # for each order: past these a smaller box is tried
+_MOST_BITS = 1000, 8000  # with a choice, and where more nodes can make up for them
 
 
 class TwoSided(NoBound):
@@ -69,19 +72,26 @@ def bend(varied: Varied, models: Sequence[Model], claim: Claim, spot: Exact, ord
         raise TwoSided("no bound is proved for options that are both bought and sold")
     order = 2 if signs else order
     unit = abs(ball(varied.value)) if varied.stays_positive else abs(ball(varied.value)).max(arb(2) ** -2)
+    found: list[Bend] = []
+    failure = NoBound("the bound on the remainder is too large to be of use")
     for bits in max((leg.radii for _, leg in bounds), default=_RADII):
         radius = (unit * arb(2) ** -bits).mid()
         try:
             with precision(max(ctx.prec, 2 * bits + 32, 128)):
                 box = dynamics.box(radius)
                 sizes = [abs(ball(weight)) * leg.size(box, radius, order) for weight, leg in bounds]
-            size = sum(sizes, arb(0))
-            if size < arb(2) ** _MOST_BITS:
-                return Bend(order, size.abs_upper(), radius.min(reach))
-            failure: NoBound = NoBound("the bound on the remainder is too large to be of use")
         except TooWide as error:
             failure = error
-    raise failure
+            continue
+        if found and not sum(sizes) < found[-1].size:
+            break
+        if (size := sum(sizes, arb(0)).abs_upper()) < arb(2) ** _MOST_BITS[order > 2]:
+            found.append(Bend(order, size, radius.min(reach)))
+            if log2(size) < order * max(_FAIR_BITS, bits + 8):
+                break
+    if not found:
+        raise failure
+    return found[-1]
 
 
 def _stays_hit(varied: Varied, models: Sequence[Model], claim: Any, spot: Exact) -> arb | None:
@@ -132,7 +142,10 @@ def _leg(dynamics: Dynamics, claim: Any, models: Sequence[Model], spot: Exact) -
             getattr(problem, "early", False),
         )
 
+    is_endless = type(claim) is Rebate and (claim.maturity, claim.tenor) == (sp.oo, None)
     if isinstance(dynamics, OnClock):
+        if is_endless:
+            return _Leg(by_cauchy(partial(of_index, dynamics, claim, spot)))
         _require_known(claim)
         problem, moving = on_clock(claim, models, spot, dynamics)
         dynamics = dynamics.until(claim.maturity)
@@ -144,12 +157,14 @@ def _leg(dynamics: Dynamics, claim: Any, models: Sequence[Model], spot: Exact) -
         return _Leg(by_cauchy(partial(moduli.of_average, law, claim, spot)), True)
     if type(claim) in (PerpetualCall, PerpetualPut):
         side = 1 if type(claim) is PerpetualCall else -1
+        if side > 0 and (gains := Gains(dynamics)).is_the_stock(dynamics.box(arb(0))):
+            return _Leg(by_cauchy(gains.of_stock))
         if dynamics.ends == (0, sp.oo) and dynamics.formulas[2] == 0:
             with suppress(NoBound):
                 law = moduli.lognormal(dynamics.formulas, dynamics.discount, ENDLESS)
                 return _Leg(by_cauchy(partial(moduli.of_perpetual, law, side, claim.strike, spot)), True)
         return _Leg(by_cauchy(Exercising(dynamics, models, spot, side, claim).modulus), True, NARROW)
-    if type(claim) is Rebate and (claim.maturity, claim.tenor) == (sp.oo, None):
+    if is_endless:
         if claim.problem(models[-1], spot).is_hit:
             return by_shells(None)
         levels = [level for level in (claim.lower, claim.upper) if level is not None]
@@ -157,7 +172,9 @@ def _leg(dynamics: Dynamics, claim: Any, models: Sequence[Model], spot: Exact) -
             raise NoBound(ENDLESS)
         if len(levels) == 2:
             return _Leg(partial(of_corridor, dynamics, *levels))
-        waiting = Waiting(dynamics, models, spot, 1 if claim.lower is None else -1)
+        if is_sure(dynamics, models, side := 1 if claim.lower is None else -1):
+            return _Leg(lambda box, radius, order: arb(0), radii=NARROW)
+        waiting = Waiting(dynamics, models, spot, side)
         return _Leg(by_cauchy(lambda box: waiting.discounted(ball(levels[0]), box)), radii=NARROW)
     is_plain = (
         type(claim) is Bond and claim == Bond(maturity=claim.maturity) and claim.maturity not in (0, sp.oo)

@@ -15,7 +15,7 @@ from specfin.models.base import Model
 from specfin.models.capabilities import Elasticity
 from specfin.numbers import decide
 from specfin.numbers.context import precision
-from specfin.numbers.decide import absolute, ascending, at_most, compare, equal, less
+from specfin.numbers.decide import ascending, at_most, compare, equal, less
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import sharp
 from specfin.numbers.substitution import substitute
@@ -106,28 +106,33 @@ def never_pastes(stock: Elasticity, strike: Exact, side: int) -> bool:
 
     That end is the one where the Liouville coordinate vanishes. DLMF 13.2.42 gives the tangent there.
     """
-    beta, mu, at = stock.beta, stock.r - stock.q, stock.at
-    if compare(beta, 0) != side:
+    if compare(stock.beta, 0) != side:
         return False
-    nu, variance = 1 / (2 * absolute(beta)), stock.vol**2
-    if at_most(1, nu) and (stock.r if less(beta, 0) else stock.q) != 0:
+    if at_most(2 * side * stock.beta, 1) and (stock.r if side < 0 else stock.q) != 0:
         return False
-
-    def margin(number: Callable[[Exact], Any], gamma: Callable[[Any], Any]) -> Any:
-        """In balls or in sympy, which may take for ever over a rational to a long rational power."""
-        if equal(mu, 0):
-            ratio = gamma(number(1 - nu)) * number(stock.r / (2 * variance * beta**2)) ** number(nu)
-        else:
-            shift = (1 - side) // 2 if less(0, mu) else nu + (1 + side) // 2
-            a = stock.r * nu / absolute(mu) + shift
-            ratio = number(absolute(mu) / (variance * absolute(beta))) ** number(nu)
-            if not equal(a, 1):
-                ratio *= gamma(number(1 - nu)) * gamma(number(a)) / gamma(number(a - nu))
-        return side * (number(strike) - number(at) * (ratio / gamma(number(1 + nu))) ** side)
-
+    margin = partial(tangent_margin, stock, compare(stock.r, stock.q), strike, side)
     with precision(_TIE_BITS):
         rough = margin(ball, arb.gamma)
     is_near = rough.is_finite() and rough.contains(0)
     if is_near and decide.is_zero(sp.gammasimp(margin(sp.sympify, partial(sp.gamma, evaluate=False)))):
         return True
     return bool(sharp(lambda: margin(ball, arb.gamma), 2) > 0)
+
+
+def tangent_margin(
+    stock: Elasticity, way: Any, strike: Exact, side: int, number: Callable[[Exact], Any], gamma: Any
+) -> Any:
+    """By how much the strike lies beyond that tangent's zero. `way` is the sign of r - q.
+
+    In balls or in sympy, which may take for ever over a rational to a long rational power.
+    """
+    size, growth, variance = side * stock.beta, way * (stock.r - stock.q), stock.vol**2
+    nu = 1 / (2 * size)
+    if way == 0:
+        ratio = gamma(number(1 - nu)) * number(stock.r / (2 * variance * size**2)) ** number(nu)
+    else:
+        a = stock.r * nu / growth + ((1 - side) // 2 if way > 0 else nu + (1 + side) // 2)
+        ratio = number(growth / (variance * size)) ** number(nu)
+        if a.free_symbols or not equal(a, 1):
+            ratio *= gamma(number(1 - nu)) * gamma(number(a)) / gamma(number(a - nu))
+    return side * (number(strike) - number(stock.at) * (ratio / gamma(number(1 + nu))) ** side)
