@@ -23,6 +23,7 @@ from specfin.pricing.closed_form.terms import greeks_from, terms_of
 from specfin.transforms.payoff import Piece
 
 _TOO_FAST = "the payoff grows too fast"
+_HIGHEST_POWER = 12
 
 
 def covers(problem: Problem) -> bool:
@@ -34,8 +35,8 @@ def refusal(problem: Problem) -> str | None:
         return "this model has no closed form with a barrier"
     for piece in problem.payoff:
         terms = terms_of(piece)
-        if terms is None or any(power not in (0, 1) for _, power, _ in terms):
-            return "it needs a payoff that is piecewise a sum of exponentials times affine functions"
+        if terms is None or any(power not in range(_HIGHEST_POWER + 1) for _, power, _ in terms):
+            return "it needs a payoff that is piecewise a sum of exponentials times polynomials"
         if any(rate != 0 and at_most(rate * _bond(problem).scale, -1) for *_, rate in terms):
             return _TOO_FAST
     return chi_square.refusal(partial(_work, problem))
@@ -101,7 +102,9 @@ def _partial_mean(bond: ChiSquareBond, spot: Exact, piece: Piece, power: Exact, 
         )
         return (whole - other_whole) + (tail - other_tail)
 
-    return front * (scale * (shape * chance(1) + centre * chance(2)) if power else chance(0))
+    n = int(power)  # in the Poisson mixture of gamma laws, r^n raises each shape by n
+    weights = (math.comb(n, k) * (shape + k).rising(n - k) * centre**k for k in range(n + 1))
+    return front * scale**n * sum(weight * chance(n + k) for k, weight in enumerate(weights))
 
 
 def _bond(problem: Problem) -> ChiSquareBond:
