@@ -10,7 +10,7 @@ from specfin.pricing.lookback.kernel import LevelKernel, Levels
 from specfin.solutions.domain import Domain
 from specfin.spectrum import essential
 from specfin.symbolic.symbols import x
-from specfin.transforms import wkb
+from specfin.transforms import wkb, wkb_cells
 from specfin.transforms.kernel import GreenKernel
 from specfin.transforms.majorant import KPlane
 from specfin.transforms.sources.source import SourceKernel
@@ -56,7 +56,7 @@ def test_it_holds_where_the_gauge_is_far_off_its_chord(monkeypatch):
 
     The payoff excites the mode at s = -36, which is huge on the flank.
     """
-    monkeypatch.setattr(wkb, "_MOST_CELLS", 1)
+    monkeypatch.setattr(wkb_cells, "_MOST_CELLS", 1)
     domain = Domain(WELL.model, R("0.01"), R("0.09"))
     kernel = SourceKernel(domain, R("0.085"), domain.lower, domain.upper, sp.cos(2000 * x), 0)
     with precision(KPlane.bits):
