@@ -21,7 +21,6 @@ from specfin.numbers.exact import Exact, scalar
 from specfin.solutions.base import Interval
 from specfin.solutions.stated import StatedSolutions, StatedSystem
 from specfin.symbolic.branches import branches, has_breaks
-from specfin.symbolic.lines import as_line
 from specfin.symbolic.symbols import s, x
 
 
@@ -85,13 +84,11 @@ class Glued(Model):
 
 
 def can_glue(model: Model, penalty: sp.Expr) -> bool:
-    """Whether a model has solutions to glue at some level, and a line has a resolvent on each layer."""
+    """Whether a model has solutions to glue, at some level inside its state space."""
     family = model.family
-    if family.psi is None or has_breaks(family.vol) or own_rates(model):
+    if family.psi is None or has_breaks(sp.Tuple(family.psi, family.drift, family.vol)) or own_rates(model):
         return False
-    return (
-        not family.killing.has(x) and as_line(family.drift) is not None and len(_layers(family, penalty)) > 1
-    )
+    return len(_layers(family, penalty)) > 1
 
 
 @lru_cache(maxsize=64)

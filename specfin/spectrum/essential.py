@@ -30,6 +30,7 @@ from specfin.symbolic.symbols import x
 
 # A spectral lower bound this many times 1 / time below the spectrum costs a contour next to nothing.
 _SLACK = 4
+_DEAR_SLACK = 32  # and so many cost less than a count by Taylor steps does
 _FAR_ABOVE = 300
 _MOST_HALVINGS = 40
 # Levels at round numbers may be eigenvalues, or points where the stated solutions are degenerate.
@@ -144,16 +145,25 @@ def spectral_bound(domain: Domain, time: float, ample: Callable[[], float] = lam
     low, high = bottom_bracket(domain, _SLACK / time)
     # A count out to an end that has no formula costs more than so many extra digits do.
     is_open = not domain.has_formulas and None in (domain.lower, domain.upper)
-    if (high - stated) * time <= _SLACK * (8 if is_open else 1):
+    if (high - stated) * time <= (_DEAR_SLACK if is_open else _SLACK):
         return stated
     with precision(ctx.prec + max(0, math.ceil(log2((abs(high) + 1) * time)))):
         low, high = bottom_bracket(domain, _SLACK / time)
+        if not (
+            domain.has_formulas or is_open or has_breaks(sp.Tuple(domain.family.drift, domain.family.vol))
+        ):
+            from specfin.spectrum.staircase import staircase
+
+            if found := staircase(domain, low, _SLACK / time):
+                low, high = found[0], high.min(found[1])
+                if (high - low) * time < _DEAR_SLACK:
+                    return low
         return _climbed(low, high, time, ample, lambda level: count_below(domain, level) == 0)
 
 
 def _glued_bound(model: Glued, time: float, ample: Callable[[], float]) -> arb:
     """That of the whole state space, which holds with barriers too."""
-    slack, most = 8 * _SLACK / time, max(ball(layer.rate).upper() for layer in model.layers)
+    slack, most = _DEAR_SLACK / time, max(ball(layer.rate).upper() for layer in model.layers)
     bounds = (lambda layer: bottom_bracket(layer, slack)[0]), partial(spectral_bound, time=time, ample=ample)
     with precision(ctx.prec + math.ceil(log2(most * time + 1))):
         low = Domain(model).evaluate(model.family.bottom).lower()

@@ -68,6 +68,8 @@ def _is_costly(problem: Problem, method: str) -> bool:
 def _are_layers_costly(problem: Problem, model: Glued) -> bool:
     """Kummer's functions are quick at a large rate, or under a drift that carries far. Gauss's are not."""
     domain, node = Domain(model.plain), ctx.prec / float(problem.time)
+    if _has_cylinders(domain.family) and domain.family.killing != 0:  # the payoff takes Taylor steps anyway
+        return True
     if series_of(domain.family):
         a, _, z = argument_sizes(domain, problem.spot, acb(0, node))
         return 2 * math.sqrt(a * z) > 2 * ctx.prec and 2 * _MOST_GROWTH * a > ctx.prec

@@ -10,6 +10,10 @@ from specfin.models.custom import typed_in
 from specfin.pricing.reductions.base import Aim, Split
 from specfin.solutions.domain import Domain
 from specfin.solutions.glued import Glued, can_glue
+from specfin.symbolic.lines import as_line
+from specfin.symbolic.symbols import x
+from specfin.transforms.payoff import within
+from specfin.transforms.sources.source import reaches
 
 EXACT = True
 
@@ -26,6 +30,20 @@ def _killed(problem: Problem) -> Problem:
     """An absorbed process goes on paying the penalty of its end."""
     assert isinstance(problem, Penalised)
     model, penalty = problem.model, problem.penalty
-    if can_glue(model, penalty) and not Domain(model).own_end(problem.aligned().spot):
+    if can_glue(model, penalty) and _has_resolvent(problem.aligned()):
         return Problem.of(problem, model=Glued(plain=model, penalty=penalty))
     return Problem.of(problem, model=typed_in(model, penalty))
+
+
+def _has_resolvent(problem: Problem) -> bool:
+    """Whether the spot is inside, and each line that is paid has a formula or an integral out to the ends."""
+    domain, family = Domain(problem.model), problem.model.family
+    if domain.own_end(problem.spot):
+        return False
+    if not family.killing.has(x) and as_line(family.drift) is not None:
+        return True
+    return all(
+        reaches(domain, piece.constant + piece.slope * x, end)
+        for piece in within(problem.payoff, domain.left.point, domain.right.point)
+        for end in filter(domain.own_end, (piece.start, piece.stop))
+    )

@@ -29,10 +29,13 @@ def _both_ways(monkeypatch, compute):
         *(
             pytest.param(text, marks=pytest.mark.slow)
             for text in (
+                "model=cir claim=step-put kappa=0.5 theta=0.04 sigma=0.3 spot=0.05 strike=0.06 lower=0.03",
                 f"model=cev claim=step-put r=0.05 beta=-1 sigma=0.6 {STOCK}",  # it pays after ruin
                 f"model=cev claim=step-call r=0.05 beta=1 sigma=0.3 {STOCK}",  # a strict local martingale
                 f"model=cash-dividend claim=step-put r=0.05 dividend=30 sigma=0.5 {STOCK}",
                 f"model=jdcev claim=step-call r=0.05 beta=-1 sigma=0.4 hazard=0.1 coupling=0 {STOCK}",
+                "model=three-halves claim=step-call kappa=4 theta=0.1 sigma=1 spot=0.1 strike=0.1 lower=0.1",
+                "model=merton-rate claim=step-call a=0.2 b=2 sigma=0.4 spot=0.04 strike=0.03 upper=0.05",
                 "model=wong claim=step-call nu=-3.1 spot=0.5 strike=0.3 lower=0.6",
                 "model=bachelier claim=step-put r=0.05 sigma=20 spot=25 strike=30 lower=-10 upper=20",
             )
