@@ -108,6 +108,8 @@ class Tail(Integral):
         u, (last, spans) = self.solution(systems), self._paths.get((is_single, is_rough), (self._first, []))
         size = (abs(u(self.inner)) + abs(u(self.inner, 1)) * self._stride) * self._mass
         wanted = (size * arb(2) ** -(min(bits, _ROUGH_BITS) if is_rough else bits)).mid()
+        if not wanted.is_finite():  # the slope has lost all its bits, though the value has not
+            return acb("nan")
         for n in self._climb(last):
             span, beyond, potential = self._truncation(n)
             if not beyond.is_finite():

@@ -53,3 +53,12 @@ def test_a_drift_too_strong_for_a_norm_is_not_blamed_on_the_payoff():
     model = sf.JumpToDefault(r="0.3", q="0.045", beta="-1.5", hazard=0, coupling="0.1", sigma="0.165", at=125)
     with pytest.raises(sf.PrecisionError, match="drift is too strong"):
         sf.price(model, sf.Stream("x < 100", 100, lower=1, rebate="5.5"), 100)
+
+
+@pytest.mark.slow
+def test_a_tail_whose_solution_has_lost_its_slope():
+    """At one node here the slope is not finite though the value is. That calls for more bits."""
+    case = {"model": "three-halves", "kappa": 6.3, "theta": 0.002, "sigma": 0.2, "spot": 0.028}
+    case |= {"claim": "stream", "payoff": "Heaviside(0.028 - x)", "maturity": 100}
+    found = sf.evaluate(case)
+    assert found.certified and float(found) == pytest.approx(float(rough_price(case)), rel=1e-3)
