@@ -6,6 +6,7 @@ from flint import arb
 import specfin as sf
 from specfin.numbers.context import precision
 from tests.enclosures import meets
+from verification.oracles.rough import rough_price
 
 TYPED = sf.Diffusion(drift="(1 - x) / 2", vol="0.3", rate="x / 20")
 
