@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import cmath
+import math
 from functools import lru_cache
 from itertools import accumulate, repeat
 from operator import mul
 from typing import NamedTuple
 
-from flint import acb, acb_mat, acb_poly, arb, arb_mat, arb_poly
+from flint import acb, acb_mat, acb_poly, arb, arb_mat, arb_poly, ctx
 
 from specfin.numbers.context import precision, tick
 from specfin.numbers.error_terms import complex_error_term
@@ -82,12 +83,14 @@ class Table:
     def at(self, z: acb, allowed: float) -> Basis:
         """The terms that are left out come to no more than 2^allowed."""
         base, terms, powers = self.base(z), list[acb](), [self._unit]
-        size = base.abs_upper()
+        size, bits = base.abs_upper(), ctx.prec
         for block, tails in zip(self._blocks, self._tails, strict=True):
             powers += accumulate(repeat(base, block.ncols() - len(powers)), mul, initial=powers.pop())
-            terms += (block * acb_mat(len(powers), 1, powers)).entries()
-            if log2(tail := tails(size)) <= allowed:
+            with precision(bits):
+                terms += (block * acb_mat(len(powers), 1, powers)).entries()
+            if not (rest := log2(tail := tails(size)) - allowed) > 0:
                 break
+            bits = math.ceil(min(ctx.prec, rest + _SPARE_BITS))
         error = complex_error_term("march.terms", tail.abs_upper() + self.error(z.abs_upper()))
         return Basis(acb_mat(len(terms) // self.columns, self.columns, terms), error)
 

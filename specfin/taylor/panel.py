@@ -26,7 +26,7 @@ ONE = Near(acb_poly([1]), arb(0))
 
 _ELLIPSES = [Ellipse(rho) for rho in (12, 6, 4, 3, 2)]
 _MOST_HALVINGS = 10
-_FOLDS = 15  # e-folds out to an ellipse: a wider one needs fewer nodes, but a longer proof
+_FOLDS = 48  # e-folds out to an ellipse: a wider one needs fewer nodes, but a longer proof
 _LOG_TERMS, _ROUGH_BITS = 9, 64
 _RADII = [[ellipse.along**n for n in range(1, _LOG_TERMS)] for ellipse in _ELLIPSES]
 
@@ -79,7 +79,7 @@ def adaptive(panel: Panel, above: Near, below: Near, allowed: float) -> acb:
         inverse, ellipses = guess
         steep = log2(norm(inverse))
         top = above.shortened(allowed - size + height - steep - 2)
-        bottom = below.shortened(min(allowed - size - 2 * steep, -steep - _ROUGH_BITS / 2) - 2)
+        bottom = below.shortened(min(allowed - size - 2 * steep, -steep - inverse.length() / 2) - 2)
         if (found := integral(panel, top, bottom, inverse, ellipses, allowed)) is not None:
             return found
     if panel.depth == _MOST_HALVINGS or below.polynomial(acb(-1)).rel_accuracy_bits() < 4:
@@ -117,7 +117,7 @@ def _reciprocal(polynomial: acb_poly, bits: float) -> tuple[acb_poly, list[Ellip
     if best is None:
         return None
     _, length, place = best
-    with precision(_ROUGH_BITS, cap=length):
+    with precision(max(_ROUGH_BITS, length), cap=length):
         logarithm = acb_series([0, *(-slope / n for n, slope in enumerate(slopes, 1))], prec=length)
         return acb_poly(logarithm.exp().coeffs()) * scale, _ELLIPSES[place:]
 
@@ -129,7 +129,7 @@ def integral(
 
     It takes the first ellipse in which `inverse` shows that `below` has no zero: None if there is none.
     """
-    with precision(_ROUGH_BITS):
+    with precision(max(_ROUGH_BITS, inverse.length())):  # about as many bits cancel
         defect = product(below.polynomial * 1, inverse) - 1
     for ellipse in ellipses:
         if (residual := norm(defect, ellipse.along)) < 0.75 and panel.pace(ellipse).is_finite():

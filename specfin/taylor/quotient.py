@@ -15,6 +15,7 @@ from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import LN2, log2
 from specfin.taylor.batch import current_batch
 from specfin.taylor.equation import Disc, Equation
+from specfin.taylor.flat import flats
 from specfin.taylor.march import Passage, Stride
 from specfin.taylor.mesh import Mesh
 from specfin.taylor.near import Near, norm
@@ -45,8 +46,8 @@ class Quotient:
         route = self._route(s, bits)
         bits += len(route.strides).bit_length()
         with precision(bits + _GUARD_BITS):
-            stages = route.march(s, u, v, bits)
-            return _sums(stages, route.firsts, bits) if stages else [acb("nan")] * len(self.starts)
+            stages, rest = route.march(s, u, v, bits)
+            return _sums(stages, rest, route.firsts, bits) if rest.is_finite() else [rest] * len(self.starts)
 
     def _route(self, s: acb, bits: int) -> _Route:
         """A contour's nodes share one."""
@@ -83,27 +84,36 @@ class _Route:
         mesh = Mesh(equation, low, high, disc, bits, knots=knots, steepest=_STEEPEST, towards=side)
         self.bits, self.strides = mesh.bits, [Stride(step, side) for step in mesh.steps[::side]]
         self._slow = [(step, Panel(step.form, step.centre, step.half, step.bits)) for step in slow]
+        self._side, self._flats = side, {} if slow else flats(mesh.steps[::side], side)
         before = map(mesh.index, knots)
         self.firsts = [0, *(n + 1 if side > 0 else len(mesh.steps) - 1 - n for n in before)]
         with precision(mesh.working_bits):  # log2 of the length of the levels that an error passes to
             ends = (stride.entry if equation.source is None else start for stride in self.strides)
             self._reaches = [log2(ball(stop - end)) for end in ends]
 
-    def march(self, s: acb, u: Sequence[acb], v: Sequence[acb] | None, bits: int) -> list[_Stage]:
-        """None are left if the bits run out. Far levels weigh little, and get fewer."""
+    def march(self, s: acb, u: Sequence[acb], v: Sequence[acb] | None, bits: int) -> tuple[list[_Stage], acb]:
+        """And the integral beyond them, or nan if the bits run out. Far levels weigh little, and get fewer."""
         slope, scale, peak = u[1] / u[0], _Product(u[0]), -math.inf
         lead = acb(0) if v is None else v[1] - v[0] * slope
         stages, passages = list[_Stage](), list[Passage | SlowPassage]()
         for index, (stride, reach) in enumerate(zip(self.strides, self._reaches, strict=True)):
             height, (own, quickest) = log2(scale.value), stride.folds(s)
-            needed = max(_FEWEST_BITS, min(bits, bits + reach - height - peak))
-            needed = math.ceil(needed + 2 * own / LN2) + _MARGIN_BITS
+            needed = min(bits, bits + reach - height - peak)
+            if (
+                index >= self.firsts[-1]
+                and (flat := self._flats.get(index))
+                and flat.bits > needed - _GUARD_BITS
+            ):
+                rest = flat.integral(s, self._side * slope) / scale.value
+                if rest.is_finite() and log2(rest.rad()) < max(peak, log2(rest)) - bits + 2 * _MARGIN_BITS:
+                    return stages, rest
+            needed = math.ceil(max(_FEWEST_BITS, needed) + 2 * own / LN2) + _MARGIN_BITS
             working = needed + math.ceil(quickest / LN2) * (1 if v is None else 2) + _MARGIN_BITS
             with precision(working):
                 passages.append(passage := stride.cross(s, needed, slope, lead))
                 slope, lead, below = passage.slope * stride.out, passage.lead * stride.out, passage.rising()
             if not (slope.is_finite() and passage.growth.rel_accuracy_bits() > 2):
-                return []
+                return [], acb("nan")
             weight = -min(log2(stride.into), log2(stride.out * passage.growth)) - height - math.log2(1 + own)
             stages.append(_Stage(stride.panel, below, scale.value, weight, working))
             scale.multiply(passage.growth)
@@ -113,11 +123,11 @@ class _Route:
                 passages.append(long := SlowPassage(step, s / self.disc.radius, slope, lead))
             slope, lead = long.slope, long.lead
             if not slope.is_finite():
-                return []
+                return [], acb("nan")
             weight = log2(step.half / scale.value) - min(0, log2(long.growth))
             stages.append(_Stage(panel, long.rising(), scale.value, weight, step.bits))
             scale.multiply(long.growth)
-        return stages if v is None else _paid(stages, passages, scale.value)
+        return stages if v is None else _paid(stages, passages, scale.value), acb(0)
 
 
 class _Product:
@@ -143,12 +153,12 @@ def _paid(stages: list[_Stage], passages: list[Passage | SlowPassage], last: acb
     return found[::-1]
 
 
-def _sums(stages: list[_Stage], firsts: list[int], bits: int) -> list[acb]:
+def _sums(stages: list[_Stage], rest: acb, firsts: list[int], bits: int) -> list[acb]:
     """The integrals from some of the stages on, each to so many bits."""
     sizes = [stage.weight + log2(norm(stage.above.polynomial)) for stage in stages]
-    total, totals = acb(0), []
+    total, totals = rest, []
     for first, last in reversed(list(pairwise([*firsts, len(stages)]))):
-        allowed = max(sizes[first:]) - bits
+        allowed = max([log2(rest), *sizes[first:]]) - bits
         for stage, size in zip(stages[first:last], sizes[first:last], strict=True):
             if total.is_finite():
                 with precision(math.ceil(min(stage.bits, max(0, size - allowed) + 2 * _GUARD_BITS))):
