@@ -15,6 +15,8 @@ from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact, Number, ball
 from specfin.numbers.loop import Enclosure, job, refine_all
 from specfin.numbers.result import Result
+from specfin.pricing.dated.lognormal.recursion import Lognormal
+from specfin.pricing.dated.lognormal.window import window_of
 from specfin.pricing.dated.recursion import Recursion, working_bits
 from specfin.pricing.dated.reduction import METHOD, checked, in_shares
 from specfin.pricing.dated.region import Region
@@ -61,8 +63,12 @@ def exercise_levels(
 
         def compute() -> list[Enclosure]:
             levels.clear()
-            if len(dates) > 1:
-                with precision(working_bits(bits := ctx.prec + _MORE_BITS)):
+            bits = ctx.prec + _MORE_BITS
+            if len(dates) > 1 and not mirrored and (window := window_of(schedule, [strike], bits, side)):
+                with precision(window.precision):
+                    levels.extend(Lognormal(schedule, window).levels(side))
+            elif len(dates) > 1:
+                with precision(working_bits(bits)):
                     recursion = Recursion(Region(schedule, start, start), bits, everywhere=True)
                 with precision(recursion.precision):
                     found = recursion.levels(-side if mirrored else side)

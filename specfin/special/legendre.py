@@ -21,9 +21,12 @@ def gauss_node(count: int, index: int, bits: int) -> tuple[arb, arb]:
 
 
 class Ellipse:
-    """Bernstein's ellipse round [-1, 1]. `along` and `across` are its half-axes, rounded up."""
+    """Bernstein's ellipse round [-1, 1]. `along` and `across` are its half-axes, rounded up.
 
-    def __init__(self, rho: int) -> None:
+    `rho` has so few bits that floats square it exactly.
+    """
+
+    def __init__(self, rho: float) -> None:
         self.rho = rho
         self.along, self.across = (math.ceil(512 * (rho + sign / rho)) / 1024 for sign in (1, -1))
 

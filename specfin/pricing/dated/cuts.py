@@ -14,6 +14,7 @@ from flint import acb, arb
 from specfin.models.generator import Ratios
 from specfin.numbers import decide
 from specfin.numbers.context import precision, tick
+from specfin.numbers.error_terms import error_term
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import LN2, log2
 from specfin.pricing.dated.expansion import largest
@@ -24,6 +25,7 @@ from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import x
 
 _BITS = 256
+_DOOMED_BITS = 4
 _MOST_SPANS, _USUAL_SPANS = 800, 32
 _UNEVEN = 1.25  # the most that the variance should change by on a span
 _NEAR = 1 / 64  # of the distance: an end that can be solved for is cut off only as near as this
@@ -65,7 +67,12 @@ class Cut:
         with precision(_BITS):
             size = self.region.bound(Border(self.stake, "cut"), self.side)
             size += self.tail.size(self.stake) if self.tail else 0
-            return size * self.exponent(floor, is_proved=True).exp()
+            chance = self.exponent(floor, is_proved=True).exp()
+            if self.tail and self.tail.lingering != 0:
+                chance += error_term(
+                    "dates.lingering", chance + self.tail.lingering * self._added(floor).exp()
+                )
+            return size * abs(chance)
 
     def exponent(self, floor: arb, is_proved: bool = False) -> arb:
         """The logarithm of the discounted chance."""
@@ -76,9 +83,13 @@ class Cut:
             paying = ball(self.tail.paying)
             beyond = [span for span in self.spans if side * (span[side < 0] - paying) >= 0]
             legs.append(_leg(beyond[::-1], -side, drop, floor))
+        return chernoff(legs, self.time, is_proved) + self._added(floor) + arb(self.tries).log()
+
+    def _added(self, floor: arb) -> arb:
+        """The logarithm of the most that negative rates add."""
+        schedule = self.region.schedule
         interest = ball(decide.least(sp.S.Zero, *(generator.level for generator in schedule.generators)))
-        added = (floor - interest) * ball(schedule.problem.time) + arb(self.tries).log()
-        return chernoff(legs, self.time, is_proved) + added
+        return (floor - interest) * ball(schedule.problem.time)
 
 
 def both_cuts(region: Region, bits: int) -> list[Cut | None]:
@@ -98,7 +109,7 @@ def _nearest(region: Region, side: int, bits: int, floor: arb) -> Cut | None:
     if barrier is not None and schedule.problem.dates is not None:  # a claim that is alive was so on a date
         alive = (decide.least if side < 0 else decide.greatest)(start, barrier)
         routes.insert(0, (alive, decide.greatest(*set(schedule.gaps)), len(schedule.gaps)))
-    tail, best = tail_of(schedule, side, start), None
+    tail, best = tail_of(schedule, side, start, bits + _DOOMED_BITS), None
     with precision(_BITS):
         for origin, time, tries in routes:
             limit = region.limits[side > 0] if best is None else best.border.point

@@ -6,7 +6,7 @@ import cmath
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial, reduce
+from functools import cache, cached_property, lru_cache, partial, reduce
 from itertools import pairwise
 
 import sympy as sp
@@ -18,6 +18,7 @@ from specfin.numbers.context import precision, tick
 from specfin.numbers.errors import PrecisionError, shorten
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import LN2, log2
+from specfin.numbers.sizes import is_expandable
 from specfin.pricing.dated.expansion import taylor
 from specfin.pricing.dated.rule import WINDOW, shape
 from specfin.symbolic.suprema import modulus
@@ -26,6 +27,7 @@ from specfin.transforms.payoff import Payoff
 
 MOST_CELLS = 1500
 _PROBED = 12  # terms of a series, from which its radius is guessed
+_LONGEST_PROBED = 40
 _USUAL_GROWTH = 4.0
 _LENIENCE = 0.04  # Cauchy's estimate overstates a term by about this power of e, for each degree
 _STEEPEST = 4.0
@@ -115,8 +117,12 @@ class Mesher:
             if not ((inertia := taylor(own.inertia, point, arb(1), 1)[0]) > 0 and inertia.is_finite()):
                 return -math.inf
             unit = (time / inertia).sqrt()
-            series = [taylor(formula, point, unit, _PROBED) for formula in (*own, *curves)]
-            if (radius := min(map(_radius_of, series))) == -math.inf:
+            lengths = {formula: _length(formula) for formula in (*own, *curves)}
+            series = [
+                taylor(formula, point, unit, lengths[formula] or _PROBED) for formula in (*own, *curves)
+            ]
+            endless = (terms for terms, f in zip(series, (*own, *curves), strict=True) if not lengths[f])
+            if (radius := min(map(_radius_of, endless), default=math.inf)) == -math.inf:
                 return radius
             if radius < math.inf:  # the first terms of a high power hide its branch point
                 radius = min([radius, *(log2((point - end) / unit) for end in self._singular_ends)])
@@ -150,6 +156,13 @@ class Mesher:
                 scale += float(tilt)
             found = max(found, (max(masses) - lightest) / 2)
         return found
+
+
+@lru_cache(maxsize=64)
+def _length(formula: sp.Expr) -> int | None:
+    """Of a short polynomial, whose first terms would suggest a pole."""
+    degree = sp.degree(formula, x) if formula.is_polynomial(x) and is_expandable(formula) else math.inf
+    return int(max(degree, 0)) + 1 if degree < _LONGEST_PROBED else None
 
 
 def _by_poles(sizes: list[list[float]], node: complex, near: float, order: int) -> float:

@@ -1,4 +1,4 @@
-"""What a constant drain takes from a lognormal price until it is ruined: Lemma B11."""
+"""What a constant drain takes from a lognormal price until it is ruined: Lemmas B11 and B12."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from flint import acb, arb
 
 from specfin.models.generator import Generator
-from specfin.numbers.context import tick
-from specfin.numbers.exact import Exact, ball
+from specfin.numbers.context import precision, tick
+from specfin.numbers.exact import Exact, ball, rational
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import s, x
 
@@ -40,6 +40,14 @@ def is_bounded(generator: Generator, time: Exact) -> bool:
     """Whether `Ruin.growth` holds for a step of this time."""
     sigma, order = _shape(generator)
     return bool(_least(sigma, ball(time)) > 1.125 * abs(order))
+
+
+def doomed(generator: Generator, time: Exact, bits: int) -> Exact:
+    """Lemma B12: a price below which the stock stays alive for this time with a chance of 2^-bits at most."""
+    sigma, length = _shape(generator)[0], ball(time)
+    room = 1 + ball(generator.growth).max(0) * length + sigma * (2 * bits * arb(2).log() * length).sqrt()
+    with precision(16):
+        return rational((ball(generator.drain) * length / room).lower())
 
 
 def _shape(generator: Generator) -> tuple[arb, arb]:

@@ -14,7 +14,7 @@ from specfin.numbers import decide
 from specfin.numbers.context import tick
 from specfin.numbers.exact import Exact, ball, rational
 from specfin.pricing.dated.expansion import largest
-from specfin.pricing.dated.ruin import is_bounded
+from specfin.pricing.dated.ruin import doomed, is_bounded
 from specfin.pricing.dated.schedule import Schedule
 from specfin.pricing.dated.value import ZERO
 
@@ -32,11 +32,15 @@ class Line(NamedTuple):
 
 
 class Tail(NamedTuple):
-    """Beyond `paying`. Each stretch has a line at its start, and one before and one after its dividend."""
+    """Beyond `paying`. Each stretch has a line at its start, and one before and one after its dividend.
+
+    `lingering` bounds the chance of staying beyond it through a step in which ruin is taken for sure.
+    """
 
     paying: Exact
     lines: list[tuple[Line, Line, Line]]
     pivots: list[Exact]
+    lingering: arb
 
     def size(self, point: Exact) -> arb:
         """A bound at all times, from 0 to a point."""
@@ -45,8 +49,8 @@ class Tail(NamedTuple):
         return fallen + constant + slope * (abs(ball(point)) + 2 * largest(map(ball, self.pivots)))
 
 
-def tail_of(schedule: Schedule, side: int, start: Exact) -> Tail | None:
-    """One that lies beyond `start`, if the value is a line there."""
+def tail_of(schedule: Schedule, side: int, start: Exact, bits: int) -> Tail | None:
+    """One that lies beyond `start`, if the value is a line there, but for a chance of 2^-bits in a step."""
     problem, stretches, generators = schedule.problem, schedule.stretches, schedule.generators
     left, end = (generators[0].end(own).point for own in (-1, side))
     barrier, other = (problem.lower, problem.upper)[::-side]
@@ -64,20 +68,24 @@ def tail_of(schedule: Schedule, side: int, start: Exact) -> Tail | None:
     if not all(decide.compare(end, point) == side for point in (start, barrier, other) if point is not None):
         return None
     (level, slope), fallen, found = paid, absorbed, []
-    is_drained = False  # then the value is no line, but it is at most the `level`
+    drained, lingering = None, arb(0)  # a stretch that leaves no line
     for stretch in reversed(stretches):
         tick()
+        if drained is not None:
+            is_exercised = stretch.is_date and problem.early and decide.less(slope, 0)
+            if not (is_exercised and _greater((level, ZERO), paid, side, end)[0] == paid):
+                edges.append(doomed(drained.generator, drained.time, bits))
+                lingering += arb(2) ** -bits
+            slope = ZERO
         if stretch.is_date and problem.early:
             fallen = decide.greatest(fallen, absorbed)
-            (level, slope), crossing = _greater((level, ZERO if is_drained else slope), paid, side, end)
+            (level, slope), crossing = _greater((level, slope), paid, side, end)
             edges += crossing
         elif stretch.is_date:
             if schedule.can_stop[0] and problem.lower is not None and decide.at_most(left, problem.lower):
                 fallen = problem.rebates[0]
             if barrier is not None:
                 level, slope = problem.rebates[side > 0], ZERO
-        if is_drained and not (stretch.is_date and problem.early and (level, slope) == paid):
-            return None
         after = before = Line(fallen, level - fallen, slope)
         if stretch.dividend != 0 and (side > 0 or after.constant != 0 or slope != 0):
             edges.append(stretch.dividend)  # it takes the whole of a lower price, and no more
@@ -86,12 +94,12 @@ def tail_of(schedule: Schedule, side: int, start: Exact) -> Tail | None:
         if (first := _earlier(before, stretch.generator, stretch.time, side)) is None:
             return None
         found.append((first, before, after))
-        is_drained = first.slope != 0 and not stretch.generator.keeps_lines(side)
+        drained = stretch if first.slope != 0 and not stretch.generator.keeps_lines(side) else None
         fallen, level, slope = first.fallen, first.fallen + first.constant, first.slope
     within = {edge for edge in edges if decide.compare(end, edge) == side}
     is_sloped = any(line.slope != 0 for line, *_ in found)
     pivots = [g.pivot for g in generators if is_sloped and g.keeps_lines(side)]
-    return Tail((decide.greatest if side > 0 else decide.least)(*within), found[::-1], pivots)
+    return Tail((decide.greatest if side > 0 else decide.least)(*within), found[::-1], pivots, lingering)
 
 
 def _far_payoff(problem: Dated, side: int, end: Exact) -> tuple[Exact, Exact] | None:
@@ -128,10 +136,9 @@ def _earlier(line: Line, generator: Generator, time: Exact, side: int) -> Line |
         return None
     if side > 0 and end.absorbs:
         return None
-    if line.slope != 0 and not generator.keeps_lines(side):
-        is_drained = side < 0 and generator.is_ruined and decide.less(line.slope, 0)
-        if not (is_drained and is_bounded(generator, time)):
-            return None
+    is_drained = line.slope != 0 and not generator.keeps_lines(side)
+    if is_drained and not (side < 0 and generator.is_ruined and is_bounded(generator, time)):
+        return None
     pivot = generator.pivot if line.slope != 0 and generator.keeps_lines(side) else ZERO
     pairs = zip(line.about(pivot), generator.exponents, strict=True)
     terms = (c if c == 0 else c * sp.exp((own - generator.level) * time) for c, own in pairs)

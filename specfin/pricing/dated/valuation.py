@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
@@ -20,7 +19,8 @@ from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import Enclosure
 from specfin.pricing.dated.lattice import Outcome
-from specfin.pricing.dated.lognormal import Lognormal, is_lognormal
+from specfin.pricing.dated.lognormal.recursion import Lognormal
+from specfin.pricing.dated.lognormal.window import Window, window_of
 from specfin.pricing.dated.recursion import Recursion, working_bits
 from specfin.pricing.dated.region import Region, TooNear
 from specfin.pricing.dated.schedule import Schedule
@@ -31,8 +31,7 @@ from specfin.pricing.reductions.interior import InteriorEstimate
 _FEWEST_BITS = 20
 _SPARED_BITS = 8  # of the precision loop's guard
 _GREEK_BITS = 56  # about what Lemma B5 loses
-_SERIES_GREEK_BITS = 14  # and Lemma B13
-_MOST_TERMS = 200_000
+_SERIES_GREEK_BITS = 14  # and Lemma B14
 
 
 class Valuation:
@@ -76,24 +75,14 @@ class Valuation:
         self, bits: int, spots: Sequence[Exact], has_greeks: bool
     ) -> tuple[dict[Exact, list[arb]], int]:
         schedule = Schedule(self.problem, has_greeks)
-        found = self._by_cosines(schedule, bits, spots, has_greeks) if is_lognormal(schedule) else None
-        held, terms = found or self._by_cells(schedule, bits, spots, has_greeks)
+        if window := window_of(schedule, spots, bits - _SPARED_BITS + _SERIES_GREEK_BITS * has_greeks):
+            held, terms = _by_cosines(schedule, window, spots, has_greeks), window.terms
+        else:
+            held, terms = self._by_cells(schedule, bits, spots, has_greeks)
         if schedule.is_date_today and self.problem.early:
             with precision(working_bits(bits)):
                 held = {spot: _exercised(self.problem, spot, own) for spot, own in held.items()}
         return held, terms
-
-    def _by_cosines(
-        self, schedule: Schedule, bits: int, spots: Sequence[Exact], has_greeks: bool
-    ) -> tuple[dict[Exact, list[arb]], int] | None:
-        recursion = Lognormal(schedule, spots, bits - _SPARED_BITS + _SERIES_GREEK_BITS * has_greeks)
-        if not recursion.terms < _MOST_TERMS:
-            return None
-        found, first = recursion.values(has_greeks), schedule.stretches[0].generator
-        with precision(working_bits(bits)):
-            for spot, values in found.items() if has_greeks else ():
-                values.append(_in_time(first.model, spot, arb(0), *values))
-        return found, math.ceil(recursion.terms)
 
     def _by_cells(
         self, schedule: Schedule, bits: int, spots: Sequence[Exact], has_greeks: bool
@@ -111,6 +100,16 @@ class Valuation:
                 error = outcome.value.error + abs(cuts)
                 found[spot] += _derivatives(recursion, outcome, error, *estimate, found[spot][0])
         return found, len(outcome.value.cells)
+
+
+def _by_cosines(
+    schedule: Schedule, window: Window, spots: Sequence[Exact], has_greeks: bool
+) -> dict[Exact, list[arb]]:
+    with precision(window.precision):
+        found = Lognormal(schedule, window).values(spots, has_greeks)
+        for spot, values in found.items() if has_greeks else ():
+            values.append(_in_time(schedule.stretches[0].generator.model, spot, arb(0), *values))
+    return found
 
 
 def _interior(schedule: Schedule, spot: Exact) -> tuple[Problem, InteriorEstimate]:

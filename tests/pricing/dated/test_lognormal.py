@@ -8,9 +8,13 @@ from flint import arb
 import specfin as sf
 from specfin.cases.flat import parse
 from specfin.numbers.context import precision
-from specfin.pricing.dated import lognormal, valuation
-from specfin.pricing.dated.cosines import START, STOP, Damping, Part, Series
-from specfin.pricing.dated.lognormal import Lognormal, is_lognormal
+from specfin.pricing import levels
+from specfin.pricing.dated import valuation
+from specfin.pricing.dated.lognormal import recursion, window
+from specfin.pricing.dated.lognormal.cosines import START, STOP, Damping, Part, Series
+from specfin.pricing.dated.lognormal.dividend import Drop
+from specfin.pricing.dated.lognormal.recursion import Lognormal
+from specfin.pricing.dated.lognormal.window import window_of
 from specfin.pricing.dated.schedule import Schedule
 from specfin.pricing.price import stated
 from tests.enclosures import holds
@@ -34,16 +38,21 @@ def schedule_of(terms):
         pytest.param(PUT | {"sigma": "0.2 until 0.4 then 0.5"}, marks=pytest.mark.slow),
         {"claim": "call", "strike": 95, "lower": 90, "upper": 130, "rebate": 2, "dates": "1/4 1/2"},
         {"claim": "digital-put", "strike": 100, "upper": 110, "rebate": "-1", "dates": 2},
+        {"claim": "american-call", "strike": 90, "dates": "1/2 1", "dividends": "3 at 1/2, 2 at 1"},
+        pytest.param(
+            {"claim": "put", "strike": 99, "lower": 80, "rebate": 1, "dates": 2, "dividends": "3 at 1/4"},
+            marks=pytest.mark.slow,
+        ),
         {"claim": "forward", "strike": 100, "lower": 105, "dates": 2},
     ],
     ids=lambda terms: terms["claim"],
 )
 def test_cells_give_the_same_price_and_greeks(terms, monkeypatch):
     case, found = parse(STOCK | terms), []
-    for route in (is_lognormal, lambda schedule: False):
-        monkeypatch.setattr(valuation, "is_lognormal", route)
+    for route in (window_of, lambda *given: None):
+        monkeypatch.setattr(valuation, "window_of", route)
         found.append(sf.greeks(case.model, case.claim, [97, 103], 4))
-    assert is_lognormal(schedule_of(terms)) and found[0][0].price.terms != found[1][0].price.terms
+    assert found[0][0].price.terms != found[1][0].price.terms
     for one, other in zip(*found, strict=True):
         for a, b in zip(vars(one).values(), vars(other).values(), strict=True):
             assert a.certified and a.digits == 4 and a.ball.overlaps(b.ball)
@@ -53,14 +62,14 @@ def test_cells_give_the_same_price_and_greeks(terms, monkeypatch):
     "terms",
     [
         PUT | {"q": "-0.01"},
-        PUT | {"dividends": "1 at 1/2"},
+        PUT | {"dividends": "40 at 1/2"},
         PUT | {"model": "jdcev", "beta": 0, "hazard": "0.1", "coupling": 0},
         {"claim": "european", "payoff": "sqrt(x)", "lower": 90, "dates": 2},
         {"claim": "call", "strike": 100, "lower": 90, "r": "0 until 1/2 then 0.1"},
     ],
 )
 def test_what_is_left_to_the_cells(terms):
-    assert not is_lognormal(schedule_of(terms))
+    assert window_of(schedule_of(terms), [SPOT], 40) is None
 
 
 @mp.workdps(40)
@@ -71,6 +80,27 @@ def test_a_drift_that_swamps_the_noise():
     assert found.certified and abs(mp.mpf(found.value) - best) < 1e-27
 
 
+@pytest.mark.parametrize(
+    "terms",
+    [
+        pytest.param(PUT | {"dates": "0 1/2 1", "dividends": "1 at 3/4"}, marks=pytest.mark.slow),
+        {"claim": "american-call", "strike": 90, "dates": 3, "q": "0.1 until 1/2 then 0"},
+    ],
+)
+def test_cells_give_the_same_levels(terms, monkeypatch):
+    case, found = parse(STOCK | terms), []
+    for route in (window_of, lambda *given: None):
+        monkeypatch.setattr(levels, "window_of", route)
+        found.append(list(map(str, sf.exercise_levels(case.model, case.claim, 3).values())))
+    assert found[0] == found[1] and found[0][0] != "None"
+
+
+def starved(terms, bits):
+    own = window_of(schedule := schedule_of(terms), [SPOT], bits)
+    with precision(own.precision):
+        return Lognormal(schedule, own).values([SPOT], True)[SPOT]
+
+
 def truth(order):
     found = sf.greeks(sf.GBM(r="0.05", q="0.02", sigma="0.3"), sf.Put(105, 1), 100)
     return (found.price, found.delta, found.gamma)[order].ball
@@ -79,24 +109,33 @@ def truth(order):
 @pytest.mark.error_term("dates.series_rest", "dates.series", "dates.series_slope")
 def test_too_few_terms(monkeypatch):
     monkeypatch.setattr(Damping, "size", staticmethod(lambda *given: 20))
-    found = Lognormal(schedule_of(PUT | {"dates": 1}), [SPOT], 40).values(True)[SPOT]
+    found = starved(PUT | {"dates": 1}, 40)
     assert all(holds(value, truth(order)) for order, value in enumerate(found)) and found[0].rad() < 2
 
 
 @pytest.mark.error_term("dates.reflected")
 def test_edges_that_are_too_near(monkeypatch):
-    edge = Lognormal._edge
-    monkeypatch.setattr(Lognormal, "_edge", lambda *given: edge(*given[:4], 5, 0))
-    found = Lognormal(schedule_of(PUT | {"dates": 1}), [SPOT], 60).values(True)[SPOT]
+    edge = window._edge
+    monkeypatch.setattr(window, "_edge", lambda *given: edge(*given[:4], 5, 0))
+    found = starved(PUT | {"dates": 1}, 60)
     assert all(holds(value, truth(order)) for order, value in enumerate(found)) and found[0].rad() < 8
 
 
 @pytest.mark.error_term("dates.disorder")
 def test_a_level_that_is_far_out(monkeypatch):
     sharp = sf.evaluate(STOCK | PUT).ball
-    monkeypatch.setattr(lognormal, "_MOST_TRIES", 2)
-    (found,) = Lognormal(schedule_of(PUT), [SPOT], 40).values(False)[SPOT]
+    monkeypatch.setattr(recursion, "_MOST_TRIES", 2)
+    found = starved(PUT, 40)[0]
     assert holds(found, sharp) and found.is_finite()
+
+
+@pytest.mark.error_term("dates.dividend")
+def test_a_dividend_from_few_nodes(monkeypatch):
+    put = {"claim": "put", "strike": 100, "dividends": "2 at 1/2"}
+    sharp = sf.evaluate(STOCK | put, digits=15).ball
+    monkeypatch.setattr(Drop, "_nodes", lambda *given: 56)
+    found = starved(put, 50)[0]
+    assert holds(found, sharp) and found.rad() < 1
 
 
 @pytest.mark.error_term("dates.series_rounding")

@@ -99,6 +99,9 @@ RUIN = {"model": "cash-dividend", "r": "0.05", "dividend": 20, "sigma": "0.3", "
         ),
         RUIN | {"claim": "put", "strike": 100, "lower": 40, "rebate": 3, "dates": 2},
         pytest.param(RUIN | {"claim": "american-put", "strike": 100, "dates": 3}, marks=slow),
+        pytest.param(RUIN | {"claim": "put", "strike": 100, "upper": 120, "dates": 2}, marks=slow),
+        pytest.param(RUIN | {"claim": "american-put", "strike": 100, "dates": 3, "r": "-0.02"}, marks=slow),
+        pytest.param(RUIN | {"claim": "forward", "strike": 50, "upper": 150, "dates": 2}, marks=slow),
         RUIN | {"claim": "bond", "upper": 120, "dates": "1 2"},
         RUIN | {"claim": "bond", "lower": 50, "dates": "1 2"},
         BUBBLE

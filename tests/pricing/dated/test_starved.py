@@ -32,7 +32,7 @@ GBM = sf.GBM(r="0.05", sigma="0.3")
 
 @pytest.fixture(autouse=True)
 def on_cells(monkeypatch):
-    monkeypatch.setattr(valuation, "is_lognormal", lambda schedule: False)
+    monkeypatch.setattr(valuation, "window_of", lambda *given: None)
 
 
 def starved(model, spot, order=0):
@@ -155,6 +155,17 @@ def test_cuts_that_are_too_near(order, is_steady, monkeypatch):
         pieces = (ONE / 2, GBM), (ONE, twin)
         monkeypatch.setattr(Valuation, "__init__", lambda self, p: start(self, replace(p, pieces=pieces)))
     assert holds(*starved(GBM, 100, order))
+
+
+@pytest.mark.error_term("dates.lingering")
+def test_ruin_that_is_taken_for_sure_too_soon(monkeypatch):
+    """The barrier is out of reach, so this is a plain put."""
+    model, spot = sf.CashDividend(r=0, dividend=2, sigma="0.3"), 9 * ONE / 10
+    monkeypatch.setattr(cuts, "_DOOMED_BITS", -24)
+    problem = stated(model, sf.Put(1, "1/2", upper=10, dates=2), spot)
+    with precision(32):
+        found = Valuation(problem).asked(spot, Derivative(problem))().ball
+    assert holds(found, sf.price(model, sf.Put(1, "1/2"), spot, 12).ball) and found.rad() < 10
 
 
 STOCK = {"model": "gbm", "r": "0.05", "q": "0.08", "sigma": "0.3", "spot": 100, "maturity": 1}

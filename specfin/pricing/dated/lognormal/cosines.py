@@ -1,4 +1,4 @@
-"""Cosine series on 0 <= t <= 1, which a reflected Brownian motion damps term by term: Lemma B12."""
+"""Cosine series on 0 <= t <= 1, which a reflected Brownian motion damps term by term: Lemma B13."""
 
 from __future__ import annotations
 
@@ -14,13 +14,14 @@ from specfin.numbers.error_terms import error_term
 from specfin.numbers.polynomials import padded, product
 
 START, STOP = arb(0), arb(1)
+Span = tuple[arb, arb]
 
 
 class Series:
     """Σ terms[k] cos(πkt), with exact terms. It is within `rounding` of the one that was given."""
 
     def __init__(self, terms: list[arb]) -> None:
-        self.length, (rows, columns) = len(terms), _shape(len(terms))
+        self.length, (rows, columns) = len(terms), shape(len(terms))
         given = arb_mat(rows, columns, padded(terms, rows * columns))
         coarse = arb_mat(rows, columns, [abs(terms[0]).upper()] * (rows * columns))
         self._table = (given + coarse - coarse).mid()  # on one scale, the terms multiply faster
@@ -31,12 +32,16 @@ class Series:
     def terms(self) -> list[arb]:
         return self._table.entries()[: self.length]
 
+    @cached_property
+    def _complex(self) -> acb_mat:
+        return acb_mat(self._table)
+
     def __call__(self, t: arb) -> arb:
-        return _summed(self._table, t).real
+        return _summed(self._complex, t).real
 
     def derivative(self, order: int, t: arb) -> arb:
         terms = [term * k**order for k, term in enumerate(self._table.entries())]
-        table = arb_mat(self._table.nrows(), self._table.ncols(), terms)
+        table = acb_mat(self._table.nrows(), self._table.ncols(), terms)
         return (_summed(table, t) * acb(0, arb.pi()) ** order).real
 
 
@@ -55,11 +60,11 @@ class Damping:
     def __init__(self, width: arb, variance: arb, nats: float) -> None:
         self.width, self.count = width, math.ceil(self.size(width, variance, nats))
         rate, count = (arb.pi() / width) ** 2 * variance / 2, self.count
-        self._factors, ratio, square = [arb(1)], (-rate).exp(), (-2 * rate).exp()
+        self.factors, ratio, square = [arb(1)], (-rate).exp(), (-2 * rate).exp()
         for _ in range(1, count):
-            self._factors.append(self._factors[-1] * ratio)
+            self.factors.append(self.factors[-1] * ratio)
             ratio *= square
-        self._factors[0] /= 2
+        self.factors[0] /= 2
         self._inverses = [2 / (width**2 + (arb.pi() * k) ** 2) for k in range(count)]
         rest = 2 * (-rate * count**2).exp() / -(2 / arb(count) - 2 * rate * count).expm1()
         self.rest = abs(error_term("dates.series_rest", rest if rest > 0 else arb.pos_inf())).upper()
@@ -69,31 +74,36 @@ class Damping:
         """The number of terms."""
         return float(width / arb.pi() * (2 * nats / variance).sqrt()) + 2
 
-    def __call__(self, parts: Sequence[Part], held: Series | None, span: tuple[arb, arb]) -> Series:
+    def __call__(self, parts: Sequence[Part], held: Series | None, span: Span) -> Series:
         """Of the sum of the parts and, within a span, a series. It leaves out `rest` times their size."""
+        if held is None:
+            return self.of(parts, None)
+        count, length = self.count, held.length
+        waves = {id(t): _Waves(t, count + length) for t in span}
+        low, high = (waves[id(t)].integrals for t in span)
+        kernel = padded((high - low).coeffs(), count + length)
+        found = product(arb_poly(held.terms), arb_poly(kernel[:0:-1] + kernel[:count]))
+        before, after = (found.right_shift(n).truncate(count) for n in (length, count + length - 1))
+        return self.of(parts, after + arb_poly(padded(before.coeffs(), count)[::-1]), waves)
+
+    def of(
+        self, parts: Sequence[Part], more: arb_poly | None, known: dict[int, _Waves] | None = None
+    ) -> Series:
+        """Of the parts, and of a function whose integrals against the cosines are half of `more`."""
         tick()
-        count, length = self.count, held.length if held else 0
-        edges = {id(t): t for t in (*span, *(t for part in parts for t in part[:2]))}
-        waves = {key: _Waves(t, count + length) for key, t in edges.items()}
-        flat = curved = arb_poly()
+        count, waves = self.count, dict(known or {})
+        flat, curved = arb_poly() if more is None else more, arb_poly()
         for part in parts:
             for sign, t in ((-1, part.low), (1, part.high)):
+                own = waves.setdefault(id(t), _Waves(t, count))
                 if not part.constant.is_zero():
-                    flat += waves[id(t)].integrals.truncate(count) * (2 * sign * part.constant)
+                    flat += own.integrals.truncate(count) * (2 * sign * part.constant)
                 if not part.slope.is_zero():
-                    curved += waves[id(t)].against(self.width, count) * (sign * part.slope)
-        if held:
-            kernel = padded(
-                (waves[id(span[1])].integrals - waves[id(span[0])].integrals).coeffs(), count + length
-            )
-            found = product(arb_poly(held.terms), arb_poly(kernel[:0:-1] + kernel[:count]))
-            centre = count + length - 1  # the terms at k and -k add up
-            flat += found.right_shift(centre).truncate(count)
-            flat += arb_poly(padded(found.right_shift(length).truncate(count).coeffs(), count)[::-1])
+                    curved += own.against(self.width, count) * (sign * part.slope)
         terms = padded(flat.coeffs(), count)
         for k, (term, inverse) in enumerate(zip(curved.coeffs(), self._inverses, strict=False)):
             terms[k] += term * inverse
-        return Series([term * factor for term, factor in zip(terms, self._factors, strict=True)])
+        return Series([term * factor for term, factor in zip(terms, self.factors, strict=True)])
 
 
 class _Waves:
@@ -104,7 +114,7 @@ class _Waves:
 
     @cached_property
     def _tables(self) -> tuple[acb_mat, acb_mat]:
-        return _powers(self._t, *_shape(self._count))
+        return powers(self._t, *shape(self._count))
 
     @cached_property
     def _all(self) -> acb_mat:
@@ -129,23 +139,23 @@ class _Waves:
         ).exp()
 
 
-def _shape(count: int) -> tuple[int, int]:
+def shape(count: int) -> tuple[int, int]:
     """Of a table that is nearly square. Then few powers give all the others, by a product of matrices."""
     columns = math.isqrt(count) + 1
     return -(-count // columns), columns
 
 
-def _powers(t: arb, rows: int, columns: int) -> tuple[acb_mat, acb_mat]:
+def powers(t: arb, rows: int, columns: int) -> tuple[acb_mat, acb_mat]:
     """exp(iπkt) down the first column of such a table, as a row, and along its first row, as a column."""
     found = []
     for count, pace in ((rows, columns), (columns, 1)):
-        powers = [acb(1), acb(t * pace).exp_pi_i()]
+        own = [acb(1), acb(t * pace).exp_pi_i()]
         for k in range(2, count):  # by halves, since each product of boxes widens them
-            powers.append(powers[k // 2] * powers[k - k // 2])
-        found.append(powers[:count])
+            own.append(own[k // 2] * own[k - k // 2])
+        found.append(own[:count])
     return acb_mat(1, rows, found[0]), acb_mat(columns, 1, found[1])
 
 
-def _summed(table: arb_mat, t: arb) -> acb:
-    down, along = _powers(t, table.nrows(), table.ncols())
-    return (down * (acb_mat(table) * along))[0, 0]
+def _summed(table: acb_mat, t: arb) -> acb:
+    down, along = powers(t, table.nrows(), table.ncols())
+    return (down * (table * along))[0, 0]
