@@ -271,7 +271,7 @@ class _Root:
     def doubt(self) -> str:
         """Why the change of sign between `ends` need not be a root, or nothing."""
         # With no maturity, a European price jumps where the drift of log S changes sign.
-        if self._is_monotone and (self.claim.maturity != sp.oo or type(self.claim) not in (Call, Put)):
+        if self._is_monotone and not (isinstance(self.claim, Call | Put) and self.claim.maturity == sp.oo):
             return ""
         try:
             require_continuous(self.varied, self.claim, self.spot, *self.ends)
