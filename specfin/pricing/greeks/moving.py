@@ -67,14 +67,16 @@ def in_simple_rate(claim: Any, model: Model, spot: Exact) -> tuple[Problem, Movi
         dates=dates,
         early=hasattr(claim, "coupons"),
     )
-    growths = [growth for level in levels if decide.less(0, growth := 1 + claim.tenor * level)]
+    finite = filter(decide.is_finite, levels)  # a barrier that is past every rate stays so
+    growths = [growth for level in finite if decide.less(0, growth := 1 + claim.tenor * level)]
     bond: Any = affine_bond(type(model), claim.tenor) if levels else None
     return problem, Moving(tuple((sp.log(growth) + bond.level) / bond.duration for growth in growths))
 
 
 def past_a_barrier(claim: Any, model: Model, spot: Exact) -> arb | None:
     """By how much a bond with no formula is seen to put the spot past a barrier in its simple rate."""
-    levels = [(way, level) for way, level in ((1, claim.lower), (-1, claim.upper)) if level is not None]
+    given = (1, claim.lower), (-1, claim.upper)
+    levels = [(way, level) for way, level in given if level is not None and decide.is_finite(level)]
     is_listed = is_built_in(type(model)) and model.capabilities.has_continuous_law
     if not (levels and is_listed and claim.dates is None) or model.capabilities.bond(claim.tenor):
         return None
