@@ -157,6 +157,15 @@ def test_a_faster_clock_is_a_longer_maturity(model, claim):
         (MARKET, sf.Put(25, 3, lower=15, rebate=1), 24, "r"),
         (MARKET, sf.DigitalPut(25, 3), 24, "eta"),
         (MARKET, sf.Rebate("inf", upper=30), 24, "r"),
+        (GBM, sf.AmericanPut(100, 1, dates=2), 100, "sigma"),
+        (GBM, sf.AmericanPut(100, "inf"), 100, "r"),
+        pytest.param(
+            sf.CashDividend(r="0.05", dividend=5, sigma="0.2"),
+            sf.AmericanPut(100, "1/2", dates=2),
+            100,
+            "dividend",
+            marks=pytest.mark.slow,
+        ),
         (sf.CashDividend(r="0.05", dividend=5, sigma="0.5"), sf.Put(20, 2), 20, "dividend"),
         (
             sf.JumpToDefault(

@@ -202,6 +202,15 @@ def test_an_asian_option_at_a_complex_volatility():
     assert math.exp(16) + math.expm1(16) / 16 < found < 2.01 * math.exp(16)
 
 
+def test_a_linear_stock_at_a_complex_volatility():
+    """Lemma J18. From 0 the stock is all dividends, and from far up they hardly count."""
+    dynamics = dynamics_of(sf.CashDividend(r=-1, dividend=3, sigma=100), "sigma")
+    law = [*moduli.linear(*dynamics.formulas[:2]), dynamics.discount]
+    for radius, spot, true in ((0, 0, 3 * math.expm1(2)), (4, 10**6, 10**6 * math.exp(16))):
+        found = moduli.of_linear_stock(law, sp.S.Zero, 1, sp.S(2), sp.S(spot), dynamics.box(arb(radius)))
+        assert true < found < 2.5 * true
+
+
 def test_a_perpetual_option_under_a_lognormal_law():
     """Lemma J7. A put on a stock that is worth next to nothing is worth its strike, and so with a call."""
     model = sf.GBM(r="0.05", q="1e-9", sigma="0.2")

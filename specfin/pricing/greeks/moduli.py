@@ -33,6 +33,24 @@ def of_average(law: Sequence[sp.Expr], claim: Any, spot: Exact, box: Box) -> arb
     return (rate.abs_upper() * time).exp() * (known + stock)
 
 
+def linear(drift: sp.Expr, vol: sp.Expr) -> list[sp.Expr] | None:
+    """g, D and σ, if dx = (g x - D) dt + σ x dW."""
+    growth = drift.diff(x)
+    parts = [growth, sp.expand(growth * x - drift), vol / x]
+    return None if any(part.has(x) for part in parts) else parts
+
+
+def of_linear_stock(
+    law: Sequence[sp.Expr], strike: Exact, count: int, time: Exact, spot: Exact, box: Box
+) -> arb:
+    """Lemma J18: the mean modulus of a strike, and of `count` stocks that run on past 0, discounted."""
+    growth, dividend, vol, rate = law
+    rise = on_box(growth - rate, box).real.upper() + on_box(vol, box).imag.abs_upper() ** 2 / 2
+    bond = ((-on_box(rate, box).real.lower()).max(0) * ball(time)).exp()
+    stock = (ball(spot) + on_box(dividend * time, box).abs_upper()) * bond.max((rise * ball(time)).exp())
+    return bond * ball(strike) + count * stock
+
+
 def of_perpetual(law: Sequence[sp.Expr], side: int, strike: Exact, spot: Exact, box: Box) -> arb:
     """Lemma J7: the value of waiting for any threshold, above the spot if `side` is 1."""
     growth, vol, rate = law

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import sympy as sp
 from flint import arb
 
 from specfin.numbers import decide
 from specfin.numbers.exact import Exact, ball, rational
+from specfin.pricing.greeks.moduli import linear
 from specfin.pricing.greeks.sizes import Box, Growth, Stretch, on_box
 from specfin.symbolic.symbols import x
 
@@ -43,11 +43,11 @@ class Ruin(NamedTuple):
 
 def ruin(stretch: Stretch, box: Box, inner: Exact) -> Ruin | None:
     """None for other coefficients. The stretch is the whole state space, and no break lies below `inner`."""
-    growth, rate = stretch.drift.diff(x), stretch.killing + stretch.discount
-    spread = sp.expand(stretch.vol**2 / (2 * x**2))
-    formulas = spread, growth - spread, sp.expand(growth * x - stretch.drift), rate
-    if any(formula.has(x) for formula in formulas):
+    law, rate = linear(stretch.drift, stretch.vol), stretch.killing + stretch.discount
+    if law is None or rate.has(x):
         return None
+    growth, dividend, vol = law
+    formulas = vol**2 / 2, growth - vol**2 / 2, dividend, rate
     values = [on_box(formula, box) for formula in formulas]
     slopes = [on_box(formula.diff(stretch.free), box).abs_upper() for formula in formulas]
     spread, push = values[0].real, values[2].real

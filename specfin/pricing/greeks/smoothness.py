@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import sympy as sp
 from flint import arb, ctx
 
+from specfin.claims.american import AmericanCall, AmericanPut
 from specfin.claims.asian import AsianCall, AsianPut
-from specfin.claims.base import Bond, Claim, Rebate
-from specfin.claims.dates import Dated
+from specfin.claims.base import Bond, Claim, Forward, Rebate
+from specfin.claims.dates import Dated, times_of
 from specfin.claims.lookback import Overshoot
 from specfin.claims.perpetual import PerpetualCall, PerpetualPut
 from specfin.claims.portfolio import Portfolio
@@ -22,6 +23,7 @@ from specfin.claims.problem import Problem
 from specfin.claims.step import Penalised
 from specfin.claims.stream import Flowing
 from specfin.models.base import Model
+from specfin.models.boundaries import own_rates
 from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.exact import Exact, ball
@@ -34,6 +36,7 @@ from specfin.pricing.greeks.levels import Shells
 from specfin.pricing.greeks.moving import Moving, in_simple_rate, on_clock, past_a_barrier
 from specfin.pricing.greeks.sizes import Box, NoBound, TooWide
 from specfin.pricing.greeks.varied import Varied
+from specfin.symbolic.symbols import x
 
 _RADII = (5, 12, 24, 48)  # in bits below the parameter
 _FAIR_BITS = 64  # for each order: past these a smaller box is tried
@@ -155,6 +158,11 @@ def _leg(dynamics: Dynamics, claim: Any, models: Sequence[Model], spot: Exact) -
             dynamics.formulas, dynamics.discount, "the model is lognormal only at this value"
         )
         return _Leg(by_cauchy(partial(moduli.of_average, law, claim, spot)), True)
+    if type(claim) in (AmericanCall, AmericanPut):
+        if claim.maturity == sp.oo:
+            claim = claim.perpetual(strike=claim.strike)
+        elif claim.dates is not None and (leg := _on_a_linear_stock(dynamics, claim, models, spot)):
+            return leg
     if type(claim) in (PerpetualCall, PerpetualPut):
         side = 1 if type(claim) is PerpetualCall else -1
         if side > 0 and (gains := Gains(dynamics)).is_the_stock(dynamics.box(arb(0))):
@@ -185,6 +193,26 @@ def _leg(dynamics: Dynamics, claim: Any, models: Sequence[Model], spot: Exact) -
         _require_known(claim)
         return by_shells(*in_simple_rate(claim, models[0], spot))
     return by_shells(payments(claim, models, spot, dynamics.value == 0 and dynamics.ends == (0, sp.oo)))
+
+
+def _on_a_linear_stock(dynamics: Dynamics, claim: Any, models: Sequence[Model], spot: Exact) -> _Leg | None:
+    """Lemma J18, for a Bermudan. A put needs the stock's own price on each date, for what ruin cuts off."""
+    drift, vol, killing = dynamics.formulas
+    is_stock = dynamics.ends == (0, sp.oo) and not (models[0].capabilities.default or own_rates(models[0]))
+    if not (is_stock and dynamics.holds(spot) and decide.at_most(0, claim.strike)) or killing.has(x):
+        return None
+    if (law := moduli.linear(drift, vol)) is None:
+        return None
+    dates = times_of(claim.dates, claim.maturity)
+    is_cut = type(claim) is AmericanPut and law[1] != 0
+    stocks = [_leg(dynamics, Forward(strike=0, maturity=date), models, spot) for date in dates if is_cut]
+    terms = [*law, killing + dynamics.discount], claim.strike, 2 * len(dates), dates[-1], spot
+
+    def size(box: Box, radius: arb, order: int) -> arb:
+        paths = math.factorial(order) * moduli.of_linear_stock(*terms, box) / radius**order
+        return sum((stock.size(box, radius, order) for stock in stocks), paths)
+
+    return _Leg(size, True)
 
 
 def is_ours(thing: Any) -> bool:
