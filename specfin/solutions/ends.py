@@ -153,7 +153,7 @@ def free_distance(model: Model, side: int, point: Exact) -> Exact:
 
 
 @lru_cache(maxsize=256)
-def _top(model: Model, side: int, other: Exact) -> Exact:
+def top_of(model: Model, side: int, other: Exact) -> Exact:
     """A power of 2, as the distance from an end at which the steps begin. `other` is the other end."""
     start = start_at(model, side)
     assert start is not None
@@ -169,7 +169,7 @@ def starts_of(model: Model, lower: Exact | None, upper: Exact | None) -> dict[in
     high = model.family.right.point if upper is None else upper
     sides = (side for side, barrier in ((-1, lower), (1, upper)) if barrier is None)
     starts = ((side, start_at(model, side)) for side in sides)
-    return {side: (start, _top(model, side, low if side > 0 else high)) for side, start in starts if start}
+    return {side: (start, top_of(model, side, low if side > 0 else high)) for side, start in starts if start}
 
 
 def core_between(

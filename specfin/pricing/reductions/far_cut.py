@@ -27,7 +27,7 @@ from specfin.pricing.reductions.far_edge import REMOTE, Edge, Station, far_edge,
 from specfin.pricing.reductions.interior import InteriorEstimate
 from specfin.pricing.reductions.localisation_bound import Region, barriers
 from specfin.solutions.domain import Domain, Systems
-from specfin.solutions.ends import start_at
+from specfin.solutions.ends import start_at, top_of
 from specfin.symbolic.branches import between
 from specfin.symbolic.growth import Unbounded
 from specfin.transforms import wkb
@@ -180,7 +180,9 @@ class Paths:
         series = start_at(self.model, side)
         furthest = math.inf if is_barrier else 16 * nats
         if series and not is_barrier and not (series.operator.is_driven and series.end.admits_start):
-            furthest = _NEAR_DRAIN if series.drains else _NEAR
+            # Steps must go as far as the series begins, which a break or a singular point may put far out.
+            stepped = log2(ball(series.operator.distance(start) / top_of(self.model, side, start))) * LN2
+            furthest = max(_NEAR_DRAIN if series.drains else _NEAR, stepped + 1)
         if edge := far_edge(coefficients, side, start, float(self.time), needed, furthest, limit):
             return edge
         if is_barrier or series:

@@ -100,3 +100,10 @@ def test_a_strike_deep_in_heavy_decay():
     option = {"strike": 130, "maturity": 1, "upper": 105}
     low, high = (sf.price(GBM, sf.StepCall(**option, decay=n**2 * 10**8), 100, 8).ball.log() for n in (1, 2))
     assert float(low - high) == pytest.approx(2**0.5 * 10**4 * math.log(130 / 105) / 0.6, abs=4)
+
+
+def test_a_far_barrier_spares_the_steps_down_to_a_series():
+    """The series at 0 converges only below 10⁻²⁰, and the decay lets no path get near."""
+    claim, vols = sf.StepCall(1, 1, decay=10**5, lower="0.04", upper=2), ("x", "x + 10^-20")
+    low, high = (sf.price(sf.Diffusion(drift="x / 20", vol=vol, left=0), claim, 1, 15) for vol in vols)
+    assert high.certified and str(low) == str(high)
