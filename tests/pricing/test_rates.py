@@ -218,3 +218,5 @@ def test_every_simple_rate_is_past_a_barrier_at_the_far_infinity(barrier):
     assert knocked_in.value == plain.value and float(knocked_out) == 2
     vega, same = (sf.sensitivity(model, claim, "0.05", "sigma", 5) for claim in claims[:2])
     assert same.certified and same.value == vega.value
+    other = sf.BlackKarasinski(kappa=1, theta="0.05", sigma="0.2")
+    assert float(sf.price(other, claims[2], "0.05")) == 2

@@ -47,7 +47,7 @@ def _parts(option: OnCoupons, shared: Callable[[OnCoupons], Any], key: Derivativ
     require_conservative(option.model, None, None)
     if _is_past(option, option.lower):
         option = replace(option, lower=None)
-    if _is_past(option, option.upper) or (option.time == 0 and _is_hit(option)):
+    if option.lower is sp.oo or _is_past(option, option.upper) or (option.time == 0 and _is_hit(option)):
         if not option.knock_in:
             return {UNIT: option.rebates[0]} if key.is_price else {}
         option = cast(OnCoupons, option.vanilla)
