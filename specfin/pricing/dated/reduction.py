@@ -11,7 +11,7 @@ import sympy as sp
 
 from specfin.claims.dates import Dated
 from specfin.claims.problem import Problem, check_state
-from specfin.models.boundaries import require_conservative
+from specfin.models.boundaries import may_absorb, require_conservative
 from specfin.models.family import require_inside
 from specfin.numbers import decide
 from specfin.numbers.errors import InputError
@@ -59,6 +59,8 @@ def _parts(problem: Dated, shared: Callable[[Dated], Any], key: Derivative) -> F
     if is_plain or problem.time == 0:
         return {key.of(Problem.of(problem)): _ONE}
     if problem.knock_in:
+        if problem.dates is not None and not (is_watched and problem.is_hit) and _comes_in_vain(problem):
+            return {}  # parity would leave a ball round 0
         out = replace(problem, knock_in=False, rebates=(_ZERO, _ZERO))
         return combined(
             (1, _parts(cast(Dated, problem.vanilla), shared, key)), (-1, _parts(out, shared, key))
@@ -85,6 +87,28 @@ def _parts(problem: Dated, shared: Callable[[Dated], Any], key: Derivative) -> F
     if (mirrored := in_shares(problem)) is None:
         return _valued(problem, shared, key)
     return shares.in_money(problem.spot, key, partial(_valued, mirrored, shared))
+
+
+def _comes_in_vain(problem: Dated) -> bool:
+    """Whether no date after today can knock a claim in, or only the maturity can, where it pays nothing."""
+    family, lower, upper = problem.model.family, problem.lower, problem.upper
+    low, high = family.left.point, family.right.point
+    spans = []
+    if lower is not None and (decide.less(low, lower) or (lower == low and _may_stop_at_left(problem))):
+        spans.append((low, lower))
+    if upper is not None and decide.at_most(upper, high):
+        spans.append((upper, high))
+    if not (spans and (later := [date for date in problem.dates or () if date != 0])):
+        return True
+    # A barrier on an end is met only by the paths that rest there.
+    is_inside = all(decide.less(start, stop) for start, stop in spans)
+    if not (is_inside and problem.absorbed == 0 and decide.equal(later[0], problem.time)):
+        return False
+    return all(p.constant == p.slope == p.curve == 0 for span in spans for p in within(problem.payoff, *span))
+
+
+def _may_stop_at_left(problem: Dated) -> bool:
+    return bool(problem.dividends) or any(m.capabilities.default or may_absorb(m, -1) for m in problem.models)
 
 
 def _is_always_hit(problem: Dated) -> bool:

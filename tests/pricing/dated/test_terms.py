@@ -99,3 +99,23 @@ def test_a_stock_that_has_defaulted_cannot_start_again():
     risky = sf.JumpToDefault(r=0, beta=-1, sigma="0.4", at=1, hazard="0.5", coupling=1)
     with pytest.raises(sf.InputError, match="absorbs in some pieces"):
         sf.TermStructure({1: risky, "inf": sf.SquaredBessel(dimension=3)})
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"lower": 0, "dates": 2},
+        {"lower": -1, "dates": 2},
+        {"upper": 120, "dates": [0]},
+        {"upper": 120, "dates": [0, 1]},
+    ],
+)
+def test_a_knock_in_that_cannot_pay_is_exactly_0(terms):
+    assert sf.price(GBM, sf.Put(100, 1, knock="in", **terms), 100).ball.is_zero()
+
+
+@pytest.mark.parametrize("terms", [{"lower": 0, "dates": 1}, {"lower": 50, "dates": 1}])
+def test_a_knock_in_on_the_last_date_pays_for_default(terms):
+    model = sf.JumpToDefault(r=0, beta=0, sigma="0.05", at=100, hazard=1, coupling=0)
+    found = sf.price(model, sf.Put(100, 1, knock="in", **terms), 100, 5)
+    assert found.value == "63.212"  # 100 (1 - 1/e)
