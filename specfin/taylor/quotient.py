@@ -92,7 +92,7 @@ class _Route:
             self._reaches = [log2(ball(stop - end)) for end in ends]
 
     def march(self, s: acb, u: Sequence[acb], v: Sequence[acb] | None, bits: int) -> tuple[list[_Stage], acb]:
-        """And the integral beyond them, or nan if the bits run out. Far levels weigh little, and get fewer."""
+        """And the integral beyond them, or nan if the bits run out. Far levels get fewer."""
         slope, scale, peak = u[1] / u[0], _Product(u[0]), -math.inf
         lead = acb(0) if v is None else v[1] - v[0] * slope
         stages, passages = list[_Stage](), list[Passage | SlowPassage]()

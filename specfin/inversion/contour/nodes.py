@@ -137,7 +137,8 @@ class Rule:
         """The transforms at a node, and the precision that would just have met the goals."""
 
         def compute() -> tuple[list[acb], float, int]:
-            systems = Systems(k * k - self.plane.spectral_bound)
+            with precision(ctx.prec + _LEAST_BITS):  # a solution's terms cancel, but their errors in s do not
+                systems = Systems(k * k - self.plane.spectral_bound)
             values = [transform.value(systems) for transform in transforms]
             lacking = _lacking(values, self._allowed(k))
             return values, lacking if lacking < 4 * ctx.prec else math.inf, ctx.prec

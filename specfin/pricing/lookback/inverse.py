@@ -66,7 +66,7 @@ def values(rows: Sequence[Row], bonds: bool, by_parity: bool) -> list[Enclosure]
     while more < _MOST_WIDENING * ctx.prec:
         cut = paths.reach(ctx.prec + more, relative)
         starts = [p for p in (cut.start, *marks[1:]) if decide.compare(cut.region[side > 0], p) == side]
-        levels = Levels(paths.domain(cut.region), side, starts, bonds)
+        levels = Levels(paths.domain(cut.region), side, starts, bonds, by_parity)
         for bond in levels.bond if starts else ():
             join_steps(bond)
         transform = cache(partial(_transform, levels, by_parity))

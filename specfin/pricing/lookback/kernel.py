@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import sympy as sp
 from flint import acb, arb
@@ -14,7 +14,7 @@ from specfin.numbers.context import tick
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.substitution import substitute
 from specfin.solutions.domain import Domain, Systems
-from specfin.solutions.stepped import equation_of
+from specfin.solutions.stepped import SteppedSolutions, equation_of
 from specfin.symbolic.growth import Unbounded
 from specfin.symbolic.suprema import supremum
 from specfin.symbolic.symbols import x
@@ -35,17 +35,42 @@ _DRAINED = 1000  # e-folds of a majorant, which only a drift into the end explai
 _STOREY = sp.Rational(3, 4)  # of the distance to that end
 
 
+class _WayBack:
+    """Steps back to the barrier behind. One pass gives the solution that vanishes there, and a bond."""
+
+    def __init__(self, domain: Domain, side: int) -> None:
+        self._solutions, self._side = SteppedSolutions(domain), side
+        self._solutions.carry(sp.S.One)
+        self._edge = domain.lower if side > 0 else domain.upper
+
+    def value(self, systems: Systems) -> Callable[[Exact], list[acb]]:
+        """From a point, what its value, its slope and the source each add to the value at the barrier."""
+        flow = self._solutions.taylor.at(systems.s)
+        edge = flow.mesh.place(self._edge)
+        return cache(lambda point: list(map(acb, flow.between(flow.mesh.place(point), edge)[0])))
+
+    def rising(self, systems: Systems, point: Exact, order: int) -> acb:
+        value, slope, _ = systems[self](point)
+        return (value if order else -slope) * self._solutions.scale(point)
+
+    def bond(self, systems: Systems, point: Exact) -> list[acb]:
+        """The value and the slope of the one with a barrier at the point."""
+        _, slope, source = systems[self](point)
+        return [acb(0), -source / slope]
+
+
 @dataclass(frozen=True, eq=False)
 class Levels:
     """From each of the `starts`, in the order in which they are met, to the domain's barrier on one `side`.
 
-    With `bonds`, a hit pays the domain's bond.
+    With `bonds`, a hit pays the domain's bond. If it `is_solved` anyway, its solutions serve here too.
     """
 
     domain: Domain
     side: int
     starts: Sequence[Exact]
     bonds: bool
+    is_solved: bool = False
 
     @property
     def stop(self) -> Exact:
@@ -59,20 +84,31 @@ class Levels:
         return Domain(self.domain.model, lower, upper)
 
     def rising(self, systems: Systems) -> Callable[[Exact, int], acb]:
-        system = systems[self.behind]
+        if self._back:
+            return partial(self._back.rising, systems)
+        system = systems[self.domain if self.is_solved else self.behind]
         return system.left if self.side > 0 else system.right
 
     def value(self, systems: Systems) -> dict[Exact, acb]:
         """∫ payment(y) / rising(y) dy from each start."""
         quotient, sign = self._quotient
         u = [self.rising(systems)(self.starts[0], order) * sign**order for order in (0, 1)]
-        v = [bond.value(systems) * sign**order for order, bond in enumerate(self.bond)]
-        return dict(zip(self.starts, quotient(systems.s, u, v or None), strict=True))
+        v = self._back.bond(systems, self.starts[0]) if self._back else [b.value(systems) for b in self.bond]
+        return dict(zip(self.starts, quotient(systems.s, u, [v[0], v[1] * sign] if v else None), strict=True))
 
     @cached_property
     def bond(self) -> list[Transform]:
-        """That of the domain behind. It differs from the one that a hit pays by a multiple of `rising`."""
-        return [resolvent(self.behind, ONE, self.starts[0], order) for order in (0, 1) if self.bonds]
+        """Any barrier ahead will do: it adds a multiple of `rising`."""
+        if self._back or not self.bonds:
+            return []
+        return [
+            resolvent(self.domain if self.is_solved else self.behind, ONE, self.starts[0], n) for n in (0, 1)
+        ]
+
+    @cached_property
+    def _back(self) -> _WayBack | None:
+        is_cut = None not in (self.behind.lower, self.behind.upper)
+        return _WayBack(self.behind, self.side) if is_cut and self.bonds and not self.is_solved else None
 
     @cached_property
     def _quotient(self) -> tuple[Quotient, int]:
