@@ -22,7 +22,7 @@ from specfin.taylor.mesh import largest_rate
 _SAMPLES = 6
 _MOST_STEPS = 2000
 _MOST_STRAYS = 2
-_SHORT_FOLDS = 40
+_SHORT_FOLDS, _LONG_FOLDS = 40, 400
 _TERMS_PER_STEP = 15
 _LONGEST_SERIES = 1500  # a longer one gives way to quadrature
 
@@ -39,6 +39,11 @@ class QuickestSolutions(SteppedSolutions):
         if flow := self.taylor.ready(s):
             return SteppedSystem(self, flow)
         return super().at(s) if self._steps_pay(s) and not self._is_stray(s) else self.stated.at(s)
+
+    @property
+    def may_carry(self) -> bool:
+        """A source's own steps would cross the e-folds of a strong drift a second time."""
+        return self._shape is not None and self._shape[1] > _LONG_FOLDS
 
     def _scale(self, point: Exact) -> arb:
         return self.stated.scale(point)

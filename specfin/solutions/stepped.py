@@ -37,6 +37,11 @@ class SteppedSolutions:
     def at(self, s: acb) -> FundamentalSystem:
         return SteppedSystem(self, self.taylor.at(s))
 
+    @property
+    def may_carry(self) -> bool:
+        """Whether these steps are the quickest way for a source too."""
+        return True
+
     def carry(self, source: sp.Expr) -> None:
         """From now on let the same steps integrate a source, unless they have one already."""
         if self.taylor.equation.source is None:

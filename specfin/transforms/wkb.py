@@ -85,6 +85,11 @@ class Wkb(Majorant):
         green = on.log(6 * (1 + deficit / kappa) ** 2 / min(self._margin, kappa))
         return size + len(self._legs[on]) * green + self.degree * on.log(10 + 10 * steep / (unit + kappa))
 
+    def on_axis(self, kappa: float, on: Arithmetic) -> Any:
+        """The logarithm of the whole bound at k = kappa."""
+        power = self.degree * on.log(kappa + self._numbers[on][-1])
+        return self.level(kappa, on) + self._exponent(kappa, 0, on) + power
+
     def near_axis(self, square: arb, radius: arb) -> arb:
         return self._exponent(float((square - radius).sqrt().lower()) * (1 - 1e-12), 0, BALLS)
 
@@ -230,10 +235,8 @@ def _short_of(kernel: SourceKernel, end: Exact) -> tuple[Exact, arb]:
 
 def on_axis(plane: KPlane, kernel: Kernel, kappa: float) -> arb:
     """A bound for |kernel| at k = kappa, from the coefficients alone: infinite if there is none."""
-    if (bound := of_kernel(plane, kernel)) is None:
-        return arb.pos_inf()
-    size = bound.level(kappa, BALLS) + bound.near_axis(arb(kappa) ** 2, arb(0))
-    return size.exp() * (arb(kappa) + plane.unit) ** bound.degree
+    bound = plane.shared(of_kernel, kernel)
+    return arb.pos_inf() if bound is None else bound.on_axis(kappa, BALLS).exp()
 
 
 def is_lower(plane: KPlane, sharp: Wkb, direct: Majorant) -> bool:

@@ -7,11 +7,13 @@ from flint import arb
 import specfin as sf
 from specfin.numbers.context import precision
 from specfin.numbers.exact import ball
+from specfin.pricing.reductions import localisation_bound
 from specfin.solutions.domain import Domain
 from specfin.spectrum import essential
 from specfin.spectrum.potential import Potential
 from specfin.symbolic.symbols import x
 from specfin.transforms import wkb
+from specfin.transforms.exit_bound import exit_bound
 from specfin.transforms.kernel import GreenKernel
 from specfin.transforms.majorant import KPlane
 from specfin.transforms.sources.source import SourceKernel
@@ -74,3 +76,12 @@ def test_a_knock_in_whose_barrier_is_a_trillion_e_folds_away():
     power = 2 * R("0.1") / R("0.25") ** 2 - 2 * R(1, 15)
     with precision(128):
         assert abs((far.ball / near.ball).log() + 480 * 10**9 - ball(power) * arb(2).log()) < 1e-6
+
+
+def test_it_bounds_the_chance_to_leave_a_region_along_a_drift():
+    domain, time = Domain(FREE.model, R("0.01"), R("0.04")), R(1, 8)
+    kernel = GreenKernel(domain, R("0.02"), domain.upper, 0, 1)
+    with precision(64):
+        rate, bound = localisation_bound._along_drift(kernel, ball(time))
+        exact = exit_bound(kernel.value, arb(rate), time, bits=8)
+    assert exact < bound < exact * arb(30).exp()

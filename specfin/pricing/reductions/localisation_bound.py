@@ -11,6 +11,7 @@ import sympy as sp
 from flint import acb, arb
 
 from specfin.claims.problem import Domains, Problem
+from specfin.inversion.contour.plan import saddle
 from specfin.inversion.contour.probe import lowest
 from specfin.models.base import Model
 from specfin.models.family import Family
@@ -18,14 +19,15 @@ from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.decide import absolute, at_most, greatest, less
 from specfin.numbers.exact import Exact, ball
-from specfin.spectrum.potential import Potential
+from specfin.spectrum.potential import Potential, normal_form
 from specfin.symbolic.branches import has_breaks
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.growth import TailRegion, Unbounded
 from specfin.symbolic.symbols import x
+from specfin.transforms import wkb
 from specfin.transforms.exit_bound import exit_bound
 from specfin.transforms.kernel import GreenKernel
-from specfin.transforms.majorant import KPlane
+from specfin.transforms.majorant import BALLS, FLOATS, KPlane
 from specfin.transforms.payoff import Piece
 from specfin.transforms.rational import Rational
 from specfin.transforms.transform import Term, Transform
@@ -33,6 +35,7 @@ from specfin.transforms.transform import Term, Transform
 Region = tuple[Exact, Exact]
 
 _CELLS = 8
+_STRONG = 30  # e-folds of a drift over the whole time
 _MOST_LOSS = 6  # in the logarithm of a chance: a region has about so much to spare
 
 
@@ -93,6 +96,8 @@ def _chance(exit_through: GreenKernel, maturity: Exact, bits: int) -> arb:
         return exit_bound(exit_through.value, (arb(rate) / time).mid(), maturity)
 
     rate, span = 0.7 * bits, float(time)
+    if steep := _along_drift(exit_through, time):  # steps would be many, so this bound steers or serves
+        return steep[1] if steep[1].log() < -rate else steep[1].min(bound(steep[0] * span))
     first = bound(rate)
     # For a Brownian motion the best bound is exp(-rate), and this near it no other rate gains much.
     if 0 < -float(first.log()) - rate < 4 * math.sqrt(rate):
@@ -100,6 +105,17 @@ def _chance(exit_through: GreenKernel, maturity: Exact, bits: int) -> arb:
     transform = Transform([Term(Rational.of(1), (exit_through,))])
     best = lowest(transform, KPlane(arb(0), span), span, math.sqrt(rate / span))
     return first.min(bound(best.kappa**2 * span))
+
+
+def _along_drift(exit_through: GreenKernel, time: arb) -> tuple[float, arb] | None:
+    """Under a strong drift, the best c for the WKB majorant, and the bound that this gives."""
+    domain, span = exit_through.domain, float(time)
+    tilt = domain.evaluate(normal_form(domain.family).tilt, exit_through.x)
+    plane = KPlane(arb(0), span)
+    if not (tilt * tilt * time > _STRONG and (majorant := wkb.of_kernel(plane, exit_through))):
+        return None
+    kappa, _ = saddle(lambda k: k * k * span + majorant.on_axis(k, FLOATS), plane)
+    return kappa**2, (arb(kappa) ** 2 * time + majorant.on_axis(kappa, BALLS)).exp().upper()
 
 
 def _brownian_chance(exit_through: GreenKernel, time: arb) -> arb | None:

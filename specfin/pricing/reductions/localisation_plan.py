@@ -18,6 +18,7 @@ from specfin.solutions.domain import Domain
 from specfin.solutions.lengths import argument_sizes, series_of
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.symbols import x
+from specfin.transforms.sources.affine import Factorial
 
 _STEPS = 12
 _WIDEST = 1e4  # in log X: an edge further out would be an exact number of unwieldy length
@@ -179,10 +180,14 @@ def _are_steps_dearer(problem: Problem, bits: int, more: int, folds: float) -> b
     """Whether steps through so many e-folds of the drift cost more than the model's own series.
 
     A first region is given up only for twice the gain, and only if its payoff too is integrated by steps.
+    Any gain will do for a knock-in from below with a factorial series: it needs no steps, and is quick.
     """
     if not more and (problem.model.family.affine_drift is not None or not problem.payoff):
         return False
-    folds /= 1 if more else 2
+    curves = [piece.constant + piece.slope * x + piece.curve for piece in problem.payoff]
+    is_quick = problem.knock_in and problem.lower is None
+    if not (more or (is_quick and all(Factorial.applies(problem.model, curve) for curve in curves))):
+        folds /= 2
     return folds > _STRONG_DRIFT and max(_terms(problem, bits).values()) < _TERMS_PER_FOLD * folds
 
 

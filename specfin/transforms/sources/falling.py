@@ -56,10 +56,10 @@ def span_of(domain: Domain, curve: sp.Expr, inner: Exact, outer: Exact) -> Fadin
 class Falling(Fading):
     """The series from `inner` down to a cut, and steps from there on."""
 
-    def value(self, systems: Systems) -> acb:
+    def by_own_steps(self, systems: Systems) -> acb:
         cut = self._cut(systems.s)
         if cut is None or not (upper := self.by_series(systems, cut)).is_finite():
-            return super().value(systems)
+            return super().by_own_steps(systems)
         return upper if cut == self.outer else upper + self._rest(cut).value(systems)
 
     def by_series(self, systems: Systems, cut: Exact) -> acb:

@@ -89,7 +89,9 @@ class SourceKernel:
     @cached_property
     def _steps(self) -> SteppedSolutions | None:
         solutions = self.domain.solutions
-        is_able = type(solutions) is SteppedSolutions and self.curve.is_polynomial(x)
+        is_able = (
+            isinstance(solutions, SteppedSolutions) and solutions.may_carry and self.curve.is_polynomial(x)
+        )
         return cast(SteppedSolutions, solutions) if is_able and not self._factorial_terms else None
 
     def join_steps(self) -> None:

@@ -141,9 +141,13 @@ class Span(Integral):
 
     def value(self, systems: Systems) -> acb:
         system = systems[self.domain]
-        if isinstance(system, SteppedSystem) and (flow := system.flow).mesh.source == self.curve:
-            rows = flow.between(flow.mesh.place(self.inner, self.side > 0), flow.mesh.place(self.outer))
-            return self.side * self.flux(systems, self.outer, rows[0][2], rows[1][2])
+        if not (isinstance(system, SteppedSystem) and (flow := system.flow).mesh.source == self.curve):
+            return self.by_own_steps(systems)
+        rows = flow.between(flow.mesh.place(self.inner, self.side > 0), flow.mesh.place(self.outer))
+        return self.side * self.flux(systems, self.outer, rows[0][2], rows[1][2])
+
+    def by_own_steps(self, systems: Systems) -> acb:
+        """Where those of the domain do not carry the curve."""
         if (bits := self.accuracy(systems)) <= 0:
             return acb("nan")
         return self.across(self.sharpened(systems, self.outer, bits), [self], bits)

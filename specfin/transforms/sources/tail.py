@@ -261,11 +261,11 @@ class Tail(Integral):
 class Fading(Span):
     """A span that is taken as a tail where the integrand dies away long before its outer end."""
 
-    def value(self, systems: Systems) -> acb:
+    def by_own_steps(self, systems: Systems) -> acb:
         if not self.domain.has_formulas or systems.s.imag.contains(0) or self.taylor.ready(systems.s):
-            return super().value(systems)
+            return super().by_own_steps(systems)
         fades = self.fades(systems.s) or self._is_killed(systems)
-        return self._tail.value(systems) if fades else super().value(systems)
+        return self._tail.value(systems) if fades else super().by_own_steps(systems)
 
     def fades(self, s: acb) -> bool:
         distance, climb = self._decay
