@@ -13,6 +13,7 @@ from specfin.numbers.context import precision
 from specfin.pricing.closed_form import black_scholes, chi_square
 from specfin.pricing.price import reduce
 from specfin.special.gaussian import erfc, exponential_integral
+from tests.enclosures import meets
 
 with (Path(__file__).parents[1] / "data" / "reference_prices.csv").open() as file:
     ROWS = [
@@ -253,3 +254,13 @@ def test_a_list_does_not_carry_a_formula_past_the_maturity_at_which_its_mean_is_
     cut = [sf.European("exp(150*x) * (x < 1/10)", time) for time in times]
     singles = [sf.price(model, claim, "0.06", 10) for claim in cut]
     assert list(map(str, sf.prices(model, cut, "0.06", 10))) == list(map(str, singles))
+
+
+@pytest.mark.parametrize("payoff", ["Max(0.08 - x, 0)^2", "Max(x - 0.05, 0)^3*exp(-2*x)"])
+def test_a_polynomial_payoff_on_cir_and_its_greeks_against_the_contour(payoff):
+    model, claim = sf.CIR(kappa="0.2", theta="0.07", sigma="0.1"), sf.European(payoff, maturity=2)
+    by_formula, by_contour = (
+        sf.greeks(model, claim, "0.06", 15, method) for method in ("closed-form", "laplace")
+    )
+    for name in ("price", "delta", "gamma", "theta"):
+        assert meets(getattr(by_formula, name).ball, getattr(by_contour, name).ball)

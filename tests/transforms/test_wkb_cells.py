@@ -8,6 +8,7 @@ import specfin as sf
 from specfin.numbers.context import precision
 from specfin.numbers.exact import ball
 from specfin.pricing.reductions import localisation_bound
+from specfin.solutions import quickest
 from specfin.solutions.domain import Domain
 from specfin.spectrum import essential
 from specfin.spectrum.potential import Potential
@@ -79,9 +80,17 @@ def test_a_knock_in_whose_barrier_is_a_trillion_e_folds_away():
 
 
 def test_it_bounds_the_chance_to_leave_a_region_along_a_drift():
-    domain, time = Domain(FREE.model, R("0.01"), R("0.04")), R(1, 8)
+    domain, time = Domain(FREE.model, R("0.01"), R("0.04")), R(1, 4)
     kernel = GreenKernel(domain, R("0.02"), domain.upper, 0, 1)
     with precision(64):
         rate, bound = localisation_bound._along_drift(kernel, ball(time))
         exact = exit_bound(kernel.value, arb(rate), time, bits=8)
     assert exact < bound < exact * arb(30).exp()
+
+
+@pytest.mark.slow
+def test_a_payoff_that_the_steps_of_a_steep_domain_carry(monkeypatch):
+    model, claim = sf.MertonRate(a="0.1", b=20, sigma="0.1"), sf.Put("0.2", "0.5", lower="0.02", upper="0.21")
+    carried = sf.price(model, claim, "0.2", 15, "laplace", budget=900)
+    monkeypatch.setattr(quickest, "_LONG_FOLDS", 1e9)
+    assert str(carried) == str(sf.price(model, claim, "0.2", 15, "laplace", budget=900))
