@@ -24,10 +24,12 @@ from specfin.solutions.glued import Glued
 from specfin.solutions.lengths import argument_sizes, series_of
 from specfin.symbolic import Hyp2F1, ParabolicD
 from specfin.symbolic.branches import has_breaks
+from specfin.symbolic.symbols import x
 
 EXACT = True
 
 _MOST_GROWTH = 2  # e-folds: beyond them, far barriers lie too far out
+_HEAVY = 20  # e-folds of decay for each bit: a far barrier then lies just past its level
 _FOLDS_PER_BIT = 6  # from end to end: past so many, Gauss's series are slower than steps
 
 
@@ -67,18 +69,19 @@ def _is_costly(problem: Problem, method: str) -> bool:
 
 def _are_layers_costly(problem: Problem, model: Glued) -> bool:
     """Kummer's functions are quick at a large rate, or under a drift that carries far. Gauss's are not."""
-    domain, node = Domain(model.plain), ctx.prec / float(problem.time)
-    if _has_cylinders(domain.family) and domain.family.killing != 0:  # the payoff takes Taylor steps anyway
+    domain, time = Domain(model.plain), float(problem.time)
+    family, rate = domain.family, max(float(layer.rate) for layer in model.layers)
+    takes_steps = family.killing.has(x)  # for the payoff's integral, whatever the solutions
+    if takes_steps and _has_cylinders(family):
         return True
-    if series_of(domain.family):
-        a, _, z = argument_sizes(domain, problem.spot, acb(0, node))
-        return 2 * math.sqrt(a * z) > 2 * ctx.prec and 2 * _MOST_GROWTH * a > ctx.prec
-    if not domain.family.psi.has(Hyp2F1):
+    if series_of(family):
+        a, _, z = argument_sizes(domain, problem.spot, acb(0, ctx.prec / time))
+        is_long = math.sqrt(a * z) > ctx.prec or (takes_steps and rate * time > _HEAVY * ctx.prec)
+        return is_long and 2 * _MOST_GROWTH * a > ctx.prec
+    if not family.psi.has(Hyp2F1):
         return False
     width = float(domain.solutions.distance(domain.left.point, domain.right.point))
-    return (
-        width * math.sqrt(node + max(float(layer.rate) for layer in model.layers)) > _FOLDS_PER_BIT * ctx.prec
-    )
+    return width * math.sqrt(ctx.prec / time + rate) > _FOLDS_PER_BIT * ctx.prec
 
 
 @lru_cache(maxsize=64)
