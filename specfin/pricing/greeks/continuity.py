@@ -26,7 +26,7 @@ def require_continuous(varied: Varied, claim: Claim, spot: Exact, low: Exact, hi
     for _, leg in legs_of(middle.model, claim, spot):
         if _follows_the_paths(leg, models, spot):
             continue
-        if not 2 * bend(middle, models, leg, spot, 2).radius > ball(high - low):
+        if not 2 * bend(middle, models, leg, spot, 2, widest=True).radius > ball(high - low):
             raise NoBound("no bound is proved on so wide an interval")
 
 

@@ -13,7 +13,16 @@ from flint import arb, ctx
 
 from specfin.claims.base import Claim
 from specfin.models.base import Model, is_built_in
-from specfin.numbers.context import assume, current, precision, reach_limit, time_left, time_limit
+from specfin.numbers.context import (
+    Scope,
+    assume,
+    current,
+    precision,
+    reach_limit,
+    steps,
+    time_left,
+    time_limit,
+)
 from specfin.numbers.error_terms import error_term
 from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.exact import MAX_DIGITS, Exact, Number, ball, exact
@@ -90,6 +99,13 @@ def sensitivity(
         return rows.shaped(refine_all(differences, digits, "differences"))
 
 
+def _share(count: int, is_timed: bool) -> Scope:
+    """For the next of so many prices. One that outruns its share of a closer look's steps ends it."""
+    scope = time_limit(time_left() / count if is_timed else math.inf)
+    scope.last_step = steps() + (scope.last_step - steps()) / count
+    return scope
+
+
 class Differences:
     """The derivatives of some prices, to about the working precision."""
 
@@ -150,7 +166,7 @@ class Differences:
         is_dear = rule.cost(self._bits(step)) > self._estimate.cost(self._bits(self._step(self._estimate)))
         columns = []
         for done, node in enumerate(rule.weights):
-            with time_limit(time_left() / (len(rule.weights) - done) if is_dear else math.inf):
+            with _share(len(rule.weights) - done, is_dear):
                 columns.append(self._prices(h, digits, node))
             if self.most < most and self.bends:
                 raise Unprovable("the prices have too few digits")
@@ -224,11 +240,11 @@ class Differences:
         if rule.order is None:
             return math.floor(min(self.unit - min((ctx.prec + 8) / 2, self.most / 3), self.longest))
         aim, reach = self.least - ctx.prec + _SPARE_BITS, math.log2(rule.reach)
-        steps = (
+        each_step = (
             min(rule.step(each.size, aim), log2(each.radius) - 1 - reach, self.longest + 1 - reach)
             for each in self._bends_of[rule.order]
         )
-        return math.floor(min(steps))
+        return math.floor(min(each_step))
 
     def _prices(self, step: Exact, digits: int, node: int) -> list[Any]:
         """A method that cannot prove the digits gives those that it can, which sets `most`."""

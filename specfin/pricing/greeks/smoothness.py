@@ -58,8 +58,19 @@ class Bend(NamedTuple):
     radius: arb
 
 
-def bend(varied: Varied, models: Sequence[Model], claim: Claim, spot: Exact, order: int = 3) -> Bend:
-    """For the price of a claim. `models` are those at which it is computed, and the varied one."""
+def bend(
+    varied: Varied,
+    models: Sequence[Model],
+    claim: Claim,
+    spot: Exact,
+    order: int = 3,
+    *,
+    widest: bool = False,
+) -> Bend:
+    """For the price of a claim. `models` are those at which it is computed, and the varied one.
+
+    A large size is traded for a smaller radius, unless the `widest` is wanted.
+    """
     require_steady(varied.model)
     dynamics = (OnClock if varied.model.capabilities.time_change else Dynamics)(varied, models)
     bounds, reach = [], arb.pos_inf()
@@ -90,7 +101,7 @@ def bend(varied: Varied, models: Sequence[Model], claim: Claim, spot: Exact, ord
             break
         if (size := sum(sizes, arb(0)).abs_upper()) < arb(2) ** _MOST_BITS[order > 2]:
             found.append(Bend(order, size, radius.min(reach)))
-            if log2(size) < order * max(_FAIR_BITS, bits + 8):
+            if widest or log2(size) < order * max(_FAIR_BITS, bits + 8):
                 break
     if not found:
         raise failure
