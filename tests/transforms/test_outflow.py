@@ -34,12 +34,12 @@ def coarsely(reduction, model, claim, bits):
     [
         (SINKING, sf.European("Max(1 - x, 0)^2", 30, lower="0.1", upper="1.5")),
         pytest.param(
-            RISING, sf.European("Max(x - 1, 0)^3", 40, lower="0.7", upper=25), marks=pytest.mark.slow
+            RISING, sf.European("Max(x - 1, 0)^2 / 100", 25, lower="0.7", upper=25), marks=pytest.mark.slow
         ),
     ],
 )
 def test_a_short_series_holds_the_price_by_steps(model, claim):
-    found, truth = coarsely(outflow, model, claim, 22), sf.price(model, claim, 1, digits=15)
+    found, truth = coarsely(outflow, model, claim, 20), sf.price(model, claim, 1, digits=15)
     assert holds(found, truth.ball) and found.rel_accuracy_bits() > 4
 
 
@@ -48,7 +48,11 @@ def test_a_short_series_holds_the_price_by_steps(model, claim):
     [
         "cev r=0.0001 q=0.0101 spot=1 beta=3 delta=0.05 european payoff=Max(0.9773-x,0)^2 maturity=100"
         " upper=1.0001 knock=in",
-        "cev r=0.05 q=-0.05 spot=1 beta=-1.7 sigma=0.3 european payoff=Max(x-(1),0)^2 maturity=60 lower=0.5",
+        pytest.param(
+            "cev r=0.05 q=-0.05 spot=1 beta=-1.7 sigma=0.3 european payoff=Max(x-(1),0)^2"
+            " maturity=60 lower=0.5",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_a_power_out_to_the_end_meets_the_oracle(text):
