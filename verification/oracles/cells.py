@@ -90,12 +90,12 @@ class Process:
 class Sweep(NamedTuple):
     """The solution φ that meets an end's condition, on the nodes from the spot out to that end.
 
-    `fall` is -φ'/φ, outwards. `steps` are log φ's, and `weight` is log(φ / scale density).
+    `fall` is -φ'/φ, outwards. `steps` are log φ's, and `gains` those of log(φ / scale density).
     """
 
     fall: Array
     steps: Array
-    weight: Array
+    gains: Array
     exists: Array  # at a real s: whether φ is positive
 
 
@@ -135,10 +135,9 @@ class Side:
         plus, minus = np.where(m >= 0, larger, smaller), np.where(m > 0, smaller, larger)
         fall = _continued(minus, rate * tau, tau, plus, self._last_fall(s))
         divisor = fall[1:] * tau + plus
-        shared, first = -_log(divisor * whole * 0.5), np.zeros((1, len(s)))
-        weight = np.cumsum(np.vstack([first, shared - above * h]), axis=0)
+        shared = -_log(divisor * whole * 0.5)
         exists = np.all((divisor.real > 0) & (abs(d.imag) * h < np.pi / 2), axis=0) & (fall[-1].imag == 0)
-        return Sweep(fall, np.where(fall[:-1] == 0, 0, shared - below * h), weight, exists)
+        return Sweep(fall, np.where(fall[:-1] == 0, 0, shared - below * h), shared - above * h, exists)
 
     def _last_fall(self, s: Array) -> Array:
         (a,), (b,), (k,) = self.process.at(self.y[-1:])
@@ -153,12 +152,14 @@ class Side:
         self, s: Array, paid: LogTransform | None, payoff: Callable[[Array], Array] | None
     ) -> tuple[Array, Array]:
         """-φ'/φ at the spot, and the log of the source there of the payoff and of what the end has `paid`."""
-        fall, _, weight, exists = self.sweep(s)
+        fall, _, gains, exists = self.sweep(s)
+        weight = np.cumsum(np.vstack([np.zeros((1, len(s))), gains]), axis=0)
         logs, last = [np.full((1, len(s)), -np.inf)], weight[-1:] + np.log(fall[-1])
         if paid:
             logs.append(last + paid(s))
         if payoff:
-            logs.append(self._masses(s, fall, weight, payoff))
+            paying, size, mass = self._masses(s, fall, gains, payoff)
+            logs.append(weight[paying] + size + _log(mass))
             if self.end in ("natural", "inward") and (far := payoff(state(self.y[-1]))) > 0:
                 beyond = fall[-1] * far / (self.process.at(self.y[-1:])[2] + s)
                 exists &= beyond.real > 0
@@ -166,8 +167,27 @@ class Side:
         total = log_sum(np.vstack(logs))
         return fall[0], np.where(exists | np.iscomplexobj(s), total, np.nan)
 
-    def _masses(self, s: Array, fall: Array, weight: Array, payoff: Callable[[Array], Array]) -> Array:
-        """The logarithm of the payoff's integral over each cell that pays, by Green's identity."""
+    def sources(self, s: Array, sweep: Sweep) -> tuple[Array, Array]:
+        """At each node, the sources from this side of a payoff of 1, and of 1 that is paid at ruin."""
+        fall, _, gains, _ = sweep
+        gains = np.minimum(gains.real, LARGEST_LOG) + 1j * gains.imag
+
+        def gathered(payoff: Callable[[Array], Array] | None, last: Array) -> Array:
+            own = np.zeros_like(gains)
+            if payoff:
+                paying, size, mass = self._masses(s, fall, gains, payoff)
+                own[paying] = mass * np.exp(size)
+            return _continued(np.exp(gains), own, 0 * own, 1 + 0 * own, last)
+
+        beyond = fall[-1] / (self.process.at(self.y[-1:])[2] + s) * (self.end in ("natural", "inward"))
+        jump = self.process.jump
+        ruined = fall[-1] * (self.end == "absorbing") + (beyond * jump(state(self.y[-1])) if jump else 0)
+        return gathered(np.ones_like, beyond), gathered(jump, ruined) if jump or ruined.any() else 0 * fall
+
+    def _masses(
+        self, s: Array, fall: Array, gains: Array, payoff: Callable[[Array], Array]
+    ) -> tuple[Array, Array, Array]:
+        """The cells that pay, and the payoff's integral over each as exp(size) mass, by Green's identity."""
         (a, b, k), y = self.cells, self.y[:, None]
         low, high = np.minimum(y[1:], y[:-1]), np.maximum(y[1:], y[:-1])
         inset = 1e-5 * np.minimum(high - low, 1)  # a jump lies on a node
@@ -177,7 +197,7 @@ class Side:
         if payoff is self.process.jump:  # as it is in k
             level, slope = payoff(state((y[1:] + y[:-1]) / 2)), 0 * slope
         (i,) = np.nonzero((level != 0)[:, 0] | (slope != 0)[:, 0])
-        near, far, steps, rate = fall[i], fall[i + 1], weight[i + 1] - weight[i], k[i] + s
+        near, far, steps, rate = fall[i], fall[i + 1], gains[i], k[i] + s
         sizes = np.log(abs(level[i])), np.log(abs(slope[i])) + y[i]
         size, mass = np.maximum(*sizes), np.zeros_like(near)
         if level.any():
@@ -195,7 +215,7 @@ class Side:
             places = y[i], y[i] + self.direction * h / 2, y[i + 1]
             paid = [(level[i] + slope[i] * state(place)) * np.exp(-size) * h / a[i] for place in places]
             mass = np.where(is_thin, (paid[0] + 4 * paid[1] * middle + paid[2] * outer) / 6, mass)
-        return weight[i] + size + _log(mass)
+        return i, size, mass
 
 
 def state(y: Array) -> Array:

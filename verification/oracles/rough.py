@@ -1,7 +1,9 @@
 """Any case of the sweep to a few digits, in doubles: `cells` in space, and `bromwich` in time."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property, partial
 from itertools import pairwise
 
@@ -17,24 +19,26 @@ from verification.oracles.bromwich import Array
 from verification.oracles.cells import Process, state
 from verification.oracles.contract import Contract
 from verification.oracles.forwards import is_linear, linear_forward
+from verification.oracles.levels import layers
 from verification.oracles.market import minimal_market
-from verification.oracles.states import Doubles, Refinements, chart_of, kinks_of, process_of
+from verification.oracles.states import Doubles, Refinements, chart_of, converging, kinks_of, process_of
 from verification.oracles.stopping import perpetual_option
 
 STEADY = 1e-4
 _EDGE_MISS = 3  # times the steadiness: Gauss's rule is far better than its polynomial
 _MOST_PANELS = 48
 _MOST_SLACK = 100  # times the steadiness, for layers that add little
+_SETTLING = 5  # times the steadiness, between extrapolations of which the later one changes next to nothing
 _USUAL_LOG = 50
 _CANCELLED = 1e-6
 _NEAREST_KNOTS = 0.1
+_FINENESS = 1, 2, 4, 8  # of the cells and steps behind bonds that have no formula
+_GAIN = re.compile(r"(?<=\()(?:x ?- ?\(([\d.e-]+)\)|\(([\d.e-]+)\) ?- ?x)(?=[,)])")  # x - (k), or (k) - x
 _NEAREST_ONE = 1e-11  # doubles blur a kink that is nearer
 
 
 class _AnyRate(Doubles):
     """A claim with a tenor, on a short rate whose bonds have no formula."""
-
-    fineness = 1
 
     @cached_property
     def _curves(self) -> Callable[[Array], Array]:
@@ -45,7 +49,7 @@ class _AnyRate(Doubles):
         knots = [place(x) for x in (self.spot, *[0.0] * (self.model == "shadow-rate"))]
         if knots[1:] and abs(knots[0] - knots[1]) < _NEAREST_KNOTS:  # in so fine cells the rate rounds away
             del knots[0]
-        curves = bond_curves(process_of(whole), knots, self.tenor, periods, self.fineness)
+        curves = bond_curves(process_of(whole), knots, self.tenor, periods, int(self.fineness))
         return lambda x: curves(np.nan_to_num(place(x), nan=-np.inf))
 
     def bonds(self, x: Array) -> Array:
@@ -61,12 +65,6 @@ class _AnyRate(Doubles):
         return self.falling_zero(lambda x: level - self.underlying(x))
 
 
-class _FineRate(_AnyRate):
-    """Far in a tail, a price multiplies the error of its strike's state."""
-
-    fineness = 4
-
-
 def gap(first: mpf, second: mpf) -> float:
     """Their relative distance. Past exp(±50) it is 50 times the relative distance of their logarithms."""
     if first == second:
@@ -77,9 +75,9 @@ def gap(first: mpf, second: mpf) -> float:
 
 
 def settled(refinements: Refinements, steady: float, least: float = _CANCELLED) -> mpf | None:
-    """The first extrapolation in the cells' width that is near its finer value, or near the last one.
+    """The first extrapolation in the cells' width that is near the last one, or nearly so and near its value.
 
-    None if the positive and negative parts cancel to less than the share `least`.
+    Two coarse cells may agree by chance, so it takes three. It is none if the positive and negative parts cancel to less than the share `least`.
     """
     last = mp.nan
     with np.errstate(all="ignore"):
@@ -88,7 +86,8 @@ def settled(refinements: Refinements, steady: float, least: float = _CANCELLED) 
             if abs(better[0] - better[1]) < least:
                 return None
             value, plain = ((mp.exp(gain) - mp.exp(loss)).real for gain, loss in (better, fine))
-            if mp.isfinite(value) and min(gap(value, last), gap(value, plain)) < steady:
+            allowed = steady * (_SETTLING if gap(value, plain) < steady else 1)
+            if mp.isfinite(value) and gap(value, last) < allowed:
                 return value
             last = value
     return None
@@ -97,9 +96,12 @@ def settled(refinements: Refinements, steady: float, least: float = _CANCELLED) 
 def rough_price(case: Mapping[str, object], steady: float = STEADY) -> mpf | None:
     """None if it does not settle to `steady`."""
     has_formula = case.get("tenor") is None or case["model"] in ("cir", "vasicek")
-    c = (Doubles if has_formula else _FineRate if steady < STEADY else _AnyRate)(case)
-    if c.model == "jacobi" and any(1 - kink < _NEAREST_ONE for kink in kinks_of(c)):
-        return None
+    if not has_formula and "fineness" not in case:
+        return _on_finer_bonds(case, steady)
+    c = (Doubles if has_formula else _AnyRate)(case)
+    if c.model == "jacobi" and _is_blurred(c):
+        twin = _mirrored(c)
+        return None if twin is None or _is_blurred(twin) else rough_price(twin.case, steady)
     if c.mean == "geometric":
         return geometric_asian(Contract(case))
     if c.claim.startswith("asian") and "dates" in case:
@@ -117,6 +119,41 @@ def rough_price(case: Mapping[str, object], steady: float = STEADY) -> mpf | Non
         if found := settled(quick, steady) or _between_europeans(c, steady):
             return found
     return settled(_route(c)(c), steady)
+
+
+def _on_finer_bonds(case: Mapping[str, object], steady: float) -> mpf | None:
+    """Finer cells keep the bonds' own error, which a price far in a tail multiplies."""
+    last = None
+    for fineness in _FINENESS:
+        if (value := rough_price({**case, "fineness": fineness}, steady)) is None:
+            return None
+        if last is not None and gap(value, last) < _SETTLING * steady:
+            return value
+        last = value
+    return None
+
+
+def _is_blurred(c: Contract) -> bool:
+    marks = (*kinks_of(c), c.spot, c.lower, c.upper, c.extreme)
+    return any(0 < 1 - mark < _NEAREST_ONE for mark in marks if mark is not None)
+
+
+def _mirrored(c: Contract) -> Contract | None:
+    """The same claim on 1 - x, which is a Jacobi process too."""
+    if c.claim == "forward":
+        return None
+
+    def other(given: object) -> float | None:
+        return None if given is None else float(1 - Fraction(str(given)))
+
+    swapped = {"lower": "upper", "upper": "lower", "call": "put", "put": "call"}
+    terms = {swapped.get(t, t): other(c.case[t]) for t in ("theta", "spot", "strike", "extreme", "lower", "upper")}
+    claim = "-".join(swapped.get(word, word) for word in c.claim.split("-"))
+    twin = c.but(**terms, claim=claim)
+    if "payoff" not in c.case:
+        return twin
+    payoff, count = _GAIN.subn(lambda m: f"({other(m[1])}) - x" if m[1] else f"x - ({other(m[2])})", c.payoff)
+    return twin.but(payoff=payoff) if count == len(re.findall(r"\bx\b", c.payoff)) else None
 
 
 def _forward(c: Contract, steady: float) -> mpf | None:
@@ -148,7 +185,27 @@ def _sum(steady: float, *legs: tuple[float, Contract]) -> mpf | None:
     return total if 30 * abs(total) >= sum(abs(weight * value) for weight, value in values) else None
 
 
-def _lookback(c: Contract, steady: float, returning: bool = False) -> mpf | None:
+def _lookback(c: Contract, steady: float) -> mpf | None:
+    """What is locked in, and what the levels beyond add. Neither is negative."""
+    sign, extreme = 1 if c.claim == "lookback-call" else -1, c.spot if c.extreme is None else c.extreme
+    side = -sign if c.strike is None else sign
+    start = extreme if c.strike is None else side * max(side * extreme, side * c.strike)
+    if c.strike is None:
+        locked = rough_price(c.but(claim=c.claim.removeprefix("lookback-"), strike=extreme).case, steady)
+    else:
+        locked = _sum(steady, (side * (start - c.strike), c.but(claim="bond", strike=None)))
+    with np.errstate(all="ignore"):
+        if locked is not None and not np.isfinite(chart_of(c)[0](start)):
+            return locked
+    if locked is not None:
+        sure = float(mp.log(locked))
+        added = converging(layers(c, start, side, sure))
+        if (found := settled((np.logaddexp(own, [sure, -np.inf]) for own in added), steady)) is not None:
+            return found
+    return _by_panels(c, steady)
+
+
+def _by_panels(c: Contract, steady: float, returning: bool = False) -> mpf | None:
     """What is locked in, and Gauss's rule over the levels for the price of a bond that each knocks in.
 
     With a floating strike these may cancel. Then a level pays only to paths `returning` past it.
@@ -197,7 +254,7 @@ def _lookback(c: Contract, steady: float, returning: bool = False) -> mpf | None
             return None
     if locked is not None and 30 * (locked + total) >= total:
         return locked + total
-    return _lookback(c, steady, returning=True) if c.strike is None and not returning else None
+    return _by_panels(c, steady, returning=True) if c.strike is None and not returning else None
 
 
 def _route(c: Contract) -> Callable[[Contract], Refinements]:
