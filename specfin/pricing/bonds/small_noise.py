@@ -44,7 +44,7 @@ def along_drift(
 
     A rough one may cross a break of the rate, and has whatever error that leaves.
     """
-    if (chart := chart_of(model, is_rough)) is None:
+    if not coupons.periods or (chart := chart_of(model, is_rough)) is None:  # a rebate has no bond to carry
         return None
     bits += _SPARE_BITS
     with precision(_working(bits)):

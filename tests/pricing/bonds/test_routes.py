@@ -206,3 +206,10 @@ def test_an_option_that_the_drift_exercises(claim):
         found = Outlook(claim.problem(shadow, sp.S.Half)).by_drift(sp.S.Half, 60)
     plain = sf.price(vasicek, replace(claim, lower=None), "0.5").ball
     assert holds(found, plain) and found.rad() < 1e-15
+
+
+def test_a_knock_in_rebate_under_a_steep_drift():
+    """Its part has no bonds to carry. The value is the rough oracle's."""
+    model = sf.ShadowRate(kappa="0.24", theta="-0.06", sigma="0.01")
+    claim = sf.ReceiverSwaption("0.299948", "0.27", "0.5", 4, upper="0.300078", knock="in", rebate=100)
+    assert sf.price(model, claim, "0.3", digits=4).value == "44.45"
