@@ -9,7 +9,7 @@ from scipy.linalg import solve_banded
 from verification.oracles.bromwich import Array
 from verification.oracles.cells import Process, halved
 
-_NODES = 1500
+_NODES = 750
 _STEPS = 24  # in a period, and in a year
 _POLE = 2 + 1j * np.sqrt(2)  # of Padé's (1 + z/3) / (1 - 2z/3 + z²/6), which damps what is stiff
 _RESIDUE = (6 + 2 * _POLE) / (_POLE - np.conj(_POLE))
@@ -22,16 +22,17 @@ def bond_curves(
     nodes = process.nodes(knots, (None, None), tenor * periods)
     while len(nodes) < _NODES * fineness:
         nodes = halved(nodes)
-    coarse, fine = (_bonds(process, own, tenor, periods, fineness) for own in (nodes, halved(nodes)))
-    spline = CubicSpline(nodes, (4 * fine[::2] - coarse) / 3)
+    grids = nodes, halved(nodes), halved(halved(nodes))
+    coarse, middle, fine = (_bonds(process, own, tenor, periods, fineness) for own in grids)
+    spline = CubicSpline(nodes, (8 * fine[::4] - 6 * middle[::2] + coarse) / 3)
     return lambda y: np.maximum(spline(np.clip(y, nodes[0], nodes[-1])), 1e-300)
 
 
 def _bonds(process: Process, nodes: Array, tenor: float, periods: int, fineness: int) -> Array:
-    """The ends reflect. A strong drift gets the diffusion that keeps the scheme monotone."""
+    """The ends reflect. Upwind differences everywhere, so that the error is a series in the cells' width."""
     (a, b, k), gaps = process.at(nodes), np.diff(nodes)
     left, right = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
-    a = np.maximum(a, np.maximum(b * right, -b * left) / 2)
+    a = a + np.maximum(b * right, -b * left) / 2
     down, up = (2 * a - b * right) / (left * (left + right)), (2 * a + b * left) / (right * (left + right))
     down[0] = up[-1] = 0
     count = int(_STEPS * fineness * max(1, tenor))

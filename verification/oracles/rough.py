@@ -37,7 +37,7 @@ _GAIN = re.compile(r"(?<=\()(?:x ?- ?\(([\d.e-]+)\)|\(([\d.e-]+)\) ?- ?x)(?=[,)]
 _NEAREST_ONE = 1e-11  # doubles blur a kink that is nearer
 
 
-class _AnyRate(Doubles):
+class AnyRate(Doubles):
     """A claim with a tenor, on a short rate whose bonds have no formula."""
 
     @cached_property
@@ -97,8 +97,8 @@ def rough_price(case: Mapping[str, object], steady: float = STEADY) -> mpf | Non
     """None if it does not settle to `steady`."""
     has_formula = case.get("tenor") is None or case["model"] in ("cir", "vasicek")
     if not has_formula and "fineness" not in case:
-        return _on_finer_bonds(case, steady)
-    c = (Doubles if has_formula else _AnyRate)(case)
+        return on_finer_bonds(partial(rough_price, steady=steady), case, steady)
+    c = (Doubles if has_formula else AnyRate)(case)
     if c.model == "jacobi" and _is_blurred(c):
         twin = _mirrored(c)
         return None if twin is None or _is_blurred(twin) else rough_price(twin.case, steady)
@@ -121,11 +121,11 @@ def rough_price(case: Mapping[str, object], steady: float = STEADY) -> mpf | Non
     return settled(_route(c)(c), steady)
 
 
-def _on_finer_bonds(case: Mapping[str, object], steady: float) -> mpf | None:
+def on_finer_bonds(price: Callable[[dict], mpf | None], case: Mapping[str, object], steady: float) -> mpf | None:
     """Finer cells keep the bonds' own error, which a price far in a tail multiplies."""
     last = None
     for fineness in _FINENESS:
-        if (value := rough_price({**case, "fineness": fineness}, steady)) is None:
+        if (value := price({**case, "fineness": fineness})) is None:
             return None
         if last is not None and gap(value, last) < _SETTLING * steady:
             return value
