@@ -1,11 +1,12 @@
 """The rough oracle, against certified prices and by its own routes."""
 
 import mpmath as mp
+import numpy as np
 import pytest
 
 import specfin as sf
 from verification.comparisons import case
-from verification.oracles import laws, widder
+from verification.oracles import laws, rough, widder
 from verification.oracles.averages import unlikely_asian
 from verification.oracles.bromwich import Inverter
 from verification.oracles.rough import gap, rough_price, settled
@@ -163,6 +164,15 @@ def test_a_short_rate_far_out_in_a_tail(text):
             "cash-dividend r=0.11 dividend=11 sigma=0.05 spot=100 forward strike=100 maturity=0.5",
             "1.686279e-3066",
         ),
+        (
+            "jacobi kappa=10 theta=0.3 sigma=0.5 spot=0.99 stream payoff=Heaviside(x-(0.99999999999999))"
+            " maturity=0.5 lower=0.694 upper=0.99828 knock=in",
+            "3.320849e-677",
+        ),
+        (
+            "black-karasinski kappa=0.19 theta=0.001 sigma=0.15 spot=0.021 lookback-call maturity=100",
+            "4.0804e-4",
+        ),
     ],
 )
 def test_the_oracle_has_what_cancels_or_is_out_of_range(text, certified):
@@ -184,6 +194,39 @@ def test_the_last_resort_meets_the_fourier_sum(text, monkeypatch):
     summed = rough_price(case(text))
     monkeypatch.setattr(Inverter, "__call__", lambda *given: float("nan"))
     assert gap(summed, rough_price(case(text))) < 2e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("claim", ["lookback-put", "lookback-put strike=90", "lookback-call strike=110"])
+def test_panels_over_the_levels_meet_their_one_transform(claim, monkeypatch):
+    given = case(f"{DEFAULTING} {claim} maturity=1")
+    together = rough_price(given)
+    monkeypatch.setattr(rough, "layers", lambda *given: iter(()))
+    assert gap(together, rough_price(given)) < 3e-4
+
+
+def test_two_grids_that_agree_by_chance_are_not_believed():
+    def grids(*values):
+        return (np.array([np.log(value), -np.inf]) for value in values)
+
+    assert settled(grids(1.2, 1.2, 1.1), 1e-4) is None
+    assert abs(settled(grids(1.2, 1.2, 1.016, 1.004, 1.001), 1e-4) - 1) < 1e-4
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "shadow-rate kappa=2 theta=-0.05 sigma=0.01 spot=0.03 call strike=0.04 maturity=1",
+        "black-karasinski kappa=2 theta=0.01 sigma=0.2 spot=0.05 bond-put tenor=0.5 strike=0.98 maturity=1",
+    ],
+)
+def test_the_bridges_of_a_rate_meet_the_cells(text):
+    assert gap(by_density(case(text)), rough_price(case(text))) < 1e-4
+
+
+def test_bridges_whose_discount_varies_give_nothing():
+    given = case("black-karasinski kappa=0.1 theta=0.2 sigma=0.5 spot=0.2 put strike=0.2 maturity=10")
+    assert by_density(given) is None
 
 
 def test_a_last_resort_that_has_not_settled_gives_nothing(monkeypatch):

@@ -19,7 +19,9 @@ def layers(c: Contract, start: float, side: int, beside: float) -> Refinements:
     process, (place, level) = process_of(c), chart_of(c)
     here, first, invert = place(c.spot), place(start), Inverter(c.maturity)
     for y in grids(process, [here, first, *map(place, kinks_of(c))], (None, None), c.maturity):
-        slopes = y if place is np.log else np.log((level(y + _NUDGE) - level(y - _NUDGE)) / 2 / _NUDGE + 1e-300)
+        slopes = (
+            y if place is np.log else np.log((level(y + _NUDGE) - level(y - _NUDGE)) / 2 / _NUDGE + 1e-300)
+        )
         places = [int(np.searchsorted(side * y[::side], side * mark)) for mark in (here, first)]
         yield np.array([invert(_transform(c, process, y, slopes, side, start, *places), beside), -np.inf])
 
@@ -30,11 +32,16 @@ def _transform(
     """`slopes` are the logarithms of the level's. `here` and `first` count nodes in the levels' direction."""
     ahead, behind = Side(process, y[::side], False), Side(process, y[::-side], False)
     slopes = slopes[::side, None]
-    rate = c.coefficients(c.left)[2] if c.model == "custom" and "left" in c.case else c.case.get("r", 0) and c.r
+    rate = (
+        c.coefficients(c.left)[2] if c.model == "custom" and "left" in c.case else c.case.get("r", 0) and c.r
+    )
 
     def transform(s: Array) -> Array:
         forth, back = ahead.sweep(s), behind.sweep(s)
-        (alive, ruined), (returned, lost) = ahead.sources(s, forth), (a[::-1] for a in behind.sources(s, back))
+        (alive, ruined), (returned, lost) = (
+            ahead.sources(s, forth),
+            (a[::-1] for a in behind.sources(s, back)),
+        )
         wronskian = forth.fall + back.fall[::-1]
         ruin = (ruined + lost) / (s + rate)  # it leaves the state at the origin, and the minimum too
         paid = returned + alive * (c.strike is not None) + ruin * (side > 0)

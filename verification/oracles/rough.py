@@ -77,7 +77,8 @@ def gap(first: mpf, second: mpf) -> float:
 def settled(refinements: Refinements, steady: float, least: float = _CANCELLED) -> mpf | None:
     """The first extrapolation in the cells' width that is near the last one, or nearly so and near its value.
 
-    Two coarse cells may agree by chance, so it takes three. It is none if the positive and negative parts cancel to less than the share `least`.
+    Two coarse cells may agree by chance, so it takes three.
+    None if the positive and negative parts cancel to less than the share `least`.
     """
     last = mp.nan
     with np.errstate(all="ignore"):
@@ -121,7 +122,9 @@ def rough_price(case: Mapping[str, object], steady: float = STEADY) -> mpf | Non
     return settled(_route(c)(c), steady)
 
 
-def on_finer_bonds(price: Callable[[dict], mpf | None], case: Mapping[str, object], steady: float) -> mpf | None:
+def on_finer_bonds(
+    price: Callable[[dict], mpf | None], case: Mapping[str, object], steady: float
+) -> mpf | None:
     """Finer cells keep the bonds' own error, which a price far in a tail multiplies."""
     last = None
     for fineness in _FINENESS:
@@ -147,7 +150,9 @@ def _mirrored(c: Contract) -> Contract | None:
         return None if given is None else float(1 - Fraction(str(given)))
 
     swapped = {"lower": "upper", "upper": "lower", "call": "put", "put": "call"}
-    terms = {swapped.get(t, t): other(c.case[t]) for t in ("theta", "spot", "strike", "extreme", "lower", "upper")}
+    terms = {
+        swapped.get(t, t): other(c.case[t]) for t in ("theta", "spot", "strike", "extreme", "lower", "upper")
+    }
     claim = "-".join(swapped.get(word, word) for word in c.claim.split("-"))
     twin = c.but(**terms, claim=claim)
     if "payoff" not in c.case:

@@ -67,9 +67,15 @@ def _along_bridges(case: Mapping[str, object]) -> mpf | None:
     marks = [mean + spread * np.arange(-12, 13)]
     for kink in (place(x) - rest for x in kinks_of(c)):
         marks.append(kink + np.arange(-40, 41) / (abs(kink - mean) / spread**2 + 1 / spread))
-    (ends, weights), (times, lengths) = _rule(np.unique(np.concatenate(marks)), 6), _rule([0, c.maturity], 200)
+    (ends, weights), (times, lengths) = (
+        _rule(np.unique(np.concatenate(marks)), 6),
+        _rule([0, c.maturity], 200),
+    )
     early, late = (-np.expm1(-2 * c.kappa * t) for t in (times, c.maturity - times))
-    middle = start * np.exp(-c.kappa * times) * late + ends[:, None] * np.exp(c.kappa * (times - c.maturity)) * early
+    middle = (
+        start * np.exp(-c.kappa * times) * late
+        + ends[:, None] * np.exp(c.kappa * (times - c.maturity)) * early
+    )
     middle, deviation = rest + middle / whole, spread * np.sqrt(early * late) / whole
     with np.errstate(all="ignore"):
         if is_log:
@@ -81,7 +87,9 @@ def _along_bridges(case: Mapping[str, object]) -> mpf | None:
         logs = np.log(abs(paid)) - ((ends - mean) / spread) ** 2 / 2 - rates @ lengths
         # The second has the most that the variance is likely to add.
         logs = (own[paid > 0] for own in (logs, logs + (slopes * deviation @ lengths) ** 2 / 2))
-        low, high = (mp.exp(logsumexp(own)) for own in logs) if paid.min() >= 0 < paid.max() else (mp.nan,) * 2
+        low, high = (
+            (mp.exp(logsumexp(own)) for own in logs) if paid.min() >= 0 < paid.max() else (mp.nan,) * 2
+        )
     return low if gap(low, high) < STEADY else None
 
 
