@@ -51,7 +51,7 @@ class _Cell(NamedTuple):
 def staircase(domain: Domain, floor: arb, enough: float) -> tuple[arb, float] | None:
     """A lower bound for the spectrum that is at least the proved `floor`, and a guess at its lowest point.
 
-    Cells are halved until the two are `enough` apart. The drift and the volatility must have no breaks.
+    Cells are halved until the two are well within `enough`. The drift and the volatility must have no breaks.
     """
     pieces = Potential(domain).pieces(domain.lower, domain.upper)
     cells = [quarter for piece in pieces for half in _Cell.of(*piece).halves() for quarter in half.halves()]
@@ -65,7 +65,7 @@ def staircase(domain: Domain, floor: arb, enough: float) -> tuple[arb, float] | 
         losses = [float(not low > -_STEEP) for _, low in lows]
         if is_bounded := not any(losses):
             level, guess = (_lowest(steps, enough / 8) for steps in (lows, middles))
-            if guess - max(level, float(floor)) < enough and len(cells) > _MOST_CELLS / 6:
+            if guess - max(level, float(floor)) < enough / 2 and len(cells) > _MOST_CELLS / 6:
                 break
             losses = [
                 w * (c.middle - float(c.low)) for w, c in zip(_weights(lows, level), cells, strict=True)

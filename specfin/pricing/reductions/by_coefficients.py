@@ -17,11 +17,17 @@ from specfin.claims.problem import Problem
 from specfin.models.base import Model, is_built_in
 from specfin.models.custom import for_prices, typed_in
 from specfin.models.family import Family
+from specfin.models.feller import SIDES, Coefficients
 from specfin.numbers import decide
+from specfin.numbers.loop import LN2
 from specfin.pricing.reductions.base import Aim, Split
+from specfin.pricing.reductions.far_edge import far_edge
 from specfin.solutions.domain import Domain
+from specfin.solutions.ends import start_at
 from specfin.solutions.glued import Glued
 from specfin.solutions.lengths import argument_sizes, series_of
+from specfin.spectrum.essential import bottom_bracket
+from specfin.spectrum.layers import fenced_bottom
 from specfin.symbolic import Hyp2F1, ParabolicD
 from specfin.symbolic.branches import has_breaks
 from specfin.symbolic.symbols import x
@@ -29,7 +35,7 @@ from specfin.symbolic.symbols import x
 EXACT = True
 
 _MOST_GROWTH = 2  # e-folds: beyond them, far barriers lie too far out
-_HEAVY = 20  # e-folds of decay for each bit: a far barrier then lies just past its level
+_NEAR = 8  # e-folds of the state, from the spot to a far barrier
 _FOLDS_PER_BIT = 6  # from end to end: past so many, Gauss's series are slower than steps
 
 
@@ -69,19 +75,29 @@ def _is_costly(problem: Problem, method: str) -> bool:
 
 def _are_layers_costly(problem: Problem, model: Glued) -> bool:
     """Kummer's functions are quick at a large rate, or under a drift that carries far. Gauss's are not."""
-    domain, time = Domain(model.plain), float(problem.time)
-    family, rate = domain.family, max(float(layer.rate) for layer in model.layers)
-    takes_steps = family.killing.has(x)  # for the payoff's integral, whatever the solutions
-    if takes_steps and _has_cylinders(family):
-        return True
-    if series_of(family):
-        a, _, z = argument_sizes(domain, problem.spot, acb(0, ctx.prec / time))
-        is_long = math.sqrt(a * z) > ctx.prec or (takes_steps and rate * time > _HEAVY * ctx.prec)
-        return is_long and 2 * _MOST_GROWTH * a > ctx.prec
-    if not family.psi.has(Hyp2F1):
+    domain, node = Domain(model.plain), ctx.prec / float(problem.time)
+    if domain.family.killing.has(x):  # the payoff's integral takes steps anyway
+        return _are_edges_near(problem, model)
+    if series_of(domain.family):
+        a, _, z = argument_sizes(domain, problem.spot, acb(0, node))
+        return math.sqrt(a * z) > ctx.prec and 2 * _MOST_GROWTH * a > ctx.prec
+    if not domain.family.psi.has(Hyp2F1):
         return False
+    rate = max(float(layer.rate) for layer in model.layers)
     width = float(domain.solutions.distance(domain.left.point, domain.right.point))
-    return width * math.sqrt(ctx.prec / time + rate) > _FOLDS_PER_BIT * ctx.prec
+    return width * math.sqrt(node + rate) > _FOLDS_PER_BIT * ctx.prec
+
+
+def _are_edges_near(problem: Problem, model: Glued) -> bool:
+    """Whether each side has a series, or a near barrier that serves at the size which the decay leaves."""
+    time, coefficients = float(problem.time), Coefficients.of(model)
+    bottom = fenced_bottom(model, 1 / time, [lambda layer: bottom_bracket(layer, 1 / time)[0]])
+    nats = ctx.prec * LN2 + max(0, float(bottom) * time)
+    return all(
+        far_edge(coefficients, side, problem.spot, time, lambda _: nats, _NEAR, coefficients.point(side))
+        or start_at(model.plain, side)
+        for side in SIDES
+    )
 
 
 @lru_cache(maxsize=64)
