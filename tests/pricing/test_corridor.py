@@ -68,10 +68,10 @@ def test_against_the_plain_contour(claim, monkeypatch):
     assert meets(found.ball, sf.price(MERTON, claim, "0.05", 8, "laplace").ball)
 
 
-def test_coefficients_alone_need_one_round(monkeypatch):
+@pytest.mark.parametrize("claim", [sf.DigitalCall("0.3", 20), sf.Call("0.3", 20)])
+def test_coefficients_alone_need_one_round(claim, monkeypatch):
     """The corridor's floor and roof are the far barriers."""
     monkeypatch.setattr(far_ends, "split", lambda *_: pytest.fail("far barriers were sought"))
-    claim = sf.DigitalCall("0.3", 20)
     found = sf.price(TYPED, claim, "0.3", 12)
     assert found.certified and found.terms < 60
     assert meets(found.ball, sf.price(VASICEK, claim, "0.3", 14, "closed-form").ball)

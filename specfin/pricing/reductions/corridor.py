@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import sympy as sp
@@ -31,7 +32,7 @@ from specfin.pricing.reductions.corridor_plan import Search, Survey, falls
 from specfin.pricing.reductions.far_edge import REMOTE
 from specfin.pricing.reductions.in_out import has_quick_formula
 from specfin.pricing.reductions.localisation import Confined, ConfinedKnockIn, localised
-from specfin.pricing.reductions.localisation_plan import is_worthwhile
+from specfin.pricing.reductions.localisation_plan import is_vast, is_worthwhile
 from specfin.solutions.domain import Domain
 from specfin.solutions.lengths import series_of
 from specfin.solutions.stepped import equation_of, liouville_distance
@@ -50,6 +51,7 @@ _MOST_PROBLEMS = 6  # more are better off on one contour
 _TINY = 60  # a price that falls by less, or a contour that cancels less, is left as it is
 _WORTH = 30  # what a gate or a floor must save
 _MARGIN = 20  # for the powers that a guess at the price leaves out
+_MANY_FOLDS = 1000  # of the drift: Taylor steps through more are dearer than any but a vast series
 _STEPS_PER_SAVED = 6  # of the drift, which Taylor steps cross for each that a floor saves
 
 
@@ -181,6 +183,8 @@ class Corridor:
         floor, gate, cancelled = self._choose(small)
         above = range(max([self.values.start, *self.values.gates]) + 1, self.last)
         roof = next((knot for knot in above if self.bounds.least(floor, gate, knot)[0] < small), None)
+        if roof is not None and gate != self.first and self._is_better_open(max(floor, 0), roof, bits):
+            roof = None
         is_solved = self.survey.terrain.domain.is_solved
         if not ((floor != OPEN or is_solved(-self.up)) and (roof is not None or is_solved(self.up))):
             return None
@@ -189,6 +193,14 @@ class Corridor:
             parts, error = self.cut(floor, gate, roof, small)
             return Split.into(*parts, error=error)._replace(lost_bits=lost) if error.is_finite() else None
         return None
+
+    def _is_better_open(self, floor: int, roof: int, bits: int) -> bool:
+        """Whether the model's own solutions cost less than the Taylor steps that a roof would bring."""
+        terrain, gauge = self.survey.terrain, self.survey.ladder.gauge
+        if not (terrain.domain.has_formulas and terrain.top == terrain.ends[1] and 0 in terrain.ends):
+            return False
+        folds = 2 * sum(abs(float(b - a)) for a, b in pairwise(gauge[floor : roof + 1]))
+        return folds > _MANY_FOLDS and not is_vast(self.problem, bits)
 
     def _remote(self, bits: int) -> Split | None:
         """A price too small for Taylor steps to seek is left out. Its error then aims at 2^-bits itself."""

@@ -20,10 +20,11 @@ from specfin.models.boundaries import may_absorb
 from specfin.numbers import decide
 from specfin.numbers.balls import integral, upper_modulus
 from specfin.numbers.context import tick
-from specfin.numbers.exact import Exact, ball
+from specfin.numbers.exact import Exact, ball, rational
 from specfin.solutions.domain import Domain
 from specfin.solutions.stepped import equation_of, liouville_distance
 from specfin.spectrum.potential import Potential, gauge
+from specfin.symbolic.branches import has_breaks
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.growth import TailRegion, Unbounded
 from specfin.symbolic.suprema import supremum
@@ -148,7 +149,7 @@ class Terrain:
 
     def _most_beyond(self, knot: Exact, end: Exact) -> arb:
         """Of the payoff over ω, from an outermost knot to that end of the domain."""
-        model, form, way = self.problem.model, self.potential.form, decide.compare(end, knot)
+        model, way = self.problem.model, decide.compare(end, knot)
         paid = [f for p, f in self._paid if way and decide.compare((p.start, p.stop)[way > 0], knot) == way]
         if not paid:
             return arb(_NOTHING)
@@ -160,10 +161,23 @@ class Terrain:
                     return most
         if self.domain.own_end(end) and may_absorb(model, way):  # what is paid there outlasts the bound
             return arb.pos_inf()
-        most = _log(sum((self._most(f, knot, end) for f in paid), arb(0))) - self.gauge(knot)
-        if (fall := self._most(way * form.tilt / form.pace, knot, end, 1)) <= 0:  # of log ω, in x
-            return most
-        return most + fall * abs(ball(end - knot)) if decide.is_finite(end) else arb.pos_inf()
+        return _log(sum((self._weighed(f, knot, end) for f in paid), arb(0))) - self.gauge(knot)
+
+    def _weighed(self, f: sp.Expr, knot: Exact, end: Exact) -> arb:
+        """A bound for |f| ω(knot)/ω. As a rule √(c + f²)/ω falls all the way, for c near f(knot)²."""
+        way, equation = decide.compare(end, knot), self._equation
+        pull = equation.drift - equation.vol * equation.vol.diff(x) / 2  # -vol² times the slope of log ω
+        first = upper_modulus(acb(equation.value(f, acb(ball(knot)))))
+        if first.is_finite() and not has_breaks(f):
+            square = rational((first * first).upper()) or sp.S.One
+            rise = way * (equation.vol**2 * f * f.diff(x) + (square + f * f) * pull)
+            room = -acb(equation.value(rise, acb(ball(knot)))).real
+            if room > 0 and self._most(rise, knot, end, float(room) / 2) <= 0:
+                return (ball(square) + first * first).sqrt()
+        if decide.is_infinite(end):
+            return arb.pos_inf()
+        fall = self._most(way * pull / equation.vol**2, knot, end, 1).max(0)
+        return self._most(f, knot, end) * (fall * abs(ball(end - knot))).exp()
 
 
 def paths_of(problem: Problem) -> Domain:
