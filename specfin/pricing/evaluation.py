@@ -10,12 +10,13 @@ import sympy as sp
 from flint import arb, ctx
 
 from specfin.claims.problem import Problem
-from specfin.inversion.contour.cells import spans
+from specfin.inversion.contour.cells import FEWEST_POINTS, spans
 from specfin.numbers.context import Memo, OutOfTime, precision
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.lazy_sum import LazySum
 from specfin.numbers.loop import GUARD_BITS, Enclosure, log2
 from specfin.numbers.near_zero import is_tolerated
+from specfin.pricing.foresight import foreseen_bits
 from specfin.pricing.forms import Compute, Derivative, Derivatives, Form, problems_in, undiscounted
 from specfin.pricing.methods import METHODS
 from specfin.pricing.reductions.base import Aim, Reduction, Split, substituted
@@ -51,7 +52,9 @@ def _approximated(
     batches: dict[Problem, dict[int, Form]] = {}
     for i, owner in owners.items():
         batches.setdefault(leaders.get(owner, owner), {})[i] = pieces[i]
-    tries = [Approximation(reduction, batch, aim, later) for batch in batches.values()]
+    tries = [
+        Approximation(reduction, batch, _first(reduction, batch, aim), later) for batch in batches.values()
+    ]
     unreduced = Memo(lambda places: solver([pieces[i] for i in places], aim, later))
 
     def compute() -> list[Enclosure]:
@@ -60,6 +63,12 @@ def _approximated(
         return total(found | dict(zip(rest, unreduced(rest)(), strict=True)))
 
     return compute
+
+
+def _first(reduction: Reduction, forms: Mapping[int, Form], aim: Aim) -> Aim:
+    """Far barriers, which spots share, err by an amount that takes no account of the value's size."""
+    is_absolute = getattr(reduction, "ACROSS_SPOTS", False) and len(forms) < FEWEST_POINTS
+    return replace(aim, more=aim.more + foreseen_bits(forms.values(), aim)) if is_absolute else aim
 
 
 def _leaders(problems: Iterable[Problem]) -> dict[Problem, Problem]:

@@ -161,6 +161,21 @@ def spectral_bound(domain: Domain, time: float, ample: Callable[[], float] = lam
         return _climbed(low, high, time, ample, lambda level: count_below(domain, level) == 0)
 
 
+def is_uncounted(domain: Domain) -> bool:
+    """Whether `spectral_bound` does without a count, which is dear here, and may be far too low."""
+    is_whole = domain.lower is None and domain.upper is None and not domain.has_formulas
+    return (is_whole or bool(domain.reflect)) and not domain.model.capabilities.glued
+
+
+def counted_bound(domain: Domain, time: float, ample: Callable[[], float] = lambda: math.inf) -> arb:
+    """As `spectral_bound`, but by a count in any case."""
+    low = spectral_bound(domain, time, ample)
+    if not (is_uncounted(domain) and low.is_finite()):
+        return low
+    high = low + 2**40 / time if (edge := continuum(domain)) is None else ball(edge).lower()
+    return _climbed(low, high, time, ample, lambda level: count_below(domain, level) == 0)
+
+
 def _glued_bound(model: Glued, time: float, ample: Callable[[], float]) -> arb:
     """That of the whole state space, which holds with barriers too."""
     slack, most = _DEAR_SLACK / time, max(ball(layer.rate).upper() for layer in model.layers)

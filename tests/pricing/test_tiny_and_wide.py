@@ -110,6 +110,25 @@ def test_a_spectrum_that_starts_high_under_a_potential_in_logarithms():
     assert meets(found.ball, sf.hitting_density(logarithm, "log(1/10)", "log(9/100)", 100, digits=10).ball)
 
 
+def test_a_spectrum_that_starts_high_between_a_models_own_ends():
+    """After so long, the first cosine is all that is left."""
+    model = sf.Diffusion(drift=0, vol=1, left=0, right=1, reflect="left")
+    found = sf.price(model, sf.DigitalPut("1/2", 500), "1/3", 10)
+    with precision(64):
+        first = 4 / arb.pi() * (arb(3) / 8).sqrt() * (-(arb.pi() ** 2) * 500 / 8).exp()
+    assert found.terms < 80 and meets(found.ball, first)
+
+
+def test_far_barriers_foresee_the_discount(monkeypatch):
+    cuts, cut = [], Paths.cut
+    monkeypatch.setattr(Paths, "cut", lambda paths, bits: cuts.append(bits) or cut(paths, bits))
+    found = sf.price(sf.Diffusion(drift="3/10 - x", vol="1/10", rate="x"), sf.Bond(100), "0.1", 8)
+    assert meets(
+        found.ball, sf.price(sf.Vasicek(kappa=1, theta="0.3", sigma="0.1"), sf.Bond(100), "0.1", 8).ball
+    )
+    assert len(cuts) == 1
+
+
 def test_blind_rounds_do_not_inflate_the_last_one():
     rounds = []
 

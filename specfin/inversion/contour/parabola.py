@@ -16,6 +16,7 @@ from specfin.inversion.requests import Request
 from specfin.numbers.context import precision
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.loop import Enclosure
+from specfin.spectrum.essential import is_uncounted
 from specfin.transforms.majorant import KPlane
 from specfin.transforms.sources.source import join_steps
 from specfin.transforms.transform import Term, Transform
@@ -33,13 +34,21 @@ class Parabola:
         self._requests, self._enough = requests, enough or {}
         for transform in dict.fromkeys(transform for transform, _ in requests):
             join_steps(transform)
+        self._batches, self._is_counted, self._is_blind = self._planned(False), False, False
+
+    def _planned(
+        self, counted: bool
+    ) -> list[tuple[list[Request], dict[Transform, tuple[TransformMajorant, int]]]]:
         with precision(KPlane.bits):
-            self._batches = [
+            return [
                 (batch, {t: rescaled(t, plane) for t in dict.fromkeys(t for t, _ in batch)})
-                for plane, batch in planes(requests)
+                for plane, batch in planes(self._requests, counted)
             ]
 
     def __call__(self) -> list[Enclosure]:
+        # A value that showed no digit may be tiny because the spectrum starts far above its bound.
+        if self._is_blind and not self._is_counted and any(map(is_uncounted, self._requests[0][0].domains)):
+            self._batches, self._is_counted = self._planned(True), True
         found = {}
         for batch, sizes in self._batches:
             jobs, poles = list[Job](), {transform: PrincipalParts() for transform in sizes}
@@ -49,6 +58,7 @@ class Parabola:
                 jobs[-1].aim(self._enough.get((transform, time), -math.inf) + shift)
             for (transform, time), inverse in zip(batch, invert(jobs[::-1]), strict=True):
                 found[transform, time] = inverse.scaled(arb((1, -sizes[transform][1])))
+        self._is_blind = all(value.ball.contains(0) for value in found.values())
         return [found[request] for request in self._requests]
 
 

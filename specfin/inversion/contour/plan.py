@@ -75,17 +75,20 @@ class Goal:
         return replace(contour, count=count) if tail < self.tolerance else contour
 
 
-def planes(requests: Sequence[Request]) -> Iterator[tuple[KPlane, list[Request]]]:
+def planes(requests: Sequence[Request], counted: bool = False) -> Iterator[tuple[KPlane, list[Request]]]:
     """Requests on the same domains, in batches of times not far apart, each with its plane."""
     rest = sorted(requests, key=lambda request: float(request[1]))
     while rest:
         shortest = float(rest[0][1])
         count = bisect_right(rest, SHARED_SPAN * shortest, key=lambda request: float(request[1]))
         batch, rest = rest[:count], rest[count:]
-        yield plane_for(list(dict.fromkeys(t for t, _ in batch)), shortest, float(batch[-1][1])), batch
+        yield (
+            plane_for(list(dict.fromkeys(t for t, _ in batch)), shortest, float(batch[-1][1]), counted),
+            batch,
+        )
 
 
-def plane_for(transforms: list[Transform], shortest: float, longest: float) -> KPlane:
+def plane_for(transforms: list[Transform], shortest: float, longest: float, counted: bool = False) -> KPlane:
     domains = list(dict.fromkeys(domain for transform in transforms for domain in transform.domains))
     kernels = (kernel for transform in transforms for term in transform.terms for kernel in term.kernels)
     from_end = all(isinstance(kernel, GreenKernel) and kernel.reaches_left_end for kernel in kernels)
@@ -98,7 +101,8 @@ def plane_for(transforms: list[Transform], shortest: float, longest: float) -> K
 
     # Barriers only raise the spectrum, so the way to a knock-in needs no count of its own.
     widest = [one for one in domains if not any(_is_inside(one, other) for other in domains)]
-    return KPlane(min(essential.spectral_bound(one, longest, ample).lower() for one in widest), shortest)
+    bound = essential.counted_bound if counted else essential.spectral_bound
+    return KPlane(min(bound(one, longest, ample).lower() for one in widest), shortest)
 
 
 def _is_inside(inner: Domain, outer: Domain) -> bool:

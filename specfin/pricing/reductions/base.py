@@ -19,7 +19,7 @@ from specfin.pricing.reductions.interior import InteriorEstimate
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_INTERIOR_BITS = 32  # about what the interior estimate's gains lose
+INTERIOR_BITS = 32  # about what the interior estimate's gains lose
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Aim:
 
     @property
     def bits(self) -> int:
-        return ctx.prec + _INTERIOR_BITS * self.derivatives
+        return ctx.prec + INTERIOR_BITS * self.derivatives
 
     def by(self, method: str) -> Aim:
         is_chosen = self.is_chosen or self.method == "auto"
