@@ -39,12 +39,15 @@ class Flat(NamedTuple):
         b, c = self.b, self.c - s * self.d
         root = (((b * b - 4 * c).mid().sqrt() - b) / 2).mid()
         damping = (2 * root + b).real.lower()
-        gap = abs(slope * self.pace - root).max(2 * abs((root + b) * root + c) / damping).upper()
-        if not 0 <= 2 * gap < damping:
+        gap, wander = (
+            abs(slope * self.pace - root).upper(),
+            (2 * abs((root + b) * root + c) / damping).upper(),
+        )
+        if not (damping > 0 and 2 * gap.max(wander) < damping):
             return acb("nan")
         rate = self.spread - root
-        most, usual = ((r * self.length).expm1() / r for r in (rate.real + gap, rate.real))
-        error = complex_error_term("flat.slope", (most - usual).abs_upper())
+        most, usual = ((r * self.length).expm1() / r for r in (rate.real + wander, rate.real))
+        error = complex_error_term("flat.slope", (most * (2 * gap / damping).exp() - usual).abs_upper())
         return ((rate * self.length).expm1() / rate + error) * self.pace
 
 
@@ -60,8 +63,8 @@ def flats(steps: Sequence[Step], side: int) -> dict[int, Flat]:
             if flat is None or (last and last.spread != flat.spread):
                 break
             if last:
-                joined = (own.union(rest) for own, rest in zip(flat[:3], last[:3], strict=True))
-                flat = Flat(*joined, flat.length + last.length, flat.pace, flat.spread)
+                b, c, d = (own.union(rest) for own, rest in zip(flat[:3], last[:3], strict=True))
+                flat = Flat(b, c, d, flat.length + last.length, flat.pace, flat.spread)
         if flat.bits < 3:
             break
         found[index] = last = flat

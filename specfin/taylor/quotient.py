@@ -104,9 +104,10 @@ class _Route:
                 and (flat := self._flats.get(index))
                 and flat.bits > needed - _GUARD_BITS
             ):
-                rest = flat.integral(s, self._side * slope) / scale.value
-                if rest.is_finite() and log2(rest.rad()) < max(peak, log2(rest)) - bits + 2 * _MARGIN_BITS:
-                    return stages, rest
+                rest = flat.integral(s, self._side * slope)
+                allowed = max(peak + height, log2(rest)) - bits + 2 * _MARGIN_BITS
+                if rest.is_finite() and log2(rest.rad()) < allowed:
+                    return stages, rest / scale.value
             needed = math.ceil(max(_FEWEST_BITS, needed) + 2 * own / LN2) + _MARGIN_BITS
             working = needed + math.ceil(quickest / LN2) * (1 if v is None else 2) + _MARGIN_BITS
             with precision(working):

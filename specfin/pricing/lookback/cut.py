@@ -29,6 +29,7 @@ from specfin.transforms.exit_bound import reaching
 _GROWING = (1 + x**2) ** sp.Rational(9, 16)
 _RECIPROCAL_INTEGRAL = 18  # at most, over the whole line
 _LEAST_NATS = 8  # that an edge is sought for, however large an error would do
+_FURTHEST = 1024  # e-folds of levels, at the least: a century at a volatility of 2 needs them
 _NEAR = 3.0  # in e-folds of the distance: an end that serves as it is gets a barrier only as near as this
 
 
@@ -173,7 +174,7 @@ class Excursions(Paths):
             return nats + log2(weight) * LN2 + self._height(side, point)
 
         nats += max(0, _LEAST_NATS - needed(ball(start)))
-        if (edge := self._search(side, start, needed, 16 * abs(nats) + 64)) is None:
+        if (edge := self._search(side, start, needed, 16 * abs(nats) + _FURTHEST)) is None:
             raise PrecisionError("the levels that count reach too far")
         return edge
 
