@@ -7,6 +7,7 @@ from functools import cached_property
 import sympy as sp
 from flint import acb, arb, ctx
 
+from specfin.numbers import decide
 from specfin.numbers.balls import integral
 from specfin.numbers.context import Sharpest
 from specfin.numbers.exact import Exact, ball
@@ -14,8 +15,10 @@ from specfin.numbers.many import Many
 from specfin.solutions.base import FundamentalSystem, Interval
 from specfin.symbolic.branches import branch_slope
 from specfin.taylor import Equation, Flow, Taylor
+from specfin.taylor.form import Form
 
 LONG_MESH = 48  # steps: on more, a run of nodes is no quicker than each alone, and much is lost if it fails
+_WIDE = 2**20  # a ratio of the ends
 _DISTANCE_BITS = 128  # a distance only enters bounds and plans
 
 
@@ -69,6 +72,21 @@ def liouville_distance(equation: Equation, start: Exact, stop: Exact) -> arb:
 
 
 def _distance(start: Exact, stop: Exact, equation: Equation) -> arb:
+    """Over many powers of ten it is taken in log x, where a power of x needs no bisection."""
+    if not (decide.less(0, start) and decide.less(_WIDE * start, stop)):
+        return _quadrature(ball(start), ball(stop), equation)
+    form, middle = Form(equation, positive=False), decide.least(decide.greatest(start, sp.S.One), stop)
+    parts = [(a, b) for a, b in ((start, middle), (middle, stop)) if a != b]
+    return sum(
+        (
+            _quadrature(ball(a).log(), ball(b).log(), form.in_logarithms(decide.less(1, b)).equation)
+            for a, b in parts
+        ),
+        arb(0),
+    )
+
+
+def _quadrature(start: arb, stop: arb, equation: Equation) -> arb:
     derivative = branch_slope(equation.vol)
 
     def slowness(point: acb, analytic: bool) -> acb:
@@ -79,7 +97,7 @@ def _distance(start: Exact, stop: Exact, equation: Equation) -> arb:
         return 1 / vol
 
     tolerance = arb((1, -min(ctx.prec, _DISTANCE_BITS)))
-    return abs(integral(slowness, ball(start), ball(stop), rel_tol=tolerance).real) * arb(2).sqrt()
+    return abs(integral(slowness, start, stop, rel_tol=tolerance).real) * arb(2).sqrt()
 
 
 class SteppedSystem:

@@ -6,6 +6,7 @@ from flint import acb, arb
 
 import specfin as sf
 from specfin.numbers.context import precision
+from specfin.solutions.stepped import liouville_distance
 from specfin.symbolic.symbols import x
 from specfin.taylor import Equation, quotient
 from specfin.taylor.flat import Flat
@@ -42,6 +43,16 @@ def test_steps_agree(monkeypatch, side):
     monkeypatch.setattr(quotient, "flats", lambda *_: {})
     truth, many = compute()
     assert meets(found, truth) and found.rel_accuracy_bits() > 45 and 2 * few < many
+
+
+@pytest.mark.parametrize("ends", [(-400, 500), (3, 40), (-40, -3)])
+def test_a_distance_over_many_powers_of_ten(ends):
+    """∫ dx / x^(7/8) is 8 x^(1/8)."""
+    with precision(64):
+        equation = Equation(sp.S.Zero, sp.sqrt(2) * x ** sp.Rational(7, 8))
+        found = liouville_distance(equation, *(sp.Integer(10) ** n for n in ends))
+        low, high = (8 * arb(10) ** (arb(n) / 8) for n in ends)
+        assert meets(found, high - low) and found.rel_accuracy_bits() > 40
 
 
 def test_decades_of_high_volatility():
