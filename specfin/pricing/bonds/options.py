@@ -46,7 +46,7 @@ Found = dict[Exact, list[arb]]
 _NIL = [arb(0)] * 4
 _SPARE_BITS, _SUM_BITS = 2, 6
 _GAMMA_BITS = 20  # its terms cancel
-_ROUGH_BITS = FEW_BITS, 80, 200
+_ROUGH_BITS, _USUAL_DEPTH = (80, 200), 16
 _STEEP, _USUAL_BITS = (90, 250), 120  # spreads in e-folds, at so many bits
 _REMOTE = 16  # a drift of so many deviations
 _DEEPER = 3.7  # four such steps reach the depth at which a ball round 0 is an answer
@@ -99,7 +99,8 @@ class BondOption(Valuation):
         wanted = bits - GUARD_BITS + _SUM_BITS
         if outlook not in self._depths:
             self._depths[outlook] = None
-            for aim in _ROUGH_BITS:
+            hoped = wanted + _USUAL_DEPTH  # at few bits, one sum costs hardly more than a rough one
+            for aim in (hoped if FEW_BITS < hoped <= 2 * FEW_BITS else FEW_BITS, *_ROUGH_BITS):
                 if outlook.is_worthless or (aim > wanted and not outlook.is_paid(spots, aim)):
                     break
                 if _is_steep(sums := DoubleSum(outlook, spots, aim), aim - FEW_BITS) and not has_greeks:
