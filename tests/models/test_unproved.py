@@ -58,7 +58,7 @@ def test_a_cut_pays_no_constant_to_paths_that_may_explode():
         problem = sf.DigitalCall(1, 3, lower=0, dates=2).problem(
             sf.Diffusion(drift, 1), spot := sp.Integer(2)
         )
-        return tail_of(Schedule(problem), 1, spot)
+        return tail_of(Schedule(problem), 1, spot, 40)
 
     assert tail("x * (2 + sin(x)) / 10") is not None
     assert tail("x^2 * (2 + sin(x)) / 10") is None

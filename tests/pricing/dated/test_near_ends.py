@@ -207,3 +207,10 @@ def test_a_dividend_may_move_a_function_to_the_very_centre_of_a_cell():
     assert all(
         a.rad() < 1e-9 and a.overlaps(b) for a, b in zip(moved.entries(), plain.entries(), strict=True)
     )
+
+
+def test_a_high_power_has_no_pole_at_0():
+    """With a whole beta the coefficients are polynomials, and a few wide cells reach 0."""
+    case = BUBBLE | {"beta": -8, "sigma": "0.2", "q": "0.11", "maturity": 4, "strike": 100}
+    found = sf.evaluate(case | {"claim": "american-put", "dates": 1}, digits=6)
+    assert found.terms < 20 and found.value == sf.evaluate(case | {"claim": "put"}, digits=6).value
