@@ -24,6 +24,7 @@ from specfin.transforms.sources.source import SourceKernel
 
 # A majorant that is too high by more than this logarithm costs more nodes than a product's table does.
 _MOST_SLACK = 200
+_MOST_WKB_LOSS = 1000  # where that bound is of use the equation is stiff, and the table dearer
 
 
 def majorants(plane: KPlane, kernel: Kernel) -> list[Majorant]:
@@ -36,9 +37,9 @@ def majorants(plane: KPlane, kernel: Kernel) -> list[Majorant]:
         whole = closer if wkb.is_lower(plane, closer, direct) else direct
     else:
         whole = flank(plane, kernel, direct) or direct
-    # A product saves only a power on the WKB bound, which pays near an Euler end: its table is cheap there.
-    may_gain = _has_way(kernel) and (not closer or kernel.domain.family.left.euler)
-    if not (may_gain and _is_slack(plane, kernel, direct)):
+    # On cells that follow the potential a product saves only a power. Near an Euler end its table is cheap.
+    may_gain = not closer or closer.loss > _MOST_WKB_LOSS or kernel.domain.family.left.euler
+    if not (may_gain and _has_way(kernel) and _is_slack(plane, kernel, direct)):
         return [whole]
     return min([whole], factored(plane, kernel), key=lambda found: _height(plane, found, direct))
 

@@ -69,6 +69,7 @@ class Wkb(Majorant):
     ) -> None:
         self.products, self.degree, self._first = (self,), slopes, first
         self._legs = {BALLS: legs, FLOATS: [{j: float(w) for j, w in leg.items()} for leg in legs]}
+        self.loss = sum(cell.loss for cell, _, _ in cells)  # about what it overstates
         rows = [Row.of(*cell) for cell in cells]
         self._rows = {BALLS: rows, FLOATS: [Row(*map(float, row)) for row in rows]}
         height = max(abs(q).upper() for cell, _, _ in cells for q in (cell.low, cell.high)).sqrt()
