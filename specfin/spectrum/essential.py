@@ -45,6 +45,8 @@ def continuum(domain: Domain) -> Exact | None:
 
 def _edge(domain: Domain) -> Exact | None:
     """Where the continuous spectrum starts: infinity if there is none, and None if it cannot be placed."""
+    if domain.model.capabilities.glued:
+        return None
     natural = [end for end in (domain.left, domain.right) if end.is_open]
     if not domain.has_formulas:
         levels = [
