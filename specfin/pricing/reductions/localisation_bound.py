@@ -110,6 +110,8 @@ def _chance(exit_through: GreenKernel, maturity: Exact, bits: int) -> arb:
 def _along_drift(exit_through: GreenKernel, time: arb) -> tuple[float, arb] | None:
     """Under a strong drift, the best c for the WKB majorant, and the bound that this gives."""
     domain, span = exit_through.domain, float(time)
+    if has_breaks(sp.Tuple(domain.family.drift, domain.family.vol)):
+        return None
     tilt = domain.evaluate(normal_form(domain.family).tilt, exit_through.x)
     plane = KPlane(arb(0), span)
     if not (tilt * tilt * time > _STRONG and (majorant := wkb.of_kernel(plane, exit_through))):
