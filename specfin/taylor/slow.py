@@ -73,26 +73,32 @@ class SlowStep:
                 self._series.append((table, (slow.residual / self._drift).abs_upper()))
         return True
 
-    def _at(self, z: acb, which: int) -> tuple[acb_poly, list[acb], arb, arb]:
-        """A slow solution, its value and slope at the entry and the exit, and the lemma's errors for them."""
-        table, residual = self._series[which]
+    def at(self, z: acb, with_source: bool = False) -> tuple[Near, list[acb]]:
+        """A slow solution, and its value and slope in t at the entry, and at the exit."""
+        table, residual = self._series[with_source]
         powers = list(accumulate(repeat(z, table.ncols() - 1), mul, initial=acb(1)))
         slow = acb_poly((table * acb_mat(len(powers), 1, powers)).entries())
-        ends = [f(acb(t)) for t in (-self.side, self.side) for f in (slow, slow.derivative())]
+        start, rise, end, last = (
+            f(acb(t)) for t in (-self.side, self.side) for f in (slow, slow.derivative())
+        )
         error = 2 * residual * (2 * self.pace).exp()
-        return slow, ends, error, self.pace * error + residual
+        end += complex_error_term("slow.value", error)
+        last += complex_error_term("slow.slope", self.pace * error + residual)
+        return Near(slow, error), [start, rise, end, last]
+
+    def remnant(self, gap: arb) -> acb:
+        """What is left at the exit of a gap in the slope at the entry."""
+        return complex_error_term("slow.lead", gap * (-1 / self.lag).exp())
 
     def cross(self, z: acb, value: acb, slope: acb) -> tuple[Near, acb, acb]:
         """A solution on the step, and its value and slope at the exit, from those at the entry."""
-        slow, (start, rise, end, last), error, slip = self._at(z, 0)
+        (slow, error), (start, rise, end, last) = self.at(z)
         ratios = slope * self.half / value, rise / start
         if not (abs(z) <= 1 and all(abs(ratio) < 2 * self.pace for ratio in ratios)):
             return Near(slow, arb.pos_inf()), acb("nan"), acb("nan")
         gap = (ratios[0] - ratios[1]).abs_upper()
         factor, turn = value / start, complex_error_term("slow.fast", (2 * self.lag * gap).expm1())
-        end += complex_error_term("slow.value", error)
-        left = gap * abs(end) * (-1 / self.lag).exp()
-        last += complex_error_term("slow.slope", slip + left)
+        last += self.remnant(gap * abs(end))
         whole = (error + (norm(slow) + error) * abs(turn)) * abs(factor)
         carried = factor * (1 + turn)
         return Near(slow * factor, whole.abs_upper()), end * carried, last * carried / self.half
@@ -104,19 +110,12 @@ class SlowPassage:
     def __init__(self, step: SlowStep, z: acb, slope: acb, lead: acb) -> None:
         self._rising, self.growth, last = step.cross(z, acb(1), slope)
         self.slope, self.lead, self.left = last / self.growth, acb(0), acb(0)
-        if len(step._series) > 1:
-            slow, (self._start, rise, end, last), error, slip = step._at(z, 1)
+        if step.form.equation.source is not None:
+            (slow, error), (self._start, rise, end, last) = step.at(z, with_source=True)
             gap = ((lead + slope * self._start) * step.half - rise).abs_upper()
             stray = complex_error_term("slow.stray", gap * step.lag * (2 * step.pace).exp())
-            end, last = (
-                end + complex_error_term("slow.value", error),
-                last + complex_error_term("slow.slope", slip),
-            )
-            last += complex_error_term("slow.lead", gap * (-1 / step.lag).exp())
-            self.left, self.lead = (
-                end + stray - self._start * self.growth,
-                last / step.half - end * self.slope,
-            )
+            self.left = end + stray - self._start * self.growth
+            self.lead = (last + step.remnant(gap)) / step.half - end * self.slope
             self._paid = Near(slow, (error + abs(stray)).abs_upper())
 
     def rising(self) -> Near:

@@ -131,9 +131,9 @@ def test_a_bond_that_enters_with_some_of_the_fast_solution():
     """v'' + 60 v' = s v - 1 from (0, 1/2), on a step that is too short to forget that."""
     with precision(300):
         s, equation = acb(3, 1), Equation(sp.Integer(60), ROOT, source=ONE)
-        step = SlowStep(Form(equation, False), ZERO, ONE, Disc(arb(0), arb(4)), 40)
+        step = SlowStep(Form(equation, False), ZERO, ONE, Disc(arb(0), arb(4)), 100)
         lag, step.lag = step.lag, arb(0)  # or `expand` would refuse
-        assert step.expand(12)
+        assert step.expand(30)
         step.lag, (slow, fast) = lag, (sign * (900 + s).sqrt() - 30 for sign in (1, -1))
         passage, share = SlowPassage(step, s / 4, slow, acb(0.5)), (0.5 + slow / s) / (fast - slow)
         assert holds(passage.left, 1 / s + share * fast.exp() - (share + 1 / s) * slow.exp())
