@@ -33,6 +33,7 @@ from specfin.transforms.majorant import Arithmetic
 
 OPEN = -1  # the floor of paths that may go anywhere
 _NOTHING = -1e30  # stands for a payoff of 0
+_QUADRATURE = {"rel_tol": 2**-40, "eval_limit": 1000}
 _STEEP = 1e6  # the slope, over a cell, of the logarithm of a solution that all but vanishes at a barrier
 
 
@@ -127,7 +128,9 @@ class Terrain:
         equation, here = self._equation, ball(point)
         near = min(self._known, key=lambda known: abs(ball(known) - here).mid())
         slope = equation.drift / equation.vol**2
-        way = integral(lambda y, _: acb(equation.value(slope, y)), ball(near), here, rel_tol=2**-40)
+        way = integral(lambda y, _: acb(equation.value(slope, y)), ball(near), here, **_QUADRATURE)
+        if not way.real.rad() < 1:  # a pole, or a drift that turns too often
+            raise NoBound
         self._known[point] = self._known[near] + way.real
         return abs(self.potential.value(equation.vol, here)).log() / 2 - self._known[point]
 

@@ -223,5 +223,5 @@ def falls(potential: Potential, point: Exact, end: Exact) -> bool:
 def _middle(near: Exact, far: Exact) -> Exact:
     """A short number about half way."""
     middle = between(*decide.ascending((near, far)))
-    with precision(10 + max(0, math.ceil(log2(ball(middle) / ball(far - near))))):
+    with precision(10 + math.ceil(max(0, log2(ball(middle) / ball(far - near))))):
         return rational(ball(middle) + 0)
