@@ -7,8 +7,6 @@ import pytest
 from flint import arb, arb_poly
 
 import specfin as sf
-from specfin.claims.base import Claim
-from specfin.claims.dates import Dated
 from specfin.models.generator import generator_of
 from specfin.pricing.dated.panel import Panel
 from specfin.pricing.dated.value import ZERO, Segment
@@ -18,17 +16,6 @@ from verification.oracles.rough import gap, rough_price
 GBM = sf.GBM(r="0.05", sigma="0.2")
 RISKY = sf.JumpToDefault(r="0.05", beta=1, sigma="0.4", at=100, hazard="0.02", coupling=2)
 slow = pytest.mark.slow
-
-
-class InSteps(Claim):
-    """A claim that the recursion prices in two steps, though nothing happens between them."""
-
-    textual = ("inner",)
-    inner: object
-
-    def problem(self, model, spot):
-        plain = self.inner.problem(model, spot)
-        return Dated.of(plain, pieces=((plain.time / 2, model), (plain.time, model)))
 
 
 def agrees(result, truth, digits):
@@ -41,12 +28,6 @@ def test_an_end_that_cannot_be_cut_off_leaves_the_best_ball():
         sf.price(sf.TermStructure({2: model}, dividends={1: 1}), sf.Call(99, 1), 100)
     best = caught.value.best
     assert best.digits >= 2 and best.ball.contains(sf.price(model, sf.Call(100, 1), 100).ball)
-
-
-@pytest.mark.parametrize("spot", [0, 1])
-def test_an_end_that_reflects_and_is_slow_to_let_go(spot):
-    model, put = sf.SquaredBessel(dimension="1e-4"), sf.Put(1, 1)
-    assert sf.price(model, InSteps(put), spot, 12).value == sf.price(model, put, spot, 12).value
 
 
 @slow

@@ -97,6 +97,12 @@ def test_one_date_is_a_european_with_its_greeks(model):
     assert str(found) == str(plain)
 
 
+@pytest.mark.parametrize("spot", [0, 1])
+def test_an_end_that_reflects_and_is_slow_to_let_go(spot):
+    model, put = sf.SquaredBessel(dimension="1e-4"), sf.Put(1, 1)
+    assert sf.price(model, InSteps(put), spot, 12).value == sf.price(model, put, spot, 12).value
+
+
 def test_two_volatilities_are_their_mean_square_but_for_theta():
     model = sf.TermStructure({"1/2": GBM, "inf": sf.GBM(r="0.05", sigma="0.3")})
     found, plain = (

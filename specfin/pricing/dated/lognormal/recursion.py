@@ -59,7 +59,7 @@ class Lognormal:
         for (held, error), moment in zip(self._back(), reversed([today, *self._moments[:-1]]), strict=True):
             if not (moment.stretches[-1].is_date if moment.stretches else self.schedule.is_date_today):
                 continue
-            gap, doubt = partial(self._gap, moment, held), abs(error + self.window.error).upper()
+            gap, doubt = self._gap(moment, held), abs(error + self.window.error).upper()
             if not side * gap(far := high if side > 0 else low) > doubt:
                 found.append(None)
                 continue
@@ -84,7 +84,7 @@ class Lognormal:
         alive = (sp.S.Zero if lower is None else lower), (sp.oo if upper is None else upper)
         rebates = [Piece(-sp.oo, lower, problem.rebates[0])] if lower is not None else []
         rebates += [Piece(upper, sp.oo, problem.rebates[1])] if upper is not None else []
-        held, error, disorder, level = None, arb(0), arb(0), (START + STOP) / 2
+        held, error, disorder, levels = None, arb(0), arb(0), list[arb]()
         for done, moment in enumerate(reversed(moments)):
             tick("dates", done, len(moments))
             last, place = moment.stretches[-1], cache(partial(self._place, moment))
@@ -93,8 +93,9 @@ class Lognormal:
                 pieces = (*within(problem.payoff, *alive), *rebates) if last.is_date else problem.payoff
                 parts = [self._part(moment, p, place(p.start), place(p.stop)) for p in pieces]
             elif last.is_date and problem.early:
-                gap = partial(self._gap, moment, held)
-                level, slack = _crossing(gap, level, 1 / arb(8 * held.length), self._tolerance)
+                gap, nudge = self._gap(moment, held), 1 / arb(8 * held.length)
+                level, slack = _crossing(gap, _ahead(levels[-2:]), nudge, self._tolerance)
+                levels.append(level)
                 parts, span = self._exercised(moment, level)
                 disorder += slack
                 error += abs(error_term("dates.disorder", disorder))
@@ -121,17 +122,24 @@ class Lognormal:
         slope = ball(piece.slope) * (moment.drift + self.window.low).exp()
         return Part(low, high, ball(piece.constant) * moment.discount, slope * moment.discount)
 
-    def _gap(self, moment: Moment, held: Series, t: arb) -> arb:
-        """D of Lemma B15."""
-        line = self._part(moment, self.problem.payoff[0], START, STOP)
-        gain = line.constant + line.slope * (self._width * t).exp() - held(t)
-        return gain * decide.compare(self.problem.payoff[0].slope, 0)
+    def _gap(self, moment: Moment, held: Series) -> Callable[[arb], arb]:
+        """D of Lemma B15, as a function of t."""
+        (piece,) = self.problem.payoff
+        line, sign = self._part(moment, piece, START, STOP), decide.compare(piece.slope, 0)
+        return lambda t: sign * (line.constant + line.slope * (self._width * t).exp() - held(t))
 
     def _exercised(self, moment: Moment, level: arb) -> tuple[list[Part], Span]:
         """What exercise pays, and where the option is held."""
         (piece,) = self.problem.payoff
         taken, kept = ((START, level), (level, STOP))[:: -decide.compare(piece.slope, 0)]
         return [self._part(moment, piece, *taken)], kept
+
+
+def _ahead(levels: list[arb]) -> arb:
+    """A guess at the level that follows these."""
+    if not levels:
+        return (START + STOP) / 2
+    return guess if 0 < (guess := (2 * levels[-1] - levels[0]).mid()) < 1 else levels[-1]
 
 
 def _crossing(gap: Callable[[arb], arb], t: arb, nudge: arb, tolerance: arb) -> tuple[arb, arb]:
