@@ -251,6 +251,12 @@ def test_a_small_derivative_is_priced_once(asked):
     assert len(asked) == 2 and asked[0][1] > 900
 
 
+def test_a_large_parameter_is_priced_once(asked):
+    model = sf.Bachelier(r=0, sigma=10**9)
+    found = sf.sensitivity(model, sf.Call(0, 1), 0, "sigma")
+    assert float(found) == pytest.approx((2 * math.pi) ** -0.5) and len(asked) == 2
+
+
 @pytest.mark.parametrize("strike, most", [(1000, 3), (10**9, 40)])
 def test_a_tiny_derivative_is_seen_in_the_first_price(asked, strike, most):
     """Two prices would need 780 digits for the second. More of them need fewer."""
@@ -271,6 +277,8 @@ def test_a_tiny_derivative_is_seen_in_the_first_price(asked, strike, most):
         (sf.GBM(r=0, q="-0.02", sigma="0.2"), sf.Rebate("inf", lower=80), 100, "q"),
         # A call is worth the stock with no yield, and infinitely much with less.
         (sf.GBM(r="0.05", q=0, sigma="0.2"), sf.PerpetualCall(100), 100, "q"),
+        # Past dimension 2 a path may never come down.
+        (sf.SquaredBessel(2), sf.Rebate("inf", lower=1), 4, "dimension"),
         # Ruin starts at dimension 2, and its chance grows in proportion.
         (sf.Diffusion(2, "2*sqrt(x)", 0, left=0), sf.Bankruptcy(1), 1, "drift"),
         # The first eigenvalue is 1/2, where the value becomes infinite.

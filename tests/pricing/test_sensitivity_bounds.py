@@ -123,6 +123,7 @@ def cev_ruin(sigma):
             "sigma",
             1.001,
         ),
+        (lambda p: 4 ** (1 - p / 2), sf.SquaredBessel(5), sf.Rebate("inf", lower=1), 4, "dimension", 1.001),
     ],
 )
 def test_with_no_maturity_a_modulus_is_about_the_price(formula, model, claim, spot, term, slack):

@@ -33,10 +33,25 @@ def of_corridor(dynamics: Dynamics, low: Exact, high: Exact, box: Box, radius: a
     return math.factorial(order) * 32 * (1 + life * sizes.rate) * steepness**order
 
 
-def is_sure(dynamics: Dynamics, models: Sequence[Model], side: int) -> bool:
-    """Whether 1 at a level on this side is worth 1: there is no discount, and paths leave the other end."""
+def is_undiscounted(dynamics: Dynamics, models: Sequence[Model]) -> bool:
+    """Whether 1 at a level is worth the chance of getting there, with ends of the same classes throughout."""
     is_free = dynamics.formulas[2] == dynamics.discount == 0 and is_built_in(type(models[0]))
-    return is_free and len({m.regime() for m in models}) == 1 and dynamics.sides[side < 0][0].admits_start
+    return is_free and len({model.regime() for model in models}) == 1
+
+
+def of_chance(dynamics: Dynamics, spot: Exact, level: Exact, side: int, box: Box) -> arb:
+    """Lemma J14: that chance, less 1 if the level is sure to be reached."""
+    if dynamics.sides[side < 0][0].admits_start:
+        return arb(0)
+    drift, vol, _ = dynamics.formulas
+    power = sp.expand(1 - 2 * x * drift / vol**2)
+    if power.has(x) or dynamics.ends != (0, sp.oo):
+        raise NoBound(ENDLESS)
+    if (rise := side * on_box(power, box).real) < 0:
+        return arb(0)
+    if not rise > 0:
+        raise TooWide(ENDLESS)
+    return on_box((spot / level) ** power, box).abs_upper()
 
 
 def of_index(dynamics: OnClock, claim: Any, spot: Exact, box: Box) -> arb:

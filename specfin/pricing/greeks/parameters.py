@@ -51,6 +51,7 @@ from specfin.pricing.price import check_priced, prices, reduce
 _SPARE_BITS = 14  # of the guard
 _LEAST_BITS = -(2**15)  # no step that prices can afford brings the remainder below this
 _FIRST_LEAST = -18.0  # a smaller derivative costs a second round
+_USUAL_UNIT = -8  # outside this to 0, in log2, a derivative is guessed to scale with its parameter
 _ROUGH_BITS = 30  # about those of a step that no order spares
 _MOST_ORDER = 33
 _NEARBY = sp.Rational(1, 2**60)
@@ -114,7 +115,8 @@ class Differences:
         self.owners = list(range(len(cases)))  # the result to which each case adds
         self.unit = log2(ball(varied.value)) if varied.stays_positive else max(-6, log2(ball(varied.value)))
         # log2 of the least derivative, and of the most by which a price exceeds its derivative
-        self.least, self.excess = _FIRST_LEAST, 0.0
+        self.excess = self.unit - min(max(self.unit, _USUAL_UNIT), 0)
+        self.least = _FIRST_LEAST - self.excess
         self._is_guess = current().tolerance is None  # whether `least` is one, and may be lowered at once
         self.most = math.inf  # the bits that prices can have
         self._found: dict[tuple[Exact, int], list[Any]] = {}
@@ -206,7 +208,7 @@ class Differences:
     def _are_tiny(self, found: list[Any]) -> bool:
         """Whether the first prices already show a derivative far below the guess, which is then lowered."""
         sizes = (log2(price.ball) for price in found if price.digits and price.ball != 0)
-        least = min((size for size in sizes if size > _LEAST_BITS), default=0)
+        least = min((size for size in sizes if size > _LEAST_BITS), default=math.inf) - self.excess
         if is_tiny := self._is_guess and bool(self.bends) and least < self.least - 8:
             self.least = least - 4
         return is_tiny

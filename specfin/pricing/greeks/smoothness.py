@@ -30,7 +30,15 @@ from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import log2
 from specfin.pricing.greeks import moduli
 from specfin.pricing.greeks.dynamics import Dynamics, OnClock
-from specfin.pricing.greeks.endless import ENDLESS, NARROW, Waiting, is_sure, of_corridor, of_index
+from specfin.pricing.greeks.endless import (
+    ENDLESS,
+    NARROW,
+    Waiting,
+    is_undiscounted,
+    of_chance,
+    of_corridor,
+    of_index,
+)
 from specfin.pricing.greeks.exercise import Exercising, Gains
 from specfin.pricing.greeks.levels import Shells
 from specfin.pricing.greeks.moving import Moving, in_simple_rate, on_clock, past_a_barrier
@@ -191,8 +199,9 @@ def _leg(dynamics: Dynamics, claim: Any, models: Sequence[Model], spot: Exact) -
             raise NoBound(ENDLESS)
         if len(levels) == 2:
             return _Leg(partial(of_corridor, dynamics, *levels))
-        if is_sure(dynamics, models, side := 1 if claim.lower is None else -1):
-            return _Leg(lambda box, radius, order: arb(0), radii=NARROW)
+        side = 1 if claim.lower is None else -1
+        if is_undiscounted(dynamics, models):
+            return _Leg(by_cauchy(partial(of_chance, dynamics, spot, levels[0], side)), radii=NARROW)
         waiting = Waiting(dynamics, models, spot, side)
         return _Leg(by_cauchy(lambda box: waiting.discounted(ball(levels[0]), box)), radii=NARROW)
     is_plain = (
