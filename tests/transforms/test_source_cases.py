@@ -204,6 +204,7 @@ def test_an_integral_that_dies_far_from_the_origin_matches_the_series_there():
 
 def test_a_knock_in_from_far_above_matches_the_factorial_series(monkeypatch):
     model, claim = sf.CIR("0.5", "0.1", 1), sf.Bond(100, upper=700, knock="in")
+    monkeypatch.setattr("specfin.transforms.sources.affine._MOST_GROWTH", 1200)
     by_series = sf.price(model, claim, "0.001", digits=8)
     monkeypatch.setattr(Factorial, "applies", lambda model, curve: False)
     assert sf.price(model, claim, "0.001", digits=8).ball.overlaps(by_series.ball) and by_series.digits == 8

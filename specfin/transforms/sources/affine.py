@@ -30,7 +30,7 @@ from specfin.transforms.sources.span import NORM_BITS, Sharpener
 _SLOWEST = 0.6  # the largest |eta|, by which the coefficients fall
 _SHARES = (0.85, 0.6, 0.35, 0.15, 0.05, 0.01, 0.001)  # of the radius of convergence, for Cauchy's estimate
 _MOST_TERMS_PER_BIT = 6
-_MOST_GROWTH = 1200  # bits
+_MOST_GROWTH = 250  # bits: it comes from heavy killing, under which a few Taylor steps reach far enough
 _HIGHEST_POWER = 12
 
 
