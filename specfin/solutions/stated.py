@@ -9,6 +9,7 @@ from typing import Any
 from flint import acb, arb, ctx
 
 from specfin.models.family import LEFT_LIMIT, PHI, PSI, RIGHT_LIMIT, WRONSKIAN
+from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.errors import InputError, shorten
 from specfin.numbers.exact import Exact, scalar
@@ -43,8 +44,9 @@ class StatedSolutions:
             return abs(self._coordinate(stop) - self._coordinate(start))
 
         plain = difference()
-        is_blurred = start != stop and plain.is_finite() and shortfall(plain, ctx.prec // 2) > 0
-        return sharp(difference) if is_blurred else plain
+        if not (plain.is_finite() and shortfall(plain, ctx.prec // 2) > 0):
+            return plain
+        return arb(0) if decide.equal(start, stop) else sharp(difference)  # a break may be written otherwise
 
     def _coordinate(self, point: Exact) -> arb:
         if (known := self._coordinates.get(key := (point, ctx.prec))) is None:

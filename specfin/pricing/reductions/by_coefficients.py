@@ -79,8 +79,9 @@ def _are_layers_costly(problem: Problem, model: Glued) -> bool:
     if domain.family.killing.has(x):  # the payoff's integral takes steps anyway
         return _are_edges_near(problem, model)
     if series_of(domain.family):
-        a, _, z = argument_sizes(domain, problem.spot, acb(0, node))
-        return math.sqrt(a * z) > ctx.prec and 2 * _MOST_GROWTH * a > ctx.prec
+        points = problem.spot, *(layer.stop for layer in model.layers[:-1])
+        sizes = (argument_sizes(domain, point, acb(0, node)) for point in points)
+        return any(math.sqrt(a * z) > ctx.prec and 2 * _MOST_GROWTH * a > ctx.prec for a, _, z in sizes)
     if not domain.family.psi.has(Hyp2F1):
         return False
     rate = max(float(layer.rate) for layer in model.layers)

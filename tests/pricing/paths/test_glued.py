@@ -69,6 +69,21 @@ def test_a_drift_that_carries_the_stock_far_needs_no_steps():
     assert step.certified and low.ball < step.ball < high.ball
 
 
+def test_a_spot_on_a_level_that_is_written_otherwise():
+    model, spot = sf.GBM(r="0.05", sigma="0.4"), "3 + 2*sqrt(2)"
+    alike, unlike = (
+        sf.price(model, sf.StepCall(5, 1, decay=3, lower=level), spot) for level in (spot, "(1 + sqrt(2))^2")
+    )
+    assert unlike.certified and str(unlike) == str(alike)
+
+
+def test_a_level_out_of_reach_changes_nothing():
+    """The model's series would be long there."""
+    model = sf.CEV(r="0.05", sigma="0.4", beta=-1, at=100)
+    step = sf.price(model, sf.StepCall(100, 1, decay=2, upper=10**8), 100, 15)
+    assert step.certified and str(step) == str(sf.price(model, sf.Call(100, 1), 100, 15))
+
+
 def test_the_bottom_is_that_of_a_square_well():
     """With a depth of π² / 16 and a width of 2, the lowest state has k tan k = κ at k = κ = π / 4."""
     well = sp.Piecewise((0, sp.And(x > -1, x < 1)), (sp.pi**2 / 16, True))
