@@ -144,6 +144,16 @@ def test_a_blurred_term():
     assert abs(series(START) - arb("3.1")) < series.rounding < 0.2
 
 
+def test_roundings_of_opposite_signs_do_not_cancel():
+    last = arb(2) ** -29
+    terms = [1 + last, arb(-8), *[last / 2] * 8]
+    with precision(30):
+        series = Series(terms)
+    with precision(100):
+        exact = sum(term * (-1) ** k for k, term in enumerate(terms))
+        assert last < abs(series(STOP) - exact) < series.rounding
+
+
 def test_a_step_from_a_half_line_is_a_normal_law():
     with precision(120):
         half, step = arb(0.5), Damping(arb(40), arb(1), 70)

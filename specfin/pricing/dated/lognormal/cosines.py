@@ -24,8 +24,10 @@ class Series:
         self.length, (rows, columns) = len(terms), shape(len(terms))
         given = arb_mat(rows, columns, padded(terms, rows * columns))
         coarse = arb_mat(rows, columns, [abs(terms[0]).upper()] * (rows * columns))
-        self._table = (given + coarse - coarse).mid()  # on one scale, the terms multiply faster
-        radii = arb_mat([[1] * rows]) * (given - self._table) * arb_mat([[1]] * columns)
+        rounded = given + coarse - coarse  # on one scale, the terms multiply faster
+        self._table = rounded.mid()
+        # Radii add up, where the terms' own changes could cancel.
+        radii = arb_mat([[1] * rows]) * (rounded - self._table) * arb_mat([[1]] * columns)
         self.rounding = abs(error_term("dates.series_rounding", radii[0, 0])).upper()
 
     @cached_property
