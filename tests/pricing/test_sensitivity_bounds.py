@@ -13,11 +13,13 @@ from specfin.numbers.loop import job
 from specfin.pricing.greeks import moduli
 from specfin.pricing.greeks.dynamics import Dynamics, OnClock
 from specfin.pricing.greeks.endless import of_index
+from specfin.pricing.greeks.exercise import Gains
 from specfin.pricing.greeks.levels import Shells
 from specfin.pricing.greeks.sizes import inner_sizes
 from specfin.pricing.greeks.smoothness import bend
 from specfin.pricing.greeks.stencils import stencil
 from specfin.pricing.greeks.varied import Varied
+from specfin.symbolic.symbols import x
 
 RUIN = sf.CashDividend(r="0.05", dividend=5, sigma="0.5")
 
@@ -218,6 +220,13 @@ def test_a_perpetual_option_under_a_lognormal_law():
     for claim, spot in ((sf.PerpetualPut(1), "1/1000"), (sf.PerpetualCall("1/1000"), 1)):
         found = bend_of(model, claim, spot, "sigma", 2)
         assert 1 < found.size * found.radius**2 / 2 / sf.price(model, claim, spot, 5).ball < 1.01
+
+
+def test_a_sign_is_proved_on_the_whole_state_space():
+    """Lemma J14. Above 1 the first formula is negative too."""
+    dynamics = dynamics_of(sf.GBM(r="0.05", sigma="0.2"), "sigma")
+    found = [Gains(dynamics).are_losses((c - 4 * x) / (1 + x), dynamics.box(arb(0))) for c in (1, -1)]
+    assert found == [False, True]
 
 
 def test_a_rebate_in_the_minimal_market_model_at_a_complex_rate():

@@ -42,8 +42,9 @@ class Gains:
         """Whether a formula is never positive."""
         if self.dynamics.ends[0] != 0 and sp.expand(formula).has(x):
             return False
-        terms = Tail(self.stretch, box, sp.S.One, sp.oo, arb(1)).terms(formula)
-        return all(term.factor.real <= 0 and not term.logs for term in terms)
+        # A term's factor is bounded only on its own side of 1.
+        tails = (Tail(self.stretch, box, sp.S.One, end, arb(1)) for end in (sp.oo, sp.S.Zero))
+        return all(term.factor.real <= 0 and not term.logs for tail in tails for term in tail.terms(formula))
 
     def is_the_stock(self, box: Box) -> bool:
         """Whether a call is worth the spot, as the stock has no yield."""
