@@ -20,6 +20,7 @@ from specfin.transforms.sources.span import Span
 from specfin.transforms.sources.tail import Fading
 from verification.oracles.collocation import pricing_equation
 from verification.oracles.contract import Contract
+from verification.oracles.rough import rough_price
 
 STEEP = sf.MertonRate(a="0.12", b=20, sigma="0.25")
 
@@ -96,8 +97,13 @@ def test_a_far_knock_in_agrees_with_taylor_steps(text, monkeypatch):
 def test_a_knock_in_up_a_steep_drift_agrees_with_the_stated_moment(monkeypatch):
     text = "merton-rate bond a=0.12 b=20 sigma=0.25 spot=0.001 maturity=8.7 upper=1.59 knock=in"
     found = price(text)
-    monkeypatch.setattr(power_series, "_FOOTHILLS", 1)
+    monkeypatch.setattr(power_series, "_STEEP_BITS", numpy.inf)
     assert price(text, 6).overlaps(found)
+
+
+def test_a_scale_density_that_falls_to_the_origin_as_a_high_power():
+    text = "merton-rate european a=-0.1 b=1 sigma=0.1 spot=0.05 payoff=sqrt(x) maturity=1 upper=0.1"
+    assert float(price(text, 8)) == pytest.approx(float(rough_price(case(text))), rel=1e-6)
 
 
 @pytest.mark.slow

@@ -122,7 +122,7 @@ def foothill(domain: Domain, point: Exact, most: float = _STEEP_BITS) -> Exact:
     """
     points, heights, height = [point], list[float](), _height(domain.family)
     with precision(NORM_BITS):
-        while len(heights) < _FOOTHILLS or _STEEP_BITS < 16 * (heights[-2] - heights[-1]) < math.inf:
+        while len(heights) < _FOOTHILLS or _is_levelling(*heights[-3:]):
             tick()
             heights.append(log2(domain.evaluate(height, points[-1])))
             points.append(points[-1] * sp.Rational(2, 3))
@@ -130,6 +130,11 @@ def foothill(domain: Domain, point: Exact, most: float = _STEEP_BITS) -> Exact:
     if climbs[0] <= most:
         return point
     return next(y for y, climb in zip(points, climbs, strict=False) if climb <= _STEEP_BITS)
+
+
+def _is_levelling(first: float, second: float, third: float) -> bool:
+    """Whether heights still fall fast, but ever less so. A power of x would fall for ever."""
+    return _STEEP_BITS / _FOOTHILLS < second - third < 0.99 * (first - second)
 
 
 @lru_cache(maxsize=64)
