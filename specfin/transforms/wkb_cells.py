@@ -100,7 +100,8 @@ class Cells:
         slow, width = float(tilt.abs_lower()), 2 * float(tilt.rad())
         if not slow > 0:
             return math.inf
-        usual, furthest = _USUAL / self._time, (self._whole / self._time / slow) ** 2
+        usual = _USUAL / self._time + abs(float(self._bottom))  # of |s|
+        furthest = (self._whole / self._time / slow) ** 2
         bend = min(1, furthest) * width * width / 16
         return (float(rest.rad()) + usual * width / slow + bend) / slow + min(1, furthest) * float(mean.rad())
 
