@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 from flint import acb, acb_mat, acb_poly, arb, arb_mat, arb_poly, ctx
 
+from specfin.numbers.balls import disc
 from specfin.numbers.context import precision, tick
-from specfin.numbers.error_terms import complex_error_term
+from specfin.numbers.error_terms import error_term
 from specfin.numbers.loop import log2
 from specfin.taylor.batch import current_batch
 from specfin.taylor.mesh import Step, first_disc
@@ -21,19 +22,20 @@ from specfin.taylor.panel import Panel
 from specfin.taylor.series import BOUND_BITS, UNIT, Expansion
 
 _BLOCK = 12  # powers of t
-_SPARE_BITS = 12
+_SPARE_BITS, _FINEST_BITS = 12, 32
 _LEAST_BITS = 96  # of a table: with fewer, none would be left outside its disc
 
 
 class Basis(NamedTuple):
-    """A step's solutions at one z: a column of coefficients each, and the error of a value or a slope."""
+    """A step's solutions at one z: a column of coefficients each, and the errors of its values and slopes."""
 
     terms: acb_mat
-    error: acb
+    errors: list[arb]  # of each one's values
+    error: acb  # of any value or slope
 
     def near(self, weights: list[acb]) -> Near:
         polynomial = acb_poly((self.terms * acb_mat(len(weights), 1, weights)).entries())
-        return Near(polynomial, (sum(map(abs, weights)) * self.error.real).abs_upper())
+        return Near(polynomial, sum(map(mul, map(abs, weights), self.errors), arb(0)).abs_upper())
 
     def ends(self, side: int) -> list[list[acb]]:
         """Values and slopes at t = -side, and then at t = side."""
@@ -67,7 +69,8 @@ class Table:
         with precision(BOUND_BITS):
             later = arb_mat([[n * (n >= first + _BLOCK) for n in range(len(rows))] for first in firsts])
             sums = (later * (table * (UNIT * self._unit.real))).tolist()
-            self._tails = [sum((arb_poly(row[n::count]) for n in range(count)), arb_poly()) for row in sums]
+            columns = [[arb_poly(row[n::count]) for n in range(count)] for row in sums]
+            self._tails = [[sum(each, arb_poly()), *each] for each in columns]  # in all slopes, and in each
         # The Wronskian does not depend on s, and at s = 0 the least cancels.
         (a, b, *_), (c, d, *_), (e, f, *_), (g, h, *_) = self.at(acb(0), -series.point).ends(side)
         self.reciprocal = 1 / (a * d - b * c).real
@@ -81,18 +84,22 @@ class Table:
             return self._error * self._growth.at(size.max(1))
 
     def at(self, z: acb, allowed: float) -> Basis:
-        """The terms that are left out come to no more than 2^allowed."""
+        """The terms that are left out come to no more than 2^allowed in a slope, and less in a value."""
         base, terms, powers = self.base(z), list[acb](), [self._unit]
-        size, bits = base.abs_upper(), ctx.prec
-        for block, tails in zip(self._blocks, self._tails, strict=True):
-            powers += accumulate(repeat(base, block.ncols() - len(powers)), mul, initial=powers.pop())
-            with precision(bits):
-                terms += (block * acb_mat(len(powers), 1, powers)).entries()
-            if not (rest := log2(tail := tails(size)) - allowed) > 0:
+        size, rests = base.abs_upper(), list[float]()
+        for tails in self._tails:
+            rests.append(log2(tails[0](size)))
+            if not rests[-1] > allowed:
                 break
-            bits = math.ceil(min(ctx.prec, rest + _SPARE_BITS))
-        error = complex_error_term("march.terms", tail.abs_upper() + self.error(z.abs_upper()))
-        return Basis(acb_mat(len(terms) // self.columns, self.columns, terms), error)
+        rounding = max(rests[-1], allowed - _FINEST_BITS) - _SPARE_BITS  # it is lost in what is left out
+        for block, height in zip(self._blocks, [math.inf, *rests[:-1]], strict=False):
+            powers += accumulate(repeat(base, block.ncols() - len(powers)), mul, initial=powers.pop())
+            with precision(math.ceil(min(ctx.prec, height - rounding))):
+                terms += (block * acb_mat(len(powers), 1, powers)).entries()
+        kept, own = len(terms) // self.columns, self.error(z.abs_upper())
+        left = [error_term("march.terms", tail(size)).abs_upper() for tail in tails[1:]]
+        errors = [tail / kept + own for tail in left]  # in a slope, t^n weighs n >= kept times as much
+        return Basis(acb_mat(kept, self.columns, terms), errors, disc(sum(left, own)))
 
 
 class Passage:
@@ -161,7 +168,7 @@ class Stride:
     def _expand(self, size: float, bits: int) -> None:
         """The far nodes of a contour need few bits, and so may lie outside the disc."""
         mesh, batch = self._step.mesh, current_batch()
-        disc = first_disc(batch.onward(size), bits) if batch and 0 < size <= batch.largest else mesh.disc
+        wanted = first_disc(batch.onward(size), bits) if batch and 0 < size <= batch.largest else mesh.disc
         with precision(mesh.working_bits):
-            self._table = Table(self._step.expand(disc, bits), self._side)
-        self._bits, self._disc = bits, disc
+            self._table = Table(self._step.expand(wanted, bits), self._side)
+        self._bits, self._disc = bits, wanted

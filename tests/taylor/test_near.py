@@ -16,8 +16,7 @@ def _share_of_error(near, z):
     k = 5 * (z + 1).sqrt()
     level = 3 / k**2
     truths = {t: level + (1 - level) * (k * t).cosh() + 2 * (k * t).sinh() / k for t in (-1, 0.25, 1)}
-    misses = (near.polynomial(acb(t)) - true for t, true in truths.items())
-    return max((miss.abs_lower() / near.error).upper() for miss in misses)  # its coefficients are balls
+    return max((abs(near.polynomial(acb(t)) - true) / near.error).upper() for t, true in truths.items())
 
 
 def _solution(series, z, allowed):
@@ -37,4 +36,4 @@ def test_too_few_bits_or_terms_hold_the_truth(expansion, z, bits, terms):
 def test_the_blocks_that_are_never_made_are_counted(allowed):
     with precision(300):
         near = _solution(Series(LOCAL, 200), z := acb(0.5, 0.5), allowed)
-        assert near.error + near.polynomial(1).rad() < 8 * 2.0**allowed and _share_of_error(near, z) <= 1
+        assert near.error + near.polynomial(1).rad() < 2.0**allowed and 0.1 < _share_of_error(near, z) <= 1

@@ -69,7 +69,7 @@ def _along_bridges(case: Mapping[str, object]) -> mpf | None:
         marks.append(kink + np.arange(-40, 41) / (abs(kink - mean) / spread**2 + 1 / spread))
     (ends, weights), (times, lengths) = (
         _rule(np.unique(np.concatenate(marks)), 6),
-        _rule([0, c.maturity], 200),
+        _rule(np.array([0, c.maturity]), 200),
     )
     early, late = (-np.expm1(-2 * c.kappa * t) for t in (times, c.maturity - times))
     middle = (
