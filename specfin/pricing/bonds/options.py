@@ -35,8 +35,9 @@ from specfin.pricing.bonds.wronskians import DoubleSum
 from specfin.pricing.dated.lattice import Outcome
 from specfin.pricing.dated.recursion import working_bits
 from specfin.pricing.dated.region import Border, Region
+from specfin.pricing.dated.schedule import Schedule
 from specfin.pricing.dated.step import SIDES
-from specfin.pricing.dated.valuation import Valuation
+from specfin.pricing.dated.valuation import Valuation, by_cells
 from specfin.pricing.forms import coefficients
 from specfin.symbolic.branches import has_breaks
 from specfin.symbolic.symbols import x
@@ -141,11 +142,11 @@ class BondOption(Valuation):
             )
 
         def between(barriers: Barriers, starts: Sequence[Exact]) -> tuple[Found, int]:
-            alive = Valuation(replace(self.problem, lower=barriers[0], upper=barriers[1], knock_in=False))
-            alive.recursion = partial(_Recursion, partial(Carried, option, borders))
             if _is_never_exercised(option, barriers, borders):
                 return dict.fromkeys(starts, _NIL), 0
-            return alive._solve(bits, starts, has_greeks)
+            alive = replace(self.problem, lower=barriers[0], upper=barriers[1], knock_in=False)
+            recursion = partial(_Recursion, partial(Carried, option, borders))
+            return by_cells(recursion, Schedule(alive, has_greeks), bits, starts, has_greeks)
 
         found, terms = {spot: [ball(option.rebates[0]), *_NIL[1:]] for spot in spots}, 0
         if option.knock_in:
@@ -161,7 +162,7 @@ class BondOption(Valuation):
 
 
 class _Recursion:
-    """What `Valuation` asks of a `Recursion`. The barriers of the region's problem are states."""
+    """What `by_cells` asks of a `Recursion`. The barriers of the region's problem are states."""
 
     def __init__(self, carried: Callable[..., Carried], region: Region, bits: int, has_greeks: bool) -> None:
         self._barriers = region.barriers

@@ -41,7 +41,6 @@ class Valuation:
         self.problem, self.spots, self.has_greeks = problem, list[Exact](), False
         self._found = cache(self._nearest)
         self._is_at_limit = False
-        self.recursion: Callable[[Region, int, bool], Any] = Recursion
 
     def asked(self, spot: Exact, key: Derivative) -> Callable[[], Enclosure]:
         """What computes this derivative at a spot, together with all that is asked for."""
@@ -78,28 +77,34 @@ class Valuation:
         if window := window_of(schedule, spots, bits - _SPARED_BITS + _SERIES_GREEK_BITS * has_greeks):
             held, terms = _by_cosines(schedule, window, spots, has_greeks), window.terms
         else:
-            held, terms = self._by_cells(schedule, bits, spots, has_greeks)
+            held, terms = by_cells(Recursion, schedule, bits, spots, has_greeks)
         if schedule.is_date_today and self.problem.early:
             with precision(working_bits(bits)):
                 held = {spot: _exercised(self.problem, spot, own) for spot, own in held.items()}
         return held, terms
 
-    def _by_cells(
-        self, schedule: Schedule, bits: int, spots: Sequence[Exact], has_greeks: bool
-    ) -> tuple[dict[Exact, list[arb]], int]:
-        estimates = {spot: _interior(schedule, spot) for spot in spots} if has_greeks else {}
-        starts = [*spots, *(edge for _, estimate in estimates.values() for edge in estimate.edges)]
-        region = Region(schedule, decide.least(*starts), decide.greatest(*starts))
-        bits = self.aim(bits, has_greeks)
-        with precision(working_bits(bits)):
-            recursion = self.recursion(region, bits, has_greeks)
-        with precision(recursion.precision):
-            outcome, cuts = recursion.today(), recursion.cut_error()
-            found = {spot: [outcome.value.over(spot, spot) + cuts] for spot in spots}
-            for spot, estimate in estimates.items():
-                error = outcome.value.error + abs(cuts)
-                found[spot] += _derivatives(recursion, outcome, error, *estimate, found[spot][0])
-        return found, len(outcome.value.cells)
+
+def by_cells(
+    kind: Callable[[Region, int, bool], Any],
+    schedule: Schedule,
+    bits: int,
+    spots: Sequence[Exact],
+    has_greeks: bool,
+) -> tuple[dict[Exact, list[arb]], int]:
+    """The values from a `kind` of recursion, before any exercise today, and the number of its cells."""
+    estimates = {spot: _interior(schedule, spot) for spot in spots} if has_greeks else {}
+    starts = [*spots, *(edge for _, estimate in estimates.values() for edge in estimate.edges)]
+    region = Region(schedule, decide.least(*starts), decide.greatest(*starts))
+    bits = Valuation.aim(bits, has_greeks)
+    with precision(working_bits(bits)):
+        recursion = kind(region, bits, has_greeks)
+    with precision(recursion.precision):
+        outcome, cuts = recursion.today(), recursion.cut_error()
+        found = {spot: [outcome.value.over(spot, spot) + cuts] for spot in spots}
+        for spot, estimate in estimates.items():
+            error = outcome.value.error + abs(cuts)
+            found[spot] += _derivatives(recursion, outcome, error, *estimate, found[spot][0])
+    return found, len(outcome.value.cells)
 
 
 def _by_cosines(
