@@ -18,8 +18,17 @@ with (Path(__file__).parents[2] / "data/reference_dates.csv").open() as file:
 
 GBM = sf.GBM(r="0.05", sigma="0.2")
 STOCK = {"r": "0.05", "q": "0.02", "sigma": "0.3", "spot": 100, "maturity": 1}
+KNOCK_IN = {
+    "model": "gbm",
+    "claim": "call",
+    "strike": 95,
+    "upper": 130,
+    "knock": "in",
+    "rebate": 3,
+    "dates": 3,
+}
 RISKY = sf.JumpToDefault(r="0.05", beta=1, sigma="0.4", at=100, hazard="0.02", coupling=2)
-slow = pytest.mark.slow
+slow, either_route = pytest.mark.slow, pytest.mark.usefixtures("either_route")
 
 
 def cev(beta, sigma="0.4"):
@@ -58,6 +67,11 @@ def agrees(result, truth, digits):
 def test_reference_prices(row):
     found = sf.evaluate({term: value for term, value in row.items() if term != "expected"})
     assert found.certified and found.value == row["expected"]
+
+
+@pytest.mark.parametrize("row", [row for row in ROWS if row["model"] == "gbm" and row["dates"]])
+def test_lognormal_reference_prices_on_cells(row, on_cells):
+    test_reference_prices(row)
 
 
 @pytest.mark.parametrize(
@@ -103,6 +117,7 @@ def test_an_end_that_reflects_and_is_slow_to_let_go(spot):
     assert sf.price(model, InSteps(put), spot, 12).value == sf.price(model, put, spot, 12).value
 
 
+@either_route
 def test_two_volatilities_are_their_mean_square_but_for_theta():
     model = sf.TermStructure({"1/2": GBM, "inf": sf.GBM(r="0.05", sigma="0.3")})
     found, plain = (
@@ -113,6 +128,7 @@ def test_two_volatilities_are_their_mean_square_but_for_theta():
     assert float(found.theta) == pytest.approx(0.05 * price - 5 * delta - 200 * gamma, rel=1e-6)
 
 
+@either_route
 @mp.workdps(20)
 def test_a_bermudan_and_its_level_by_quadrature():
     def held(spot):
@@ -128,6 +144,7 @@ def test_a_bermudan_and_its_level_by_quadrature():
     ]
 
 
+@either_route
 @mp.workdps(20)
 def test_a_dividend_and_a_rebate_on_one_date_by_quadrature():
     model = sf.TermStructure({1: GBM}, dividends={"1/2": 3})
@@ -140,7 +157,7 @@ def test_a_dividend_and_a_rebate_on_one_date_by_quadrature():
     [
         {"model": "cev", "beta": -3, "claim": "american-put", "strike": 100, "dates": "0.2 0.5 1"},
         {"model": "cev", "beta": -1, "claim": "put", "strike": 100, "dividends": "60 at 0.5"},
-        {"model": "gbm", "claim": "call", "strike": 95, "upper": 130, "knock": "in", "rebate": 3, "dates": 3},
+        KNOCK_IN,
         {
             "model": "gbm",
             "claim": "rebate",
@@ -167,6 +184,11 @@ def test_a_markov_chain_agrees(terms):
     assert gap(mp.mpf(sf.evaluate(STOCK | terms, digits=6).value), rough_price(STOCK | terms)) < 2e-4
 
 
+def test_a_markov_chain_agrees_with_the_cells_of_a_knock_in(on_cells):
+    test_a_markov_chain_agrees(KNOCK_IN)
+
+
+@either_route
 def test_more_dates_lower_a_knock_out_and_raise_a_bermudan():
     outs = [sf.Call(100, 1, lower=90, upper=140, dates=n) for n in (1, 2, 4, None)]
     puts = [sf.PerpetualPut(100), *(sf.AmericanPut(100, 1, n) for n in (4, 2)), sf.Put(100, 1)]
@@ -174,6 +196,7 @@ def test_more_dates_lower_a_knock_out_and_raise_a_bermudan():
         assert all(a.ball > b.ball for a, b in pairwise(sf.prices(GBM, claims, 100, 5)))
 
 
+@either_route
 def test_today_counts_only_if_it_is_listed():
     later, today = (sf.Call(80, 1, lower=90, rebate=2, dates=dates) for dates in ([1], [0, 1]))
     assert sf.price(GBM, today, 85, 5).ball == 2 != sf.price(GBM, later, 85, 5).ball
@@ -193,6 +216,7 @@ def test_a_bermudan_whose_only_date_is_today_is_its_payoff(spot, price, delta):
     assert [part.ball for part in vars(found).values()] == [price, delta, 0, 0]
 
 
+@either_route
 def test_spots_share_one_recursion_which_shows_its_progress():
     seen, claim = [], sf.Put(100, 1, upper=120, dates=3)
     with observing(lambda *report: seen.append(report)):

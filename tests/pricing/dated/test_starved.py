@@ -10,7 +10,7 @@ import specfin as sf
 from specfin.cases.flat import parse
 from specfin.numbers.context import precision
 from specfin.numbers.exact import exact
-from specfin.pricing.dated import cuts, recursion, rule, valuation
+from specfin.pricing.dated import cuts, recursion, rule
 from specfin.pricing.dated.exercise import exercised
 from specfin.pricing.dated.expansion import expansion
 from specfin.pricing.dated.mesh import Mesher
@@ -28,11 +28,7 @@ from tests.enclosures import holds
 
 ONE, NONE = sp.S.One, (arb(0), arb(0))
 GBM = sf.GBM(r="0.05", sigma="0.3")
-
-
-@pytest.fixture(autouse=True)
-def on_cells(monkeypatch):
-    monkeypatch.setattr(valuation, "window_of", lambda *given: None)
+pytestmark = pytest.mark.usefixtures("on_cells")
 
 
 def starved(model, spot, order=0):
