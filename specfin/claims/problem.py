@@ -175,8 +175,8 @@ class Problem:
         if self.is_hit:
             below = self.lower is not None and at_most(self.spot, self.lower)
             return self.vanilla.simplified() if self.knock_in else self.factor * self.rebates[not below]
-        if self.lower is not None and family.left.makes_idle(self.lower):
-            return self._without_lower()
+        if sides := self.idle_sides(self.model):
+            return self._up_to_end(sides[0])
         require_inside(family, self.lower, self.upper)
         end = Domain(self.model).own_end(self.spot)
         if end is not None and end.absorbs:
@@ -205,15 +205,30 @@ class Problem:
         certain = self.knock_in and self.lower is not None and not payoff and not family.right.absorbs
         return problem.vanilla if certain else problem
 
-    def _without_lower(self) -> Problem | Exact:
-        """The same claim where `lower` is the model's own end, such as a price of 0."""
-        family, free = self.model.family, replace(self, lower=None, rebates=(sp.S.Zero, self.rebates[1]))
-        if not family.left.absorbs:  # it is never hit
-            proved_class(self.model, -1, "a barrier at an end")
-            return sp.S.Zero if self.knock_in and self.upper is None else free.simplified()
-        if self.rebates[0] != 0 or family.right.absorbs or (self.knock_in and self.upper is not None):
+    def idle_sides(self, model: Model) -> list[int]:
+        """Those whose barrier is on a model's own end, such as a price of 0. One that absorbs comes last."""
+        ends = {-1: model.family.left, 1: model.family.right}
+        barriers = (-1, self.lower), (1, self.upper)
+        sides = (side for side, point in barriers if point is not None and ends[side].makes_idle(point))
+        return sorted(sides, key=lambda side: ends[side].absorbs)
+
+    def without_barrier(self: Kind, side: int) -> Kind:
+        if side < 0:
+            return replace(self, lower=None, rebates=(sp.S.Zero, self.rebates[1]))
+        return replace(self, upper=None, rebates=(self.rebates[0], sp.S.Zero))
+
+    def _up_to_end(self, side: int) -> Problem | Exact:
+        """The same claim with no barrier on one of the `idle_sides`."""
+        family, free = self.model.family, self.without_barrier(side)
+        end, other = (family.right, family.left)[::side]
+        has_barrier = free.lower is not None or free.upper is not None
+        if not end.absorbs:  # it is never hit
+            proved_class(self.model, side, "a barrier at an end")
+            return sp.S.Zero if self.knock_in and not has_barrier else free.simplified()
+        if self.rebates[side > 0] != 0 or other.absorbs or (self.knock_in and has_barrier):
+            name, way = ("lower", "above") if side < 0 else ("upper", "below")
             raise InputError(
-                f"lower must lie above {shorten(self.lower)} for this claim; leave it out for none", "lower"
+                f"{name} must lie {way} {shorten(end.point)} for this claim; leave it out for none", name
             )
         if self.knock_in:
             return replace(free, payoff=(), knock_in=False).simplified()

@@ -51,7 +51,7 @@ class Stream(Claim):
         if self.rebate is not None:
             paid = self.no_touch(model) if self.knock == "in" else self.restated_as(Rebate, rebate=None)
             return [(one, self.restated_as(Stream, rebate=None)), (self.rebate, paid)]
-        at_end = self.lower is not None and model.family.left.makes_idle(self.lower)
+        at_end = model.family.left.makes_idle(self.lower) or model.family.right.makes_idle(self.upper)
         if self.knock == "in" and (self.maturity == sp.oo or model.capabilities.default or at_end):
             return [
                 (one, Stream(payoff=self.payoff, maturity=self.maturity)),

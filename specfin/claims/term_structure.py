@@ -103,8 +103,8 @@ class TermStructure(Terms):
         # An end with no proved class may stop it too. Each model refuses a claim that rests on that.
         for model in dict.fromkeys(model for model in models if model.family.psi is None):
             state(model)
-            if model.family.left.makes_idle(task.lower):
-                proved_class(model, -1, "a barrier at an end")
+            for side in task.idle_sides(model):
+                proved_class(model, side, "a barrier at an end")
         stopping = max(models, key=lambda model: len(model.capabilities.stops))
         if any(set(model.capabilities.stops) - set(stopping.capabilities.stops) for model in models):
             raise InputError("the models of pieces stop at different ends, and none at both", "pieces")

@@ -124,9 +124,10 @@ def _knock_outs(leg: Leg) -> list[Leg]:
 def _clipped(problem: Problem) -> Problem:
     """With only the payoff that can be paid, and no factor."""
     family = problem.model.family
-    is_plain = not (family.right.absorbs or (family.left.absorbs and problem.rebates[0]))
-    if family.left.makes_idle(problem.lower) and is_plain:
-        problem = replace(problem, lower=None, absorbed=sp.S.Zero, rebates=(sp.S.Zero, problem.rebates[1]))
+    for side in problem.idle_sides(problem.model):
+        end, other = (family.right, family.left)[::side]
+        if not (other.absorbs or (end.absorbs and problem.rebates[side > 0])):
+            problem = replace(problem.without_barrier(side), absorbed=sp.S.Zero)
     require_inside(family, problem.lower, problem.upper)
     low = family.left.point if problem.lower is None else problem.lower
     high = family.right.point if problem.upper is None else problem.upper

@@ -274,3 +274,31 @@ def test_a_sum_is_localised_only_in_its_terms_that_have_a_bound():
     terms = {"r": 0.02, "q": -0.02, "beta": -2.4, "hazard": 0.0001, "coupling": 0.5, "delta": 0.05, "spot": 1}
     case = terms | {"model": "jdcev", "claim": "capped-put", "strike": 1, "maturity": 2.7, "lower": 0.931}
     assert float(sf.evaluate(case)) == pytest.approx(float(rough_price(case)), rel=2e-4)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+@pytest.mark.parametrize("is_stepped", [False, True])
+def test_a_barrier_on_an_end_that_absorbs(side, is_stepped):
+    """By the reflection principle, under one model or under two pieces that are alike."""
+    end, barrier = ("left", "lower") if side < 0 else ("right", "upper")
+    model, alive = sf.Diffusion(0, 1, **{end: side}), mp.erf(1 / mp.sqrt(2))
+    if is_stepped:
+        model = sf.TermStructure({"1/2": model, 1: sf.Diffusion(0, -1, **{end: side})})
+    for knock, value in (("out", alive), ("in", 1 - alive)):
+        found = sf.price(model, sf.Bond(1, knock=knock, **{barrier: side}), 0, 6)
+        assert found.certified and float(found) == pytest.approx(float(value), rel=1e-5)
+    with pytest.raises(sf.InputError, match=f"{barrier} must lie"):
+        sf.price(model, sf.Rebate(1, **{barrier: side}), 0)
+
+
+@pytest.mark.parametrize("barriers", [{"lower": 0}, {"upper": 1}, {"lower": 0, "upper": 1}])
+def test_a_barrier_on_an_end_that_is_never_reached(barriers):
+    model = sf.Jacobi(kappa=1, theta="0.4", sigma="0.3")
+
+    def price(kind, *terms, **more):
+        return sf.price(model, kind(*terms, 1, **more), "0.3", 6)
+
+    assert price(sf.Call, "0.3", **barriers).value == price(sf.Call, "0.3").value
+    assert price(sf.Call, "0.3", **barriers, knock="in").ball.is_zero()
+    assert price(sf.Rebate, **barriers).ball.is_zero()
+    assert price(sf.Stream, 1, **barriers, knock="in").ball.contains(0)

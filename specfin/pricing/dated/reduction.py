@@ -133,13 +133,17 @@ def in_shares(problem: Dated) -> Dated | None:
 
 
 def _within_ends(problem: Dated) -> Dated:
-    """Barriers that are watched all the time. One on the left end takes away what is paid there."""
+    """Barriers that are watched all the time. One on an end takes away what is paid there."""
     family, models = problem.model.family, problem.models
     if problem.rebates[0] != 0 and problem.lower is not None and any(m.capabilities.default for m in models):
         raise InputError("under a term structure with default, a rebate at lower needs dates", "rebate")
-    is_idle = all(model.family.left.makes_idle(problem.lower) for model in models)
-    if is_idle and problem.rebates[0] == 0 and not family.right.absorbs:
-        problem = replace(problem, lower=None, absorbed=_ZERO)
+    for side in problem.idle_sides(problem.model):
+        is_idle = all(side in problem.idle_sides(model) for model in models)
+        stops_opposite = (
+            _may_stop_at_left(problem) if side > 0 else any(m.family.right.absorbs for m in models)
+        )
+        if is_idle and problem.rebates[side > 0] == 0 and not stops_opposite:
+            problem = replace(problem.without_barrier(side), absorbed=_ZERO)
     require_inside(family, problem.lower, problem.upper)
     return problem
 
