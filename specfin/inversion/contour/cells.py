@@ -28,8 +28,8 @@ FEWEST_POINTS = 5
 _WIDEST, _MOST_FOLDS = 7, 30
 _PARTS = 5  # in that half, each with its own bounds on the coefficients
 _SLOPE_GAIN = 16  # 1 + t <= 16 exp(t / 16)
-# The share of the time that may be set against the growth across a cell: with an end factor, and without.
-_TIME_SHARE = {True: 0.1875, False: 0.5}
+# The share of the time that may be set against the growth across a cell, by the number of end factors.
+_TIME_SHARES = 0.5, 0.1875, 0.1875, 0.0125
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +171,9 @@ class CellMajorant(TransformMajorant):
                 self.shares[field.moves].append((field.at(span.anchor, n), size / rate**n))
         super().__init__(_enveloped(self.shares[True]), plane)
         self._fixed = TransformMajorant(_enveloped(self.shares[False]), plane) if self.shares[False] else None
-        self.has_end = self.has_end or bool(self._fixed and self._fixed.has_end)
+        sizes = self.sizes + (self._fixed.sizes if self._fixed else [])
+        ends = max((len(size.products) for size in sizes), default=0)
+        self.has_end, self._time_share = ends > 0, _TIME_SHARES[ends]
 
         declared = (transform.poles for shares in self.shares.values() for transform, _ in shares)
         self.poles = frozenset[Exact]().union(*declared, *(member.poles for member in members))
@@ -194,7 +196,7 @@ class CellMajorant(TransformMajorant):
         """(level, t) with |exp(k² time)| times the growth across the cell at most exp(level) |exp(k² t)|."""
         level, distance = self._numbers[on]
         best = self._numbers[FLOATS][1] / (2 * math.hypot(kappa, start))
-        lent = on.number(min(best, _TIME_SHARE[self.has_end] * float(time)))
+        lent = on.number(min(best, self._time_share * float(time)))
         return level + distance * distance / (4 * lent) + 2 * lent * kappa * kappa, time - lent
 
 
