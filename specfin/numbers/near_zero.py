@@ -114,7 +114,7 @@ def with_second_opinions(found: list[Result], ways: Mapping[str, Compute], digit
 def _look(
     found: list[Result], compute: Compute, method: str, digits: int, bits: int, work: int
 ) -> int | None:
-    """One round, whose settled values replace balls round 0 if they are as well proved.
+    """One round, whose settled or narrower values replace balls round 0 if they are as well proved.
 
     It gives the bits that those lack which are only clear of 0, or None if it fails or needs more `work`.
     """
@@ -125,9 +125,12 @@ def _look(
         if apart.premises != premises:
             return None
         for i, e in enumerate(values):
-            if found[i].digits or e.ball.contains(0) or e.certified < found[i].certified:
+            if found[i].digits or e.certified < found[i].certified:
                 continue
-            if settles(e.ball, digits):
+            if e.ball.contains(0):
+                if method == found[i].method and 0 < e.ball.rad() < found[i].ball.rad():
+                    found[i] = as_proved(Result(e.ball, digits, e.certified, method, e.terms))
+            elif settles(e.ball, digits):
                 found[i] = Result(e.ball, digits, e.certified, method, e.terms)
             else:
                 missing = max(missing, 1, math.ceil(shortfall(e.ball, bits_for(digits))))
