@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from itertools import product
 
 import pytest
@@ -11,11 +12,13 @@ import specfin as sf
 from specfin.models import MODELS
 from specfin.models.base import Model, is_built_in
 from specfin.models.black_karasinski import LogOrnsteinUhlenbeck
+from specfin.models.boundaries import end_class
 from specfin.models.cir import SquareRoot
 from specfin.models.merton_rate import Logistic
 from specfin.models.statement.check import check
 from specfin.models.three_halves import InverseSquareRoot
 from specfin.models.vasicek import OrnsteinUhlenbeck
+from specfin.solutions.glued import Glued
 from specfin.symbolic.symbols import x
 from verification.regimes import REGIMES
 
@@ -44,6 +47,8 @@ def test_each_regime_is_confirmed_as_it_stands(model):
     stated = model.family
     family, fault, doubts = check(stated, model._terms())
     assert (fault, doubts) == (None, ())
+    if family.right.kind == "unclassed":  # the check leaves an infinite end's class until it is needed
+        family = replace(family, right=replace(family.right, kind=end_class(model, 1)))
     # `verify` tests the moments, which the check can only refute.
     assert {
         name for name in stated.__dataclass_fields__ if getattr(family, name) != getattr(stated, name)
@@ -65,8 +70,9 @@ def test_the_lognormal_rate_is_the_confirmed_normal_one_in_the_logarithm():
 
 
 def test_no_trusted_class_is_left_out():
+    """`Glued` states no solutions of its own, and its tests set it against Taylor steps."""
     own = {kind for kind in Model.__subclasses__() if kind.__module__.partition(".")[0] == "specfin"}
-    assert own >= set(MODELS.values()) and own == {*map(type, EVERY), LogOrnsteinUhlenbeck}
+    assert own >= set(MODELS.values()) and own == {*map(type, EVERY), LogOrnsteinUhlenbeck, Glued}
 
 
 def test_a_subclass_is_trusted_only_with_its_parents_mathematics():
