@@ -179,18 +179,18 @@ class Excursions(Paths):
         return edge
 
     def _behind(self, nats: float) -> Edge | None:
-        """None where the end itself serves. A bond's majorant needs it to have a finite speed measure."""
+        """None where the end itself serves. For bonds it must absorb, or have a finite speed measure."""
         side, whole = -self.side, Domain(self.model)
         end = whole.right if side > 0 else whole.left
-        serves = whole.is_solved(side) and (not self.bonds or (end.admits_start and not end.absorbs))
+        serves = whole.is_solved(side) and (not self.bonds or end.admits_start or end.absorbs)
         start = self._outermost(side)
-        furthest = _NEAR if serves else 16 * nats
+        furthest = _NEAR if serves and not (self.bonds and end.absorbs) else 16 * nats  # Lemma X8 is dear
         edge = None
         if start != end.point:
             edge = self._search(side, start, lambda point: nats + self._height(side, point), furthest)
         if not (edge or serves):
-            why = "absorbs the process, and the rate depends on the state" if end.absorbs else "is too near"
-            raise InputError(f"this model has no such lookback: its end at {end.point} {why}", "claim")
+            message = f"a lookback cannot be priced under this model: its end at {end.point} is too near"
+            raise InputError(message, "claim")
         return edge
 
     def _height(self, side: int, point: arb) -> float:

@@ -19,13 +19,12 @@ from specfin.numbers.loop import GUARD_BITS, Enclosure, log2
 from specfin.numbers.substitution import substitute
 from specfin.pricing.forms import Derivative
 from specfin.pricing.lookback.cut import Excursions
-from specfin.pricing.lookback.kernel import ONE, LevelKernel, Levels, behind_majorant
+from specfin.pricing.lookback.kernel import LevelKernel, Levels, behind_majorant, bond_within
 from specfin.pricing.reductions.interior import InteriorEstimate
 from specfin.solutions.domain import Domain
 from specfin.symbolic.symbols import x
 from specfin.transforms.kernel import GreenKernel
 from specfin.transforms.majorant import KPlane
-from specfin.transforms.payoff import resolvent
 from specfin.transforms.rational import Rational
 from specfin.transforms.sources.source import join_steps
 from specfin.transforms.transform import Term, Transform
@@ -102,11 +101,13 @@ def _transform(levels: Levels, by_parity: bool, problem: Overshoot, order: int) 
         total = Transform([Term(coefficient * -levels.side, (way, LevelKernel(levels, start, start)))])
     else:
         total = Transform([Term(coefficient, (LevelKernel(levels, start, problem.spot, order),))])
+        if levels.lead:
+            total += levels.lead.after(LevelKernel(levels, start, problem.spot, order, is_led=True))
     sure = problem.side * (start - problem.level)  # these levels count as hit
     if not levels.bonds:
         return total + Transform([Term(coefficient * sure)])
     bonds = sure - problem.span if by_parity else sure
-    return total if bonds == 0 else total + resolvent(levels.domain, ONE, problem.spot, order) * bonds
+    return total if bonds == 0 else total + bond_within(levels.domain, problem.spot, order) * bonds
 
 
 def _gain(interior: InteriorEstimate, problem: Overshoot, orders: Orders) -> arb:

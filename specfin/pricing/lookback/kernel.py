@@ -9,6 +9,7 @@ from functools import cache, cached_property, partial
 import sympy as sp
 from flint import acb, arb
 
+from specfin.claims.problem import Problem
 from specfin.numbers import decide
 from specfin.numbers.context import tick
 from specfin.numbers.exact import Exact, ball
@@ -33,6 +34,12 @@ _NEAR = 64  # how much nearer to an end the last level is than the first
 _MOST_SLACK = 30  # e-folds by which the far levels may raise a majorant
 _DRAINED = 1000  # e-folds of a majorant, which only a drift into the end explains
 _STOREY = sp.Rational(3, 4)  # of the distance to that end
+
+
+def bond_within(domain: Domain, spot: Exact, order: int) -> Transform:
+    """One that the barriers knock out, or its slope. It pays after absorption too."""
+    terms = {"payoff": ONE, "absorbed": sp.S.One, "lower": domain.lower, "upper": domain.upper}
+    return Problem(model=domain.model, spot=spot, time=sp.S.One, **terms).transform(lambda *_: domain, order)
 
 
 class _WayBack:
@@ -79,9 +86,23 @@ class Levels:
     @cached_property
     def behind(self) -> Domain:
         """One that has the same solution on the way to the levels."""
-        last = self.starts[-1]
-        lower, upper = (self.domain.lower, last) if self.side > 0 else (last, self.domain.upper)
+        return self._up_to(self.starts[-1])
+
+    def _up_to(self, level: Exact) -> Domain:
+        lower, upper = (self.domain.lower, level) if self.side > 0 else (level, self.domain.upper)
         return Domain(self.domain.model, lower, upper)
+
+    @cached_property
+    def lead(self) -> Transform | None:
+        """Lemma X8: the slope at the first start of the bond with a barrier there, if the end behind absorbs.
+
+        The levels' own bond then pays only where the state ends past that start.
+        """
+        end = self.domain.own_end((self.domain.left if self.side > 0 else self.domain.right).point)
+        if not (self.bonds and end and end.absorbs):
+            return None
+        first, *others = self.starts
+        return bond_within(self._up_to(first) if others else self.behind, first, 1)
 
     def rising(self, systems: Systems) -> Callable[[Exact, int], acb]:
         if self._back:
@@ -91,9 +112,13 @@ class Levels:
 
     def value(self, systems: Systems) -> dict[Exact, acb]:
         """∫ payment(y) / rising(y) dy from each start."""
+        v = self._back.bond(systems, self.starts[0]) if self._back else [b.value(systems) for b in self.bond]
+        return self.sums(systems, v)
+
+    def sums(self, systems: Systems, v: Sequence[acb]) -> dict[Exact, acb]:
+        """The same for a bond with this value and slope at the first start."""
         quotient, sign = self._quotient
         u = [self.rising(systems)(self.starts[0], order) * sign**order for order in (0, 1)]
-        v = self._back.bond(systems, self.starts[0]) if self._back else [b.value(systems) for b in self.bond]
         return dict(zip(self.starts, quotient(systems.s, u, [v[0], v[1] * sign] if v else None), strict=True))
 
     @cached_property
@@ -101,6 +126,8 @@ class Levels:
         """Any barrier ahead will do: it adds a multiple of `rising`."""
         if self._back or not self.bonds:
             return []
+        if self.lead:
+            return [Transform(), Transform()]
         return [
             resolvent(self.domain if self.is_solved else self.behind, ONE, self.starts[0], n) for n in (0, 1)
         ]
@@ -127,13 +154,30 @@ class Levels:
 
 
 @dataclass(frozen=True)
+class _Response:
+    """What a unit of `lead` adds to the levels' integrals."""
+
+    levels: Levels
+
+    def value(self, systems: Systems) -> dict[Exact, acb]:
+        assert self.levels.lead
+        slope = self.levels.lead.value(systems).mid()  # any will do, and with this one nothing is lost
+        led, plain = self.levels.sums(systems, [acb(0), slope]), systems[self.levels]
+        return {start: (led[start] - plain[start]) / slope for start in led}
+
+
+@dataclass(frozen=True)
 class LevelKernel:
-    """∫ rising(x) / rising(y) payment(y) dy from `start` on, or its slope, for an inner x behind it."""
+    """∫ rising(x) / rising(y) payment(y) dy from `start` on, or its slope, for an inner x behind it.
+
+    If it `is_led`, it is what multiplies the levels' `lead`.
+    """
 
     levels: Levels
     start: Exact
     x: Exact
     order: int = 0
+    is_led: bool = False
 
     lost_bits = 22  # about what its value loses: a contour that starts with fewer makes its steps twice
 
@@ -147,7 +191,8 @@ class LevelKernel:
         return not (self.order or self.levels.bonds)
 
     def value(self, systems: Systems) -> acb:
-        return self.levels.rising(systems)(self.x, self.order) * systems[self.levels][self.start]
+        sums = systems[_Response(self.levels) if self.is_led else self.levels]
+        return self.levels.rising(systems)(self.x, self.order) * sums[self.start]
 
     def majorant(self, plane: KPlane) -> Majorant:
         direct = self._of_stretch(plane, self.start, self.levels.stop)
@@ -171,11 +216,17 @@ class LevelKernel:
             if not levels.bonds:
                 centre, norms = at.hit(self.x, self.order, near, far)
                 return span * centre, span * norms
-            probe, mass = at.probe(self.x, self.order), at.mass(at.rising, start, levels.stop)
-            if self.domain.own_end(at.edge):
-                mass += at.mass(at.rising, at.edge, start)
+            probe, first = at.probe(self.x, self.order), levels.starts[0]
+            if self.is_led:
+                hit, inner = at.rising(self.x, self.order) / at.rising(near, 0), at.probe(first, 0)
+                weight = span * inner / at.scale(first)
+                return weight * hit * inner * at.gap, 2 * weight * probe * at.excess**2
+            if levels.lead:
+                mass = at.mass(at.rising, first, levels.stop)
+            elif self.domain.own_end(at.edge):
+                mass = at.mass(at.rising, start, levels.stop) + at.mass(at.rising, at.edge, start)
             else:
-                mass += at.mass(at.falling, start, at.edge)
+                mass = at.mass(at.rising, start, levels.stop) + at.mass(at.falling, start, at.edge)
             return arb(0), 2 * span * probe * mass.sqrt() * at.excess / arb(plane.unit) ** 2
 
         return by_energy(plane, self.domain, levels.side, measure, (self.x, near))
