@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
 import sympy as sp
-from flint import acb, arb
+from flint import acb, arb, ctx
 
 from specfin.claims.problem import Problem
 from specfin.numbers import decide
@@ -160,8 +160,7 @@ class _Response:
     levels: Levels
 
     def value(self, systems: Systems) -> dict[Exact, acb]:
-        assert self.levels.lead
-        slope = self.levels.lead.value(systems).mid()  # any will do, and with this one nothing is lost
+        slope = acb(2) ** ctx.prec  # any will do, and with a large one nothing cancels
         led, plain = self.levels.sums(systems, [acb(0), slope]), systems[self.levels]
         return {start: (led[start] - plain[start]) / slope for start in led}
 
