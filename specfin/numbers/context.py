@@ -69,6 +69,7 @@ class Scope:
     premises: list[str] | None = None  # those taken on trust
     limits: list[str] | None = None  # the reasons given to `reach_limit`; None outside a precision loop
     tolerance: float | None = None  # log2 of the caller's absolute tolerance
+    floor = -math.inf  # log2 of the size below which an inverse transform needs no digits of its own
     is_open = False  # whether the caller left the digits open
 
     def __init__(self, **changes: Any) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -11,7 +12,7 @@ from flint import arb, ctx
 
 from specfin.claims.problem import Problem
 from specfin.inversion.contour.cells import FEWEST_POINTS, spans
-from specfin.numbers.context import Memo, OutOfTime, precision
+from specfin.numbers.context import Memo, OutOfTime, Scope, precision
 from specfin.numbers.exact import Exact, ball
 from specfin.numbers.lazy_sum import LazySum
 from specfin.numbers.loop import GUARD_BITS, Enclosure, log2
@@ -113,7 +114,7 @@ class Approximation:
         found = self.attempt()
         while not self._is_final:
             limited = [(e.ball, error) for e, error in found.values() if not _is_enough(error)]
-            missing = max((log2(error) - _allowed(value) for value, error in limited), default=0)
+            missing = max((log2(error) - self._allowed(value) for value, error in limited), default=0)
             if not missing > 0:
                 break
             more = self.aim.more
@@ -147,10 +148,9 @@ class Approximation:
             total += ball(c * key.problem.multiplier) * gain * errors[key.problem]
         return total
 
-
-def _allowed(value: arb) -> float:
-    """log2 of the error that is lost in a value's own. Parts that cancel leave more than the rounding."""
-    return max(log2(value) - ctx.prec + _SPARE_BITS, log2(value.rad()) - 2)
+    def _allowed(self, value: arb) -> float:
+        """log2 of the error that is lost in a value's own. Parts that cancel leave more than the rounding."""
+        return max(max(log2(value), self.aim.floor) - ctx.prec + _SPARE_BITS, log2(value.rad()) - 2)
 
 
 def _is_lost(value: arb, error: arb) -> bool:
@@ -180,6 +180,13 @@ def _separated(
     return pieces, lambda found: [Enclosure.total([found[i] for i in span]) for span in ranges]
 
 
+def _floored(forms: Sequence[Form], floor: float) -> AbstractContextManager[object]:
+    """Transforms leave the multipliers out, so their floor is lower by the largest."""
+    if floor == -math.inf:
+        return nullcontext()
+    return Scope(floor=floor - max((log2(ball(p.multiplier)) for p in problems_in(forms)), default=0))
+
+
 def _by_methods(forms: Sequence[Form], aim: Aim) -> Compute:
     pieces, total = _separated(forms)
     groups: dict[str, dict[int, Derivatives]] = {}
@@ -195,7 +202,8 @@ def _by_methods(forms: Sequence[Form], aim: Aim) -> Compute:
     ]
 
     def compute() -> list[Enclosure]:
-        found = {i: e for group, solve in solvers for i, e in zip(group, solve(), strict=True)}
+        with _floored(forms, aim.floor):
+            found = {i: e for group, solve in solvers for i, e in zip(group, solve(), strict=True)}
         return total(found | {i: value() for i, value in known.items()})
 
     return compute

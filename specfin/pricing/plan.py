@@ -19,7 +19,7 @@ from specfin.numbers.lazy_sum import LazySum
 from specfin.numbers.loop import Enclosure, bits_for, refine_all, sparing
 from specfin.numbers.near_zero import with_second_opinions
 from specfin.numbers.result import Result
-from specfin.pricing import evaluation, outflow
+from specfin.pricing import evaluation, outflow, sums
 from specfin.pricing.forms import Compute, Derivative, Form, problems_in
 from specfin.pricing.methods import METHODS, formula, laplace, spectral
 from specfin.pricing.reductions import (
@@ -93,7 +93,10 @@ def simplified(forms: Sequence[Form], method: str) -> Sequence[Form]:
 
 
 def solver(forms: Sequence[Form], aim: Aim) -> Compute:
-    return in_out.if_sharper(forms, aim, partial(evaluation.solver, aim=aim, reductions=FOR_METHOD))
+    def under(aim: Aim) -> Compute:
+        return in_out.if_sharper(forms, aim, partial(evaluation.solver, aim=aim, reductions=FOR_METHOD))
+
+    return sums.with_floor(forms, aim, under)
 
 
 def solve(

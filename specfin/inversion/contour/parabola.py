@@ -13,7 +13,7 @@ from specfin.inversion.contour.nodes import Rule
 from specfin.inversion.contour.plan import Contour, choose, planes, saddle, usual_count
 from specfin.inversion.contour.rescale import rescaled
 from specfin.inversion.requests import Request
-from specfin.numbers.context import precision
+from specfin.numbers.context import current, precision
 from specfin.numbers.errors import PrecisionError
 from specfin.numbers.loop import Enclosure
 from specfin.spectrum.essential import is_uncounted
@@ -55,7 +55,8 @@ class Parabola:
             for transform, time in reversed(batch):
                 majorant, shift = sizes[transform]
                 jobs.append(Job(majorant, time, poles=poles[transform]))
-                jobs[-1].aim(self._enough.get((transform, time), -math.inf) + shift)
+                enough = max(self._enough.get((transform, time), -math.inf), current().floor - ctx.prec)
+                jobs[-1].aim(enough + shift)
             for (transform, time), inverse in zip(batch, invert(jobs[::-1]), strict=True):
                 found[transform, time] = inverse.scaled(arb((1, -sizes[transform][1])))
         self._is_blind = all(value.ball.contains(0) for value in found.values())

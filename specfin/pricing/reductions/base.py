@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -28,6 +29,7 @@ class Aim:
 
     That is only a guess if it `is_blind`, having seen no value yet.
     A method that `is_chosen` by the plan, and not by the caller, may leave a part to another.
+    A form that is smaller than 2^`floor` may err as much as one of that size.
     """
 
     method: str = "auto"
@@ -37,6 +39,7 @@ class Aim:
     _caches: dict[object, Any] = field(default_factory=dict, compare=False)
     is_chosen: bool = False
     is_blind: bool = True
+    floor: float = -math.inf
 
     @property
     def bits(self) -> int:
@@ -44,7 +47,9 @@ class Aim:
 
     def by(self, method: str) -> Aim:
         is_chosen = self.is_chosen or self.method == "auto"
-        return Aim(method, self.derivatives, self.more, self.domains, self._caches, is_chosen)
+        return Aim(
+            method, self.derivatives, self.more, self.domains, self._caches, is_chosen, floor=self.floor
+        )
 
     def cached(self, function: F) -> F:
         """The function, with a cache that lasts for this call."""

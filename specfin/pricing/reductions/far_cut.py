@@ -65,6 +65,7 @@ class Paths:
 
     `paid` has the formulas that are paid next to each limit. No cut is made on the sides in `kept`.
     Nothing is paid until a path has come to the point `first`, if there is one beyond the spots.
+    A chance of that below 2^`floor` needs no digits of its own.
     """
 
     model: Model
@@ -76,6 +77,7 @@ class Paths:
     reflect: tuple[str, ...] = ()
     averaged: bool = False
     first: Exact | None = None
+    floor: float = field(default=-math.inf, kw_only=True)
     # The steps that bound a cut's error then serve the value too.
     domains: Callable[..., Domain] = field(default_factory=shared_domains, compare=False, kw_only=True)
 
@@ -103,7 +105,8 @@ class Paths:
         if self.first is None or self.averaged or current().tolerance not in (None, -math.inf):
             return None
         start = inside(self._outermost(decide.compare(self.first, self.spots[0])), self.limits)
-        return way_to(Coefficients.of(self.model), start, self.first, float(self.time))
+        way = way_to(Coefficients.of(self.model), start, self.first, float(self.time))
+        return None if way and way.gain > 2 * max(0, -self.floor) * LN2 else way
 
     @property
     def is_remote(self) -> bool:

@@ -87,7 +87,9 @@ def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
     )
     spots = decide.distinct(spot for problem in problems for spot in aim.spots(problem))
     nearest = _first_paid(problems, spots, limits)
-    paths = Paths(first.model, spots, first.time, limits, paid, first=nearest, domains=aim.domains)
+    paths = Paths(
+        first.model, spots, first.time, limits, paid, first=nearest, floor=aim.floor, domains=aim.domains
+    )
     try:
         cut = paths.cut(aim.bits + aim.more)
     except InputError as error:  # a rate such as -1/x has no Lyapunov function, but its end may need no cut
