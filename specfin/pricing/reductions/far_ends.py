@@ -1,5 +1,6 @@
 """A model that is given by its coefficients, on a side that has no barrier: the claim is cancelled far out.
 
+So is one between barriers of which one is far out of reach.
 `far_cut` places the barriers and bounds what they change. The proof is in docs/bounds/far-ends.md.
 """
 
@@ -33,6 +34,7 @@ EXACT = False
 ACROSS_SPOTS = True
 
 _MOST_WIDENING = 100  # in working precisions
+_IDLE_FOLDS = 10  # for each bit: a barrier behind more e-folds costs more steps than a cut does
 
 
 def takes(problems: Sequence[Problem], aim: Aim) -> list[Problem]:
@@ -42,7 +44,26 @@ def takes(problems: Sequence[Problem], aim: Aim) -> list[Problem]:
     for problem in (problem for problem in taken if not aim.can_bound(problem)):
         if not all(map(_paths_of(problem).is_solved, SIDES)):
             raise InputError(f"this model has Greeks only for a spot away from {problem.spot}", "spot")
+    if aim.method == "laplace":
+        taken += [problem for problem in problems if _has_idle_barrier(problem, aim.bits)]
     return list(filter(aim.can_bound, taken))
+
+
+def _has_idle_barrier(problem: Problem, bits: int) -> bool:
+    """A guess that a knock-out seldom meets one of its two barriers, for the drift or for lack of time."""
+    ends = problem.lower, problem.upper
+    if type(problem) is not Problem or problem.knock_in or None in ends or not problem.payoff:
+        return False
+    if (domain := Domain(problem.model)).has_formulas:
+        return False
+
+    def folds(end: Exact) -> arb:
+        way, middle = ball(end - problem.spot), (end + problem.spot) / 2
+        drift, vol = (domain.evaluate(f, middle) for f in (domain.family.drift, domain.family.vol))
+        return (way / (2 * ball(problem.time)) - 2 * drift) * way / (vol * vol)
+
+    with precision(BOUND_BITS):
+        return any(folds(end) > _IDLE_FOLDS * bits for end in ends)
 
 
 def _paths_of(problem: Problem) -> Domain:
@@ -76,6 +97,9 @@ def is_elementary(problem: Problem) -> bool:
 
 
 def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
+    is_optional = not is_needed(problems[0])
+    if is_optional and aim.is_blind and aim.more > 2 * aim.bits:
+        return {}
     if aim.is_blind and aim.more > _MOST_WIDENING * aim.bits:
         raise PrecisionError("the value is 0, or too small to be told from what lies beyond any barrier")
     domain = _paths_of(first := problems[0])
@@ -91,15 +115,19 @@ def split(problems: Sequence[Problem], aim: Aim) -> dict[Problem, Split]:
         first.model, spots, first.time, limits, paid, first=nearest, floor=aim.floor, domains=aim.domains
     )
     try:
-        cut = paths.cut(aim.bits + aim.more)
+        if (is_optional and paths.is_remote) or (cut := paths.cut(aim.bits + aim.more)) is None:
+            return {}
     except InputError as error:  # a rate such as -1/x has no Lyapunov function, but its end may need no cut
-        if error.term == "payoff" or not all(map(domain.is_solved, SIDES)):
+        if not is_optional and (error.term == "payoff" or not all(map(domain.is_solved, SIDES))):
             raise
-        cut = None
-    if cut is None:
         return {}
-    with precision(BOUND_BITS):
-        errors = {p: (cut.error * _height(p, limits, cut.lyapunov)).abs_upper() for p in problems}
+    try:
+        with precision(BOUND_BITS):
+            errors = {p: (cut.error * _height(p, limits, cut.lyapunov)).abs_upper() for p in problems}
+    except InputError:
+        if is_optional:
+            return {}
+        raise
     splits = (
         Split.into(localised(p, cut.region), error=error_term("far_ends.exit", errors[p])) for p in errors
     )
