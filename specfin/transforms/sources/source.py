@@ -22,7 +22,7 @@ from specfin.transforms.kernel import GreenKernel
 from specfin.transforms.majorant import KPlane, Majorant
 from specfin.transforms.sources.affine import Factorial
 from specfin.transforms.sources.falling import span_of
-from specfin.transforms.sources.moment import Moment
+from specfin.transforms.sources.moment import Moment, exponential_terms
 from specfin.transforms.sources.origin import Origin, has_series
 from specfin.transforms.sources.piecewise_bound import by_stretches
 from specfin.transforms.sources.span import Integral
@@ -89,9 +89,7 @@ class SourceKernel:
     @cached_property
     def _steps(self) -> SteppedSolutions | None:
         solutions = self.domain.solutions
-        is_able = (
-            isinstance(solutions, SteppedSolutions) and solutions.may_carry and self.curve.is_polynomial(x)
-        )
+        is_able = isinstance(solutions, SteppedSolutions) and solutions.may_carry and _is_entire(self.curve)
         return cast(SteppedSolutions, solutions) if is_able and not self._factorial_terms else None
 
     def join_steps(self) -> None:
@@ -163,8 +161,15 @@ class SourceKernel:
         return [(series(point), n, sign, kernels) for point, n, sign, kernels in terms]
 
 
+def _is_entire(curve: sp.Expr) -> bool:
+    """Whether it is a sum of polynomials times exponentials, and so has a series on every step."""
+    if curve.is_polynomial(x):
+        return True
+    return (terms := exponential_terms(curve)) is not None and all(power.is_Integer for _, power, _ in terms)
+
+
 def join_steps(transform: Transform) -> None:
-    """Let the steps of a domain integrate a polynomial that covers much of it, in place of a second mesh."""
+    """Let the steps of a domain integrate a curve that covers much of it, in place of a second mesh."""
     for kernel in (kernel for term in transform.terms for kernel in term.kernels):
         if isinstance(kernel, SourceKernel):
             kernel.join_steps()
