@@ -187,6 +187,8 @@ class Excursions(Paths):
         furthest = _NEAR if serves and not (self.bonds and end.absorbs) else 16 * nats  # Lemma X8 is dear
         edge = None
         if start != end.point:
+            if serves and not whole.has_formulas:
+                furthest = max(furthest, self._stepped(side, start) + 1)
             edge = self._search(side, start, lambda point: nats + self._height(side, point), furthest)
         if not (edge or serves):
             message = f"a lookback cannot be priced under this model: its end at {end.point} is too near"

@@ -38,7 +38,7 @@ from specfin.transforms.majorant import KPlane
 BOUND_BITS = 64
 _NEAR = 3.0  # in e-folds of the distance: an end with a convergent series is cut off only as near as this
 _NEAR_DRAIN = 24.0  # the series in a drain starts so near its end that any barrier saves steps
-_TRIES = 4
+_TRIES, _MOST_KNOTS = 4, 24
 _AMPLE = 1.05
 _BEHIND = 20.0  # e-folds that keep Lemma F7's δ below 1/2
 _MANY_STEPS, _KEPT = (
@@ -183,15 +183,25 @@ class Paths:
         series = start_at(self.model, side)
         furthest = math.inf if is_barrier else 16 * nats
         if series and not is_barrier and not (series.operator.is_driven and series.end.admits_start):
-            # Steps must go as far as the series begins, which a break or a singular point may put far out.
-            stepped = log2(ball(series.operator.distance(start) / top_of(self.model, side, start))) * LN2
-            furthest = max(_NEAR_DRAIN if series.drains else _NEAR, stepped + 1)
+            furthest = max(_NEAR_DRAIN if series.drains else _NEAR, self._stepped(side, start) + 1)
         if edge := far_edge(coefficients, side, start, float(self.time), needed, furthest, limit):
             return edge
         if is_barrier or series:
             return None
         end = f"the {SIDES[side]} end, {written(limit)},"
         raise NoCut(PrecisionError(f"{end} is too near to be cut off, and no solution is known there"))
+
+    def _stepped(self, side: int, start: Exact) -> float:
+        """The e-folds of the distance from an end that steps must cross before its series begins.
+
+        A break or a singular point may put that far out, and so may a vol that all but vanishes at the end.
+        """
+        if (series := start_at(self.model, side)) is None:
+            return 0
+        own = series.series(top_of(self.model, side, start))
+        *reaches, last = map(own.knot, range(_MOST_KNOTS))
+        reach = next((t for t in reaches if own.operator.gains(t, arb(0), own.first)), last)
+        return log2(ball(series.operator.distance(start) / reach)) * LN2
 
     def _errors(self, domain: Domain, edges: dict[int, Edge]) -> dict[int, arb]:
         order = sorted(edges, key=lambda side: -edges[side].rate)  # the first one's steps serve both
