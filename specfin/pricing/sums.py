@@ -9,17 +9,19 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from flint import acb, arb, ctx
+
 from specfin.numbers.context import precision
 from specfin.numbers.exact import ball
-from specfin.numbers.loop import Enclosure, log2
+from specfin.numbers.loop import GUARD_BITS, Enclosure, log2, shortfall
 from specfin.pricing.forms import Compute, Derivative, Form
 from specfin.pricing.reductions.base import Aim
 
-_SMALL_BITS = 28  # few sums lie further below their least weight
+_SMALL_BITS = 22  # few sums lie further below their least weight
 
 
 def with_floor(forms: Sequence[Form], aim: Aim, solver: Callable[[Aim], Compute]) -> Compute:
-    """Under a floor on the parts' sizes, until a sum proves to be smaller than that."""
+    """Under a floor on the parts' sizes, until a sum that is smaller than that lacks digits."""
     floor = min(map(_floor, forms), default=-math.inf) if aim.method == "laplace" else -math.inf
     if not math.isfinite(floor):
         return solver(aim)
@@ -28,12 +30,16 @@ def with_floor(forms: Sequence[Form], aim: Aim, solver: Callable[[Aim], Compute]
     def either() -> list[Enclosure]:
         nonlocal compute, is_floored
         found = compute()
-        if is_floored and any(not e.ball.is_zero() and log2(e.ball) < floor for e in found):
+        if is_floored and any(_is_blurred(e.ball, floor) for e in found):
             compute, is_floored = solver(aim), False
             return compute()
         return found
 
     return either
+
+
+def _is_blurred(value: arb | acb, floor: float) -> bool:
+    return log2(value) < floor and shortfall(value, ctx.prec - GUARD_BITS) > 0
 
 
 def _floor(form: Form) -> float:
