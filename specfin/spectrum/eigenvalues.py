@@ -18,7 +18,8 @@ from specfin.numbers.exact import Exact, ball, rational
 from specfin.numbers.loop import Unprovable, escalate, log2
 from specfin.numbers.substitution import substitute
 from specfin.solutions.domain import Domain
-from specfin.spectrum import essential, shots
+from specfin.spectrum import shots
+from specfin.spectrum.bottom import bottom_bracket
 from specfin.spectrum.essential import count_below
 from specfin.spectrum.indexed import OFF_CENTRE, Accuracy, Eigenvalues, Searched, roughly, shortened
 from specfin.spectrum.phase import HighEigenvalues, laurent_form
@@ -82,7 +83,7 @@ class _Solved(Searched):
 
     def __init__(self, domain: Domain) -> None:
         super().__init__(domain)
-        low, high = essential.bottom_bracket(domain)
+        low, high = bottom_bracket(domain)
         if domain.lower is not None and domain.upper is not None:
             high = low + (3 * arb.pi() / 2 / domain.solutions.distance(domain.lower, domain.upper)) ** 2
             high = high if high.is_finite() else low  # it only steers

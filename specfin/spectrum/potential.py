@@ -42,6 +42,11 @@ def normal_form(family: Family) -> NormalForm:
     return _normal_form(*map(sp.sympify, (family.drift, family.vol, family.killing)))
 
 
+def has_normal_form(family: Family) -> bool:
+    """Whether Q is a function across the whole state space: the drift and the volatility have no breaks."""
+    return not has_breaks(sp.Tuple(family.drift, family.vol))
+
+
 @lru_cache(maxsize=64)
 def gauge(family: Family) -> sp.Expr:
     """ω = exp(-∫ tilt dy)."""

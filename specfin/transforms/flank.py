@@ -22,12 +22,12 @@ from specfin.numbers.loop import LN2, escalate, log2, shortfall
 from specfin.solutions.domain import Domain
 from specfin.spectrum.potential import Potential
 from specfin.spectrum.sturm import between
-from specfin.transforms.kernel import GreenKernel, Kernel
+from specfin.transforms.kernel import GreenKernel
 from specfin.transforms.majorant import BALLS, Arithmetic, KPlane, Majorant
 from specfin.transforms.sources.source import SourceKernel
 from specfin.transforms.sources.span import Span
 
-_LEAST_SLACK = 50  # a majorant that is too high by a smaller logarithm costs less than the gates do
+_LEAST_FALL = 100  # e-folds of the scale density: over fewer, the gates cost more than they save
 _HALVINGS, _FAR = 14, 1024
 _MOST_GATES = 150
 _NONE = -1e290  # the logarithm of a part that is absent
@@ -83,21 +83,8 @@ class Flank(Majorant):
         return on.log_sum(logs)
 
 
-def is_far_too_high(plane: KPlane, kernel: Kernel, direct: Majorant) -> bool:
-    """Whether the norms are far above the kernel's value at the reference point, or vast like it."""
-    if direct.products or not isinstance(kernel, GreenKernel | SourceKernel) or kernel.domain.reflect:
-        return False
-    if type(kernel) is SourceKernel and not abs(plane.reference()[kernel]) > 0:  # `centre` is only a norm
-        return True
-    slack = (log2(direct.norms) - min(log2(direct.centre), 0)) * LN2 - float(direct.distance) * plane.unit
-    return _LEAST_SLACK < slack < math.inf
-
-
-def flank(plane: KPlane, kernel: Kernel, direct: Majorant) -> Flank | None:
-    """A lower majorant than `direct`, if that is far too high and the kernel has a point on a flank."""
-    if not is_far_too_high(plane, kernel, direct):
-        return None
-    assert isinstance(kernel, GreenKernel | SourceKernel)
+def flank(plane: KPlane, kernel: GreenKernel | SourceKernel, direct: Majorant) -> Flank | None:
+    """A lower majorant than `direct`, if the kernel has a point on a flank."""
     if isinstance(kernel, SourceKernel):
         start, order = kernel.x, kernel.order
         target = (
@@ -128,7 +115,7 @@ def _knots(domain: Domain, start: Exact, target: Exact, side: int) -> list[Exact
         middle = between(well, beyond)
         well, beyond = (middle, beyond) if leads_on(middle) else (well, middle)
     height = cache(lambda point: log2(domain.solutions.scale(point)) * LN2)
-    if not 2 * _LEAST_SLACK < (fall := height(start) - height(well)) < math.inf:
+    if not _LEAST_FALL < (fall := height(start) - height(well)) < math.inf:
         return []
     knots, pending, most = [start], [well], max(2 * math.sqrt(fall), 2 * fall / _MOST_GATES)
     while pending:

@@ -13,15 +13,16 @@ from flint import acb, arb
 from specfin.models.base import Model
 from specfin.numbers import decide
 from specfin.numbers.exact import Exact
-from specfin.numbers.loop import log2, sharp
+from specfin.numbers.loop import LN2, log2, sharp
 from specfin.solutions.domain import Domain, Systems
 from specfin.transforms import wkb
-from specfin.transforms.flank import flank, is_far_too_high
+from specfin.transforms.flank import flank
 from specfin.transforms.kernel import GreenKernel, Kernel
 from specfin.transforms.majorant import FLOATS, Constant, KPlane, Majorant
 from specfin.transforms.product import Product
 from specfin.transforms.sources.source import SourceKernel
 
+_LEAST_SLACK = 50  # a majorant that is too high by a smaller logarithm costs less than a closer one does
 # A majorant that is too high by more than this logarithm costs more nodes than a product's table does.
 _MOST_SLACK = 200
 _MOST_WKB_LOSS = 1000  # where that bound is of use the equation is stiff, and the table dearer
@@ -30,7 +31,7 @@ _MOST_WKB_LOSS = 1000  # where that bound is of use the equation is stiff, and t
 def majorants(plane: KPlane, kernel: Kernel) -> list[Majorant]:
     """Majorants whose product bounds the kernel."""
     direct = kernel.majorant(plane)
-    if not is_far_too_high(plane, kernel, direct):
+    if not _is_far_too_high(plane, kernel, direct):
         return [direct]
     assert isinstance(kernel, GreenKernel | SourceKernel)
     if closer := wkb.of_kernel(plane, kernel):
@@ -42,6 +43,16 @@ def majorants(plane: KPlane, kernel: Kernel) -> list[Majorant]:
     if not (may_gain and _has_way(kernel) and _is_slack(plane, kernel, direct)):
         return [whole]
     return min([whole], factored(plane, kernel), key=lambda found: _height(plane, found, direct))
+
+
+def _is_far_too_high(plane: KPlane, kernel: Kernel, direct: Majorant) -> bool:
+    """Whether the norms are far above the kernel's value at the reference point, or vast like it."""
+    if direct.products or not isinstance(kernel, GreenKernel | SourceKernel) or kernel.domain.reflect:
+        return False
+    if type(kernel) is SourceKernel and not abs(plane.reference()[kernel]) > 0:  # `centre` is only a norm
+        return True
+    slack = (log2(direct.norms) - min(log2(direct.centre), 0)) * LN2 - float(direct.distance) * plane.unit
+    return _LEAST_SLACK < slack < math.inf
 
 
 def _has_way(kernel: Kernel) -> bool:
@@ -92,17 +103,15 @@ def _below(plane: KPlane, domain: Domain, point: Exact) -> Domain:
 
 def _is_slack(plane: KPlane, kernel: Kernel, majorant: Majorant) -> bool:
     """Whether the majorant is far too high, both at the reference point and where it is least."""
-    if kernel.domain.reflect or not kernel.domain.has_formulas or not majorant.centre > 0:
+    if not kernel.domain.has_formulas or not majorant.centre > 0:
         return False
-    slack = (log2(majorant.norms) - log2(majorant.centre)) * math.log(2) - float(
-        majorant.distance
-    ) * plane.unit
+    slack = (log2(majorant.norms) - log2(majorant.centre)) * LN2 - float(majorant.distance) * plane.unit
     # Under a spectral lower bound so high the whole way is swift, and the table would be costly.
     if slack < max(_MOST_SLACK, float(plane.spectral_bound) * plane.time / 8):
         return False
     kappa = _least_at(plane, majorant)
     value = sharp(lambda: kernel.value(Systems(acb(arb(kappa) ** 2 - plane.spectral_bound))), 1)
-    return majorant.level(kappa, FLOATS) - log2(value) * math.log(2) > _MOST_SLACK
+    return majorant.level(kappa, FLOATS) - log2(value) * LN2 > _MOST_SLACK
 
 
 class _Stretch(Product):

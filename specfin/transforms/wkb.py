@@ -23,8 +23,7 @@ from specfin.numbers.exact import Exact, ball
 from specfin.solutions.domain import Domain
 from specfin.solutions.stepped import equation_of
 from specfin.solutions.towards_ends import towards
-from specfin.spectrum.potential import gauge, normal_form
-from specfin.symbolic.branches import has_breaks
+from specfin.spectrum.potential import gauge, has_normal_form, normal_form
 from specfin.symbolic.growth import TailRegion, Unbounded
 from specfin.transforms.kernel import GreenKernel, Kernel
 from specfin.transforms.majorant import BALLS, FLOATS, Arithmetic, KPlane, Majorant
@@ -152,7 +151,7 @@ def chain(
     family, kinds = domain.family, (domain.left.kind, domain.right.kind)
     if len(points) < 2 or any(map(domain.own_end, points)) or not factor.is_finite():
         return None
-    if "reflecting" in kinds or has_breaks(sp.Tuple(family.drift, family.vol)):
+    if "reflecting" in kinds or not has_normal_form(family):
         return None
     ends = (p if end is None else end for p, end in ((points[0], domain.lower), (points[-1], domain.upper)))
     cover = plane.shared(Cells, domain, *ends)

@@ -18,6 +18,7 @@ from specfin.solutions.domain import Domain
 from specfin.special.pochhammer import KummerLine
 from specfin.spectrum import eigenvalues as search
 from specfin.spectrum import essential, roots, sturm
+from specfin.spectrum.bottom import spectral_bound
 from specfin.spectrum.essential import count_below
 from specfin.spectrum.potential import Potential, normal_form
 from specfin.spectrum.trend import Trend
@@ -242,14 +243,14 @@ RAISED = [
 @pytest.mark.parametrize(("model", "lower", "upper", "time"), RAISED, ids=repr)
 def test_the_spectral_bound_is_just_below_the_lowest_eigenvalue(model, lower, upper, time):
     lowest, killed = sf.eigenvalues(model, 1, lower, upper)[0].ball, domain(model, lower, upper)
-    assert 0 < (lowest - essential.spectral_bound(killed, time)) * time < 4.01
+    assert 0 < (lowest - spectral_bound(killed, time)) * time < 4.01
     assert essential.is_below(killed, rational(lowest - abs(lowest) * 1e-20))
     assert not essential.is_below(killed, rational(lowest + abs(lowest) * 1e-20))
 
 
 def test_a_reflecting_barrier_does_not_raise_the_spectral_bound():
     reflected = Domain(cev(-1), sp.Integer(99), sp.Integer(101), ("lower", "upper"))
-    assert essential.spectral_bound(reflected, 100) <= 0
+    assert spectral_bound(reflected, 100) <= 0
 
 
 @pytest.mark.parametrize("model", [model for model, _ in STATED] + [Oscillator(kappa=2)], ids=repr)

@@ -14,7 +14,8 @@ from specfin.numbers.context import precision
 from specfin.numbers.loop import sharp
 from specfin.pricing.reductions import in_out, localisation, localisation_plan
 from specfin.solutions.domain import Domain, Systems
-from specfin.spectrum import essential
+from specfin.spectrum import bottom
+from specfin.spectrum.bottom import spectral_bound
 from specfin.symbolic.symbols import x
 from specfin.transforms import remote
 from specfin.transforms.majorant import BALLS, KPlane
@@ -42,7 +43,7 @@ def test_the_majorant_of_a_concentrated_source_holds_and_is_lower(spot, order):
     domain = Domain(sf.GBM(r="0.3", sigma="0.05"), R(4, 5), R(2))
     kernel = SourceKernel(domain, spot, R(1), R(19, 10), sp.sqrt(x), order)
     with precision(KPlane.bits):
-        plane = KPlane(essential.spectral_bound(domain, 1), 1)
+        plane = KPlane(spectral_bound(domain, 1), 1)
         majorant = kernel.majorant(plane)
         assert isinstance(majorant, PiecewiseMajorant)
         for kappa, u in [(0.25, 0), (0.25, 2), (1, 1), (4, 0), (4, 6), (12, 3)]:
@@ -159,7 +160,7 @@ def test_the_factored_majorant_of_a_remote_payoff_holds(spot, start, stop, order
     domain = Domain(sf.MertonRate(a="0.15", b=2, sigma="0.5"))
     kernel = SourceKernel(domain, spot, start, stop, x, order)
     with precision(KPlane.bits):
-        plane = KPlane(essential.spectral_bound(domain, 1), 1)
+        plane = KPlane(spectral_bound(domain, 1), 1)
         factors = remote.factored(plane, kernel)
         for kappa, u in [(0.25, 0), (1, 1), (4, 0), (4, 3), (12, 3)]:
             k = acb(kappa, u)
@@ -178,7 +179,7 @@ def test_a_call_far_up_against_the_drift_is_the_call_that_knocks_in_below_its_st
 
 
 def test_a_far_barrier_over_crowded_eigenvalues_needs_no_count(monkeypatch):
-    monkeypatch.delattr(essential, "count_below")  # there are 9,000 below the level that it would ask about
+    monkeypatch.delattr(bottom, "count_below")  # there are 9,000 below the level that it would ask about
     model = sf.CEV(r="0.096", q="0.095999", sigma="0.5", at=16, beta=3)
     out, back = (sf.price(model, sf.Put(3, 100, upper=2370, knock=knock), 16) for knock in ("out", "in"))
     with precision(200):

@@ -13,7 +13,7 @@ from specfin.numbers.loop import sharp
 from specfin.solutions import frobenius
 from specfin.solutions.domain import Domain, Systems
 from specfin.solutions.ends import start_at
-from specfin.spectrum.essential import spectral_bound
+from specfin.spectrum.bottom import spectral_bound
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.germs import Germ, Unexpandable
 from specfin.symbolic.symbols import x

@@ -10,7 +10,7 @@ import specfin as sf
 from specfin.numbers.context import precision
 from specfin.numbers.loop import sharp
 from specfin.solutions.domain import Domain, Systems
-from specfin.spectrum.essential import spectral_bound
+from specfin.spectrum.bottom import spectral_bound
 from specfin.symbolic.symbols import x
 from specfin.transforms.majorant import BALLS, KPlane
 from specfin.transforms.sources.drain import DrainKernel, brink

@@ -7,8 +7,9 @@ from flint import arb
 import specfin as sf
 from specfin.numbers.context import precision
 from specfin.solutions.domain import Domain
-from specfin.spectrum import essential
+from specfin.spectrum.bottom import spectral_bound
 from specfin.symbolic.symbols import x
+from specfin.transforms import remote
 from specfin.transforms.flank import flank
 from specfin.transforms.kernel import GreenKernel
 from specfin.transforms.majorant import FLOATS, KPlane
@@ -37,7 +38,7 @@ KERNELS = {
 def test_the_majorant_holds_along_lines_and_is_far_lower(name, order):
     kernel = KERNELS[name](order)
     with precision(KPlane.bits):
-        plane = KPlane(essential.spectral_bound(kernel.domain, 2), 2)
+        plane = KPlane(spectral_bound(kernel.domain, 2), 2)
         direct = kernel.majorant(plane)
         majorant = flank(plane, kernel, direct)
         for kappa in (0.05, 3):
@@ -51,7 +52,7 @@ def test_an_ordinary_kernel_keeps_its_majorant():
     )
     with precision(KPlane.bits):
         plane = KPlane(arb(0), 2)
-        assert flank(plane, kernel, kernel.majorant(plane)) is None
+        assert [type(found) for found in remote.majorants(plane, kernel)] == [type(kernel.majorant(plane))]
 
 
 def test_a_stiff_bond_whose_barriers_are_out_of_reach():

@@ -8,7 +8,7 @@ import specfin as sf
 from specfin.numbers.context import precision
 from specfin.pricing.lookback.kernel import LevelKernel, Levels
 from specfin.solutions.domain import Domain
-from specfin.spectrum import essential
+from specfin.spectrum.bottom import spectral_bound
 from specfin.symbolic.symbols import x
 from specfin.transforms import wkb, wkb_cells
 from specfin.transforms.kernel import GreenKernel
@@ -44,7 +44,7 @@ KERNELS = {
 def test_it_holds_along_lines_and_is_close(name, order):
     kernel = KERNELS[name](order)
     with precision(KPlane.bits):
-        plane = KPlane(essential.spectral_bound(kernel.domain, 2), 2)
+        plane = KPlane(spectral_bound(kernel.domain, 2), 2)
         majorant = kernel.by_cells(plane) if type(kernel) is LevelKernel else wkb.of_kernel(plane, kernel)
         for kappa in (0.05, 3):
             slack = slack_on_line(kernel, majorant, plane, kappa, (14, 6, 0))

@@ -10,7 +10,7 @@ from specfin.numbers.exact import ball
 from specfin.pricing.reductions import localisation_bound
 from specfin.solutions import quickest
 from specfin.solutions.domain import Domain
-from specfin.spectrum import essential
+from specfin.spectrum.bottom import spectral_bound
 from specfin.spectrum.potential import Potential
 from specfin.symbolic.symbols import x
 from specfin.transforms import wkb
@@ -36,7 +36,7 @@ KERNELS = {
 def test_it_holds_along_lines_and_is_close(name, order):
     kernel = KERNELS[name](order)
     with precision(KPlane.bits):
-        plane = KPlane(essential.spectral_bound(kernel.domain, 2), 2)
+        plane = KPlane(spectral_bound(kernel.domain, 2), 2)
         majorant = wkb.of_kernel(plane, kernel)
         for kappa in (0.05, 3):
             assert slack_on_line(kernel, majorant, plane, kappa, (40, 25, 14, 6, 0)) < 70

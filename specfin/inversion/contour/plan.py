@@ -17,7 +17,7 @@ from specfin.inversion.requests import Request
 from specfin.numbers.context import tick
 from specfin.numbers.decide import compare
 from specfin.solutions.domain import Domain
-from specfin.spectrum import essential
+from specfin.spectrum.bottom import counted_bound, spectral_bound
 from specfin.transforms.euler import euler_plane
 from specfin.transforms.kernel import GreenKernel
 from specfin.transforms.majorant import FLOATS, KPlane, short
@@ -101,7 +101,7 @@ def plane_for(transforms: list[Transform], shortest: float, longest: float, coun
 
     # Barriers only raise the spectrum, so the way to a knock-in needs no count of its own.
     widest = [one for one in domains if not any(_is_inside(one, other) for other in domains)]
-    bound = essential.counted_bound if counted else essential.spectral_bound
+    bound = counted_bound if counted else spectral_bound
     return KPlane(min(bound(one, longest, ample).lower() for one in widest), shortest)
 
 

@@ -28,7 +28,7 @@ from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import LN2, Enclosure, escalate, log2, sharp, shortfall
 from specfin.solutions.domain import Domain, Systems
 from specfin.special.trapezoid import edge_weight, pole_weight
-from specfin.spectrum import essential
+from specfin.spectrum.bottom import spectral_bound
 from specfin.transforms.exit_bound import exit_bound
 from specfin.transforms.longrun import exit_transform, exit_value
 from specfin.transforms.majorant import KPlane, short
@@ -238,7 +238,7 @@ class PowerExpectation:
 
     @cached_property
     def _spectral_bound(self) -> arb:
-        return essential.spectral_bound(self.domain, float(self.time)).max(0)
+        return spectral_bound(self.domain, float(self.time)).max(0)
 
     @cached_property
     def _majorant(self) -> TransformMajorant:

@@ -26,7 +26,7 @@ from specfin.solutions.domain import Domain
 from specfin.solutions.ends import start_at
 from specfin.solutions.glued import Glued
 from specfin.solutions.lengths import argument_sizes, series_of
-from specfin.spectrum.essential import bottom_bracket
+from specfin.spectrum.bottom import bottom_bracket
 from specfin.spectrum.layers import fenced_bottom
 from specfin.symbolic import Hyp2F1, ParabolicD
 from specfin.symbolic.branches import has_breaks

@@ -36,8 +36,7 @@ from specfin.pricing.reductions.localisation_plan import is_vast, is_worthwhile
 from specfin.solutions.domain import Domain
 from specfin.solutions.lengths import series_of
 from specfin.solutions.stepped import equation_of, liouville_distance
-from specfin.spectrum.potential import Potential, normal_form
-from specfin.symbolic.branches import has_breaks
+from specfin.spectrum.potential import Potential, has_normal_form, normal_form
 from specfin.symbolic.symbols import x
 from specfin.transforms.kernel import GreenKernel
 from specfin.transforms.majorant import BALLS
@@ -98,7 +97,7 @@ def _slope(problem: Problem) -> tuple[int, Exact] | None:
     whole, form = Domain(problem.model), normal_form(family)
     with precision(64):
         first = float(whole.evaluate(form.tilt, problem.spot))
-        if not first * first * time > _TINY or has_breaks(sp.Tuple(family.drift, family.vol)):
+        if not first * first * time > _TINY or not has_normal_form(family):
             return None
         up = 1 if first < 0 else -1
         edge = decide.ascending(end for piece in problem.payoff for end in (piece.start, piece.stop))[::up][0]

@@ -19,8 +19,7 @@ from specfin.numbers import decide
 from specfin.numbers.context import precision
 from specfin.numbers.decide import absolute, at_most, greatest, less
 from specfin.numbers.exact import Exact, ball
-from specfin.spectrum.potential import Potential, normal_form
-from specfin.symbolic.branches import has_breaks
+from specfin.spectrum.potential import Potential, has_normal_form, normal_form
 from specfin.symbolic.compiler import compile_function
 from specfin.symbolic.growth import TailRegion, Unbounded
 from specfin.symbolic.symbols import x
@@ -110,7 +109,7 @@ def _chance(exit_through: GreenKernel, maturity: Exact, bits: int) -> arb:
 def _along_drift(exit_through: GreenKernel, time: arb) -> tuple[float, arb] | None:
     """Under a strong drift, the best c for the WKB majorant, and the bound that this gives."""
     domain, span = exit_through.domain, float(time)
-    if has_breaks(sp.Tuple(domain.family.drift, domain.family.vol)):
+    if not has_normal_form(domain.family):
         return None
     tilt = domain.evaluate(normal_form(domain.family).tilt, exit_through.x)
     plane = KPlane(arb(0), span)
@@ -124,7 +123,7 @@ def _brownian_chance(exit_through: GreenKernel, time: arb) -> arb | None:
     """That of a Brownian motion with the steepest drift, which needs no steps. None if it may be loose."""
     domain, spot, edge = exit_through.domain, exit_through.x, exit_through.y
     family = domain.family
-    if domain.lower is None or domain.upper is None or has_breaks(sp.Tuple(family.drift, family.vol)):
+    if domain.lower is None or domain.upper is None or not has_normal_form(family):
         return None
     potential, low, high = Potential(domain), ball(domain.lower), ball(domain.upper)
     knots = (low + (high - low) * j / _CELLS for j in range(_CELLS + 1))

@@ -9,7 +9,8 @@ from specfin.numbers.context import precision
 from specfin.pricing.reductions import by_coefficients
 from specfin.solutions.domain import Domain
 from specfin.solutions.glued import Glued
-from specfin.spectrum import essential, layers
+from specfin.spectrum import layers
+from specfin.spectrum.bottom import spectral_bound
 from specfin.symbolic.symbols import x
 
 STOCK = "spot=100 strike=105 lower=90 upper=130"
@@ -90,6 +91,6 @@ def test_the_bottom_is_that_of_a_square_well():
     model = Glued(plain=sf.Bachelier(r=0, sigma=1), penalty=well)
     with precision(80):
         bottom = arb.pi() ** 2 / 32
-        assert bottom - 1e-3 < essential.spectral_bound(Domain(model), 10**4) < bottom
+        assert bottom - 1e-3 < spectral_bound(Domain(model), 10**4) < bottom
         assert layers.is_clear(model, sp.Rational(308, 1000))
         assert not layers.is_clear(model, sp.Rational(309, 1000))
