@@ -73,7 +73,9 @@ def by_density() -> Iterator[Comparison]:
         f"lookback-{CALL} extreme=110",
         "lookback-put strike=90 maturity=2",
     )
-    yield from each(densities.two_dates, f"{GBM} dates=2", f"american-{PUT}", f"american-{CALL} q=0.08")
+    # With q < 0 the cells serve, and otherwise the cosines.
+    bermudans = f"american-{PUT}", f"american-{CALL} q=0.08", f"american-{PUT} q=-0.02"
+    yield from each(densities.two_dates, f"{GBM} dates=2", *bermudans)
     yield from each(
         densities.cev,
         CEV,
