@@ -19,7 +19,7 @@ from specfin.numbers.lazy_sum import LazySum
 from specfin.numbers.loop import Enclosure, bits_for, refine_all, sparing
 from specfin.numbers.near_zero import with_second_opinions
 from specfin.numbers.result import Result
-from specfin.pricing import evaluation, outflow, sums
+from specfin.pricing import evaluation, sums
 from specfin.pricing.forms import Compute, Derivative, Form, problems_in
 from specfin.pricing.methods import METHODS, formula, laplace, spectral
 from specfin.pricing.reductions import (
@@ -32,6 +32,7 @@ from specfin.pricing.reductions import (
     far_ends,
     in_out,
     localisation,
+    outflow,
     settled,
     shares,
     symmetry,

@@ -6,9 +6,9 @@ from mpmath import mpf
 import specfin as sf
 from specfin.numbers.context import precision
 from specfin.numbers.exact import ball, exact
-from specfin.pricing import outflow, plan
+from specfin.pricing import plan
 from specfin.pricing.forms import Derivative
-from specfin.pricing.reductions import in_out
+from specfin.pricing.reductions import in_out, outflow
 from specfin.pricing.reductions.base import Aim
 from tests.enclosures import holds, meets
 from verification.comparisons import case
