@@ -8,6 +8,7 @@ import specfin as sf
 from specfin.numbers.context import precision
 from specfin.pricing.lookback.kernel import LevelKernel, Levels
 from specfin.solutions.domain import Domain, Systems
+from specfin.symbolic.symbols import s, x
 from specfin.transforms.majorant import BALLS, KPlane
 from tests.enclosures import meets
 from tests.pricing.test_contracts import close
@@ -42,6 +43,23 @@ def test_between_two_ends_that_absorb(model, claim, side, stop):
 def test_a_maximum_against_knock_in_bonds():
     found = sf.price(HALF_LINE, sf.LookbackCall(1, strike=1), "0.5", 13)
     assert found.certified and close(found, _by_levels(HALF_LINE, 1, 1, 8, "0.5", 28, 13), 11)
+
+
+class Stopped(sf.Model):
+    """Brownian motion that is killed until it is absorbed, and no longer."""
+
+    @staticmethod
+    def state():
+        root, left = sp.sqrt(2 * s + 2), sf.End(0, "killing")
+        return sf.Family(drift=0, vol=1, killing=1, psi=sp.sinh(root * x), phi=sp.exp(-root * x), left=left)
+
+
+@pytest.mark.slow
+def test_a_stated_killing_stops_at_absorption():
+    found = sf.price(Stopped(), sf.LookbackCall(1, strike="0.5"), "0.25", 10)
+    panels = (0.5, 2), (2, 7.5)  # as functions of the level, the bonds are singular at 0
+    assert found.certified
+    assert close(found, sum(_by_levels(Stopped(), 1, *ends, "0.25", 14, 10) for ends in panels), 8)
 
 
 @pytest.mark.slow
