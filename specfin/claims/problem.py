@@ -213,9 +213,11 @@ class Problem:
         return sorted(sides, key=lambda side: ends[side].absorbs)
 
     def without_barrier(self: Kind, side: int) -> Kind:
-        if side < 0:
-            return replace(self, lower=None, rebates=(sp.S.Zero, self.rebates[1]))
-        return replace(self, upper=None, rebates=(self.rebates[0], sp.S.Zero))
+        """Only a barrier that is left keeps its rebate: a claim states one for both sides."""
+        lower, upper = (None, self.upper) if side < 0 else (self.lower, None)
+        below = sp.S.Zero if lower is None else self.rebates[0]
+        above = sp.S.Zero if upper is None else self.rebates[1]
+        return replace(self, lower=lower, upper=upper, rebates=(below, above))
 
     def _up_to_end(self, side: int) -> Problem | Exact:
         """The same claim with no barrier on one of the `idle_sides`."""

@@ -126,7 +126,9 @@ def _clipped(problem: Problem) -> Problem:
     family = problem.model.family
     for side in problem.idle_sides(problem.model):
         end, other = (family.right, family.left)[::side]
-        if not (other.absorbs or (end.absorbs and problem.rebates[side > 0])):
+        if not end.absorbs:  # it is never hit
+            problem = problem.without_barrier(side)
+        elif not (other.absorbs or problem.rebates[side > 0]):
             problem = replace(problem.without_barrier(side), absorbed=sp.S.Zero)
     require_inside(family, problem.lower, problem.upper)
     low = family.left.point if problem.lower is None else problem.lower

@@ -2,8 +2,10 @@
 
 import mpmath as mp
 import pytest
+import sympy as sp
 
 import specfin as sf
+from specfin.symbolic.symbols import s, x
 from verification.oracles.rough import rough_price
 
 DIGITS = 15
@@ -302,3 +304,35 @@ def test_a_barrier_on_an_end_that_is_never_reached(barriers):
     assert price(sf.Call, "0.3", **barriers, knock="in").ball.is_zero()
     assert price(sf.Rebate, **barriers).ball.is_zero()
     assert price(sf.Stream, 1, **barriers, knock="in").ball.contains(0)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+@pytest.mark.parametrize("is_stepped", [False, True])
+def test_a_barrier_on_an_end_that_is_never_reached_while_the_other_absorbs(side, is_stepped):
+    """The state is a bounded martingale, so a forward is worth the spot less the strike."""
+    never, stop = ({"lower": 0}, {"upper": 1})[::-side]
+    model, later = (sf.Diffusion(0, n * (x if side < 0 else 1 - x), left=0, right=1) for n in (1, 2))
+    if is_stepped:
+        model = sf.TermStructure({"1/2": model, 1: later})
+
+    def price(kind, *terms, **more):
+        return sf.price(model, kind(*terms, 1, **more), "0.4", 5)
+
+    assert float(price(sf.Forward, "0.1", **never, rebate=7)) == pytest.approx(0.3, rel=1e-5)
+    assert price(sf.Bond, **never, **stop).value == price(sf.Bond, **stop).value
+    assert price(sf.Rebate, **never).ball.is_zero()
+
+
+class Capped(sf.Model):
+    """A lognormal martingale that stops at 1."""
+
+    @staticmethod
+    def state():
+        up, down = ((1 + sign * sp.sqrt(1 + 8 * s)) / 2 for sign in (1, -1))
+        ends = {"left": sf.End(0, "natural"), "right": sf.End(1, "killing")}
+        return sf.Family(drift=0, vol=x, psi=x**up, phi=x**down - x**up, **ends)
+
+
+def test_a_formula_leaves_out_a_barrier_that_is_never_reached():
+    plain, barred = (sf.formula(Capped(), sf.Call("1/2", 1, lower=lower)) for lower in (None, 0))
+    assert barred.transform == plain.transform

@@ -94,7 +94,7 @@ def _comes_in_vain(problem: Dated) -> bool:
     family, lower, upper = problem.model.family, problem.lower, problem.upper
     low, high = family.left.point, family.right.point
     spans = []
-    if lower is not None and (decide.less(low, lower) or (lower == low and _may_stop_at_left(problem))):
+    if lower is not None and (decide.less(low, lower) or (lower == low and _may_stop(problem, -1))):
         spans.append((low, lower))
     if upper is not None and decide.at_most(upper, high):
         spans.append((upper, high))
@@ -107,8 +107,9 @@ def _comes_in_vain(problem: Dated) -> bool:
     return all(p.constant == p.slope == p.curve == 0 for span in spans for p in within(problem.payoff, *span))
 
 
-def _may_stop_at_left(problem: Dated) -> bool:
-    return bool(problem.dividends) or any(m.capabilities.default or may_absorb(m, -1) for m in problem.models)
+def _may_stop(problem: Dated, side: int) -> bool:
+    can_fall = side < 0 and (bool(problem.dividends) or any(m.capabilities.default for m in problem.models))
+    return can_fall or any(may_absorb(m, side) for m in problem.models)
 
 
 def _is_always_hit(problem: Dated) -> bool:
@@ -138,11 +139,12 @@ def _within_ends(problem: Dated) -> Dated:
     if problem.rebates[0] != 0 and problem.lower is not None and any(m.capabilities.default for m in models):
         raise InputError("under a term structure with default, a rebate at lower needs dates", "rebate")
     for side in problem.idle_sides(problem.model):
-        is_idle = all(side in problem.idle_sides(model) for model in models)
-        stops_opposite = (
-            _may_stop_at_left(problem) if side > 0 else any(m.family.right.absorbs for m in models)
-        )
-        if is_idle and problem.rebates[side > 0] == 0 and not stops_opposite:
+        if not all(side in problem.idle_sides(model) for model in models):
+            continue
+        stops_opposite = _may_stop(problem, -1) if side > 0 else any(m.family.right.absorbs for m in models)
+        if not _may_stop(problem, side):  # it is never hit
+            problem = problem.without_barrier(side)
+        elif problem.rebates[side > 0] == 0 and not stops_opposite:
             problem = replace(problem.without_barrier(side), absorbed=_ZERO)
     require_inside(family, problem.lower, problem.upper)
     return problem
