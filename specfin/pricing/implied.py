@@ -24,7 +24,7 @@ from specfin.numbers.error_terms import error_term
 from specfin.numbers.errors import InputError, PrecisionError
 from specfin.numbers.exact import Exact, Number, ball, exact, rational
 from specfin.numbers.lists import Results, Rows
-from specfin.numbers.loop import DIGITS, OFTEN_ZERO, OpenDigits, job, log2, refine
+from specfin.numbers.loop import DIGITS, OFTEN_ZERO, OpenDigits, Unprovable, job, log2, refine
 from specfin.numbers.result import Result
 from specfin.numbers.resuming import resumable
 from specfin.numbers.rounding import BITS_PER_DIGIT
@@ -106,10 +106,12 @@ class _Root:
 
     def gap(self, value: Exact, digits: int) -> arb:
         tick()
-        asked = int(min(digits, self.most))
-        found = priced(
-            self.varied.at(value), self.claim, self.spot, OpenDigits(asked), self.method, budget=math.inf
-        )
+        asked, model = int(min(digits, self.most)), self.varied.at(value)
+        try:
+            found = priced(model, self.claim, self.spot, OpenDigits(asked), self.method, budget=math.inf)
+        except PrecisionError as error:  # its best ball is a price, and no root
+            where = f"{self.varied.term} = {float(value):.6g}"
+            raise Unprovable(f"the root needs the price at {where}, and {error}") from error
         if not found.ball.is_finite():
             raise InputError(f"the price is infinite at {self.varied.term} = {float(value):.6g}", "term")
         if not found.certified:

@@ -128,3 +128,18 @@ def test_a_time_value_far_below_the_price():
     root = sf.implied(model, call, 100, "50.000000000000000000001", digits=20)
     again = sf.price(sf.GBM(r=0, sigma=root.value), call, 100, digits=35)
     assert again.value == "50.000000000000000000001000000000000"
+
+
+def test_a_price_that_fails_near_the_root_is_not_taken_for_the_root(monkeypatch):
+    def only_roughly(model, claim, spot, digits, *terms, **options):
+        found = sf.price(model, claim, spot, digits, *terms, **options)
+        if digits > 10:
+            raise sf.PrecisionError("could not reach its digits.", found)
+        return found
+
+    monkeypatch.setattr(sys.modules["specfin.pricing.implied"], "priced", only_roughly)
+    with pytest.raises(
+        sf.PrecisionError, match=r"^the root needs the price at sigma = 0\.\d+,"
+    ) as raised:
+        sf.implied(GBM, CALL, 100, 12)
+    assert raised.value.best is None
