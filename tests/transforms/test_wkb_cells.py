@@ -10,6 +10,7 @@ from specfin.numbers.exact import ball
 from specfin.pricing.reductions import localisation_bound
 from specfin.solutions import quickest
 from specfin.solutions.domain import Domain
+from specfin.solutions.stepped import SteppedSolutions
 from specfin.spectrum.bottom import spectral_bound
 from specfin.spectrum.potential import Potential
 from specfin.symbolic.symbols import x
@@ -94,3 +95,10 @@ def test_a_payoff_that_the_steps_of_a_steep_domain_carry(monkeypatch):
     carried = sf.price(model, claim, "0.2", 15, "laplace", budget=900)
     monkeypatch.setattr(quickest, "_LONG_FOLDS", 1e9)
     assert str(carried) == str(sf.price(model, claim, "0.2", 15, "laplace", budget=900))
+
+
+def test_steps_do_not_carry_an_exponential_far_past_its_stretch(monkeypatch):
+    """It is paid below 1.1, and the far barrier lies in the millions."""
+    monkeypatch.setattr(SteppedSolutions, "carry", lambda *_: pytest.fail("it is carried"))
+    model = sf.Diffusion("0.1*x", "x*(1+1/(1+x))", left=0)
+    assert sf.price(model, sf.European("max(3-exp(x),0)", 4), 1, 4).certified

@@ -13,7 +13,7 @@ from flint import acb, arb
 
 from specfin.numbers import decide
 from specfin.numbers.context import precision
-from specfin.numbers.exact import Exact
+from specfin.numbers.exact import Exact, ball
 from specfin.numbers.loop import escalate, shortfall
 from specfin.solutions.domain import Domain, Systems
 from specfin.solutions.stepped import SteppedSolutions
@@ -31,6 +31,7 @@ from specfin.transforms.storeys import end_factor
 from specfin.transforms.transform import Transform
 
 _CARRIED_SHARE = 0.2  # of a domain's steps: a source adds about half to the cost of each
+_UNPAID_FOLDS = 64  # of an exponential, past its own stretch: more would shorten the steps there
 
 
 def reaches(domain: Domain, curve: sp.Expr, end: Exact) -> bool:
@@ -93,7 +94,11 @@ class SourceKernel:
         return cast(SteppedSolutions, solutions) if is_able and not self._factorial_terms else None
 
     def join_steps(self) -> None:
-        if self._steps and self._steps.taylor.share(self.start, self.stop) > _CARRIED_SHARE:
+        if not (self._steps and (taylor := self._steps.taylor).share(self.start, self.stop) > _CARRIED_SHARE):
+            return
+        unpaid = (taylor.upper - taylor.lower) - (self.stop - self.start)
+        rates = (self.domain.model.substitute(q) for *_, q in exponential_terms(self.curve) or () if q != 0)
+        if all(abs(ball(rate * unpaid)) < _UNPAID_FOLDS for rate in rates):
             self._steps.carry(self.curve)
 
     def value(self, systems: Systems) -> acb:
