@@ -6,9 +6,11 @@ import numpy as np
 
 from verification.oracles import chain
 from verification.oracles.bromwich import Array
-from verification.oracles.cells import Side, halved, sides, state
+from verification.oracles.cells import Process, Side, halved, sides, state
 from verification.oracles.contract import Contract, positive_part
 from verification.oracles.states import Refinements, chart_of, grids, is_on_the_line, process_of
+
+_DROWNED = 1e8
 
 
 def perpetual_option(c: Contract) -> Refinements:
@@ -34,6 +36,8 @@ def perpetual_option(c: Contract) -> Refinements:
             paid = np.log(positive_part(side * (level(nodes) - c.strike)))
             last = -(side > 0)
             paid[last] = max(paid[last], _further(c, side * level(nodes[last]), side * c.strike))
+        elif side > 0:
+            paid[-1] = np.fmax(paid[-1], unit + _to_infinity(process, nodes, rising))
         if process.jump and side < 0:  # the strike is paid at default, and exercise only brings it forward
             interest = c.strike * c.r * chain.annuity(process, nodes)
             early = np.log(positive_part(interest - level(nodes))) - falling
@@ -61,6 +65,14 @@ def _further(c: Contract, start: float, strike: float) -> float:
         return np.log(start)
     best = c.r * strike / c.q
     return np.log(best - strike) + c.r / (c.r - c.q) * np.log(start / best)
+
+
+def _to_infinity(process: Process, nodes: Array, rising: Array) -> float:
+    """The logarithm of what the share earns past the last node, where the noise has drowned the yield."""
+    (a,), (b,), (k,) = np.broadcast_arrays(*process.at(nodes[-1:]))
+    if not min(a, b) > _DROWNED * max(abs(k), 1):
+        return -np.inf
+    return -np.log1p(-np.expm1(rising[-2] - rising[-1]) / np.expm1(b / a * (nodes[-1] - nodes[-2])))
 
 
 def _solution(side: Side, place: int) -> Array:
