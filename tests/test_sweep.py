@@ -124,9 +124,9 @@ LEGS = [
     ("given", "route"),
     [
         *((CALL | {"greek": greek}, "differences") for greek in ("delta", "gamma", "theta", "d_q")),
-        (
-            case(f"gbm {STOCK} asian-put maturity=1 elapsed=1 average=95 mean=geometric greek=theta"),
-            "differences",
+        *(
+            (case(f"gbm {STOCK} asian-put maturity=1 {terms} mean=geometric greek=theta"), "differences")
+            for terms in ("elapsed=1 average=95", "elapsed=1 average=95 dates=4", "dates=4")
         ),
         (CALL | {"implied": "sigma"}, "prices"),
         (case(f"gbm {STOCK} call") | {"claim": "portfolio", "legs": LEGS}, "legs"),

@@ -116,9 +116,10 @@ def _later(case, time):
         return case
     maturity, elapsed = _exact(case["maturity"]), _exact(case.get("elapsed", 0))
     changes = {"maturity": maturity - time}
-    if count := case.get("dates"):
+    if count := int(case.get("dates", 0)):
         changes["dates"] = " ".join(str(maturity * n / count - time) for n in range(1, count + 1))
-    if case["claim"].startswith("asian") and time:
+        changes |= {"elapsed": elapsed * (1 - time / maturity)} if elapsed else {}  # the weights stay
+    elif case["claim"].startswith("asian") and time:
         changes |= _averaged(case, maturity, elapsed, time)
     return case | changes
 
