@@ -18,7 +18,7 @@ from specfin.numbers.error_terms import error_term
 from specfin.special import ascending, series
 from specfin.special.descent import Kummer, Tricomi
 from specfin.special.fraction import decay_rate
-from specfin.special.sizes import affordable, approximate, begin_sum, plan_series
+from specfin.special.sizes import affordable, approximate, begin_sum, descent_terms, plan_series
 
 Kernel = Callable[..., acb]
 
@@ -30,6 +30,8 @@ def m_polynomial(n: int, b: acb, z: acb) -> acb:
     if (pole := series.degree(b)) is not None:
         return (-1) ** n * series.polynomial_u(n, b, z) / b.rising(n) if n <= pole else acb("nan")
     terms = n + 1 if n < 1000 else min(n + 1, plan_series(-n, approximate(b), approximate(z)).terms or n + 1)
+    if terms > descent_terms() and z.real < 0 and (found := m_by_descent(b + n, b, -z)).is_finite():
+        return z.exp() * found  # 13.2.39
     if not affordable(terms):
         return acb("nan")
     begin_sum(terms)

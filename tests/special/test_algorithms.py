@@ -131,3 +131,12 @@ def test_a_short_table_holds_its_tail(a, b):
 def test_no_sum_is_finite_at_a_pole(way):
     with precision(100):
         assert not SUMS[way](fmpq(1, 3), fmpq(-40))(fmpq(1, 9)).is_finite()
+
+
+def test_a_long_polynomial_is_taken_by_descent(monkeypatch):
+    b, z = acb(5001), acb(-2500.5)
+    with precision(120):
+        truth = z.hypgeom([-40000], [b], n=40001)
+        monkeypatch.setattr(named, "begin_sum", lambda terms: pytest.fail(f"{terms} terms are summed"))
+        found = named.m_polynomial(40000, b, z)
+    assert found.overlaps(truth) and found.rel_accuracy_bits() > 80
