@@ -15,6 +15,7 @@ import specfin as sf
 from specfin.numbers.context import precision
 from specfin.pricing.closed_form import tilted
 from specfin.pricing.perpetual import lifetime
+from specfin.special import weber_gauss
 
 with (Path(__file__).parents[1] / "data" / "reference_models.csv").open() as file:
     ROWS = list(csv.DictReader(file))
@@ -289,3 +290,14 @@ def test_a_defaulting_bubbles_barriers_against_collocation(terms, claim, expecte
     names = "r", "q", "beta", "sigma", "hazard", "coupling"
     found = sf.price(sf.JumpToDefault(**dict(zip(names, terms, strict=True)), at=1), claim, 1, 11)
     assert found.certified and near(found, expected, 9)
+
+
+def test_jacobi_at_a_short_maturity_needs_no_gauss_function(monkeypatch):
+    """The second moment solves a linear equation, since the generator keeps polynomials."""
+    monkeypatch.setattr(weber_gauss, "_by_transformation", lambda *_: pytest.fail("2F1 is evaluated"))
+    found = sf.price(sf.Jacobi(kappa=10, theta="0.035", sigma="0.3"), sf.European("x^2", "0.01"), "0.3", 20)
+    with mp.workdps(30):
+        pull, noise = mp.mpf("0.35"), mp.mpf("0.09")
+        generator = mp.matrix([[0, 0, 0], [pull, -10, 0], [0, 2 * pull + noise, -20 - noise]])
+        moments = mp.expm(generator / 100) * mp.matrix([1, "0.3", "0.09"])
+        assert found.certified and abs(mp.mpf(found.value) - moments[2]) < 1e-21

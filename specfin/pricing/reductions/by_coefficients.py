@@ -1,4 +1,4 @@
-"""A model as its coefficients alone, where its parabolic cylinder functions or glued solutions are costly.
+"""A model as its coefficients alone, where its cylinder functions, 2F1 or glued solutions are costly.
 
 Their series grow with the distance from their origin, in deviations. Steps between far barriers do not.
 """
@@ -58,6 +58,8 @@ def _is_costly(problem: Problem, method: str) -> bool:
     model, family = problem.model, problem.model.family
     if glued := model.capabilities.glued:
         return method != "laplace" or _are_layers_costly(problem, glued)
+    if method == "laplace" and _has_gauss(family) and is_built_in(type(model)):
+        return _is_gauss_costly(2 * _depth(problem), ctx.prec / float(problem.time))
     if not _has_cylinders(family) or family.left.point != -sp.oo or not is_built_in(type(model)):
         return False
     if method != "laplace":  # a series out to an infinite end needs a potential with no break
@@ -82,11 +84,28 @@ def _are_layers_costly(problem: Problem, model: Glued) -> bool:
         points = problem.spot, *(layer.stop for layer in model.layers[:-1])
         sizes = (argument_sizes(domain, point, acb(0, node)) for point in points)
         return any(math.sqrt(a * z) > ctx.prec and 2 * _MOST_GROWTH * a > ctx.prec for a, _, z in sizes)
-    if not domain.family.psi.has(Hyp2F1):
-        return False
     rate = max(float(layer.rate) for layer in model.layers)
-    width = float(domain.solutions.distance(domain.left.point, domain.right.point))
-    return width * math.sqrt(node + rate) > _FOLDS_PER_BIT * ctx.prec
+    return _has_gauss(domain.family) and _is_gauss_costly(
+        float(domain.solutions.distance(domain.left.point, domain.right.point)), node + rate
+    )
+
+
+def _depth(problem: Problem) -> float:
+    """How far the solutions from a model's own ends are followed: to its points, from the nearer end."""
+    barriers, domain = {problem.lower, problem.upper}, Domain(problem.model)
+    low, high = ends = domain.left.point, domain.right.point
+    marks = barriers | {edge for piece in problem.payoff for edge in (piece.start, piece.stop)}
+    points = [
+        mark for mark in marks if mark is not None and decide.less(low, mark) and decide.less(mark, high)
+    ]
+    is_idle = not points and all(piece.curve == 0 for piece in problem.payoff)
+    if is_idle or not (problem.knock_in or None in barriers):
+        return 0
+    return max(min(float(domain.solutions.distance(p, end)) for end in ends) for p in (problem.spot, *points))
+
+
+def _is_gauss_costly(width: float, rate: float) -> bool:
+    return width * math.sqrt(rate) > _FOLDS_PER_BIT * ctx.prec
 
 
 def _are_edges_near(problem: Problem, model: Glued) -> bool:
@@ -99,6 +118,11 @@ def _are_edges_near(problem: Problem, model: Glued) -> bool:
         or start_at(model.plain, side)
         for side in SIDES
     )
+
+
+@lru_cache(maxsize=64)
+def _has_gauss(family: Family) -> bool:
+    return family.psi is not None and family.psi.has(Hyp2F1)
 
 
 @lru_cache(maxsize=64)
