@@ -119,6 +119,8 @@ BROWNIAN = "custom drift=(1-x)/3 vol=1 rate=0.04 spot=1"
         "cev r=0.031 q=0.3 spot=10000 beta=-5.6 delta=9.29e21 perpetual-call strike=11600",
         "cev r=0.013 q=-0.05 sigma=0.22 spot=48 beta=3 perpetual-call strike=433",
         "cev r=1e-6 q=-0.05 sigma=0.84 spot=3800 beta=2.8 perpetual-call strike=3800",
+        "merton-rate a=-0.05 b=20 sigma=0.5 spot=0.3 forward strike=0.3 maturity=1.6 lower=0.29736 "
+        "upper=0.30003",
         "wong nu=-0.6 spot=2.4 rebate maturity=inf lower=2.2e-13",
         "besq dimension=2 spot=1 rebate maturity=inf lower=0.861",
         "gbm r=0 q=-0.125 sigma=0.5 spot=100 rebate maturity=inf lower=80 upper=130",

@@ -138,8 +138,6 @@ def test_a_price_that_fails_near_the_root_is_not_taken_for_the_root(monkeypatch)
         return found
 
     monkeypatch.setattr(sys.modules["specfin.pricing.implied"], "priced", only_roughly)
-    with pytest.raises(
-        sf.PrecisionError, match=r"^the root needs the price at sigma = 0\.\d+,"
-    ) as raised:
+    with pytest.raises(sf.PrecisionError, match=r"^the root needs the price at sigma = 0\.\d+,") as raised:
         sf.implied(GBM, CALL, 100, 12)
     assert raised.value.best is None

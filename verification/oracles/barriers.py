@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice, repeat
+from itertools import repeat
 
 import numpy as np
 
@@ -97,7 +97,7 @@ def barrier_claim(
         transform = valued(both, paid, sign)
         return inverses[sign](jumping(transform, both, defaulted if walls[0] is None else paid[0]), beside)
 
-    def stepped(sign: int, beside: float) -> Iterator[float]:
+    def stepped(sign: int) -> Iterator[float]:
         due = (0 if flows else payoff(sign)(np.float64(0)), rate)
         claim = widder.Claim(process, here, time, knots, free, payoff(sign), (due, due), due, flows)
         if knock == "in":
@@ -107,7 +107,7 @@ def barrier_claim(
             pairs = zip(walls, rebates, strict=True)
             ends = [due if wall is None else (max(sign * amount, 0), fade) for wall, amount in pairs]
             claim = replace(claim, walls=walls, ends=ends, default=ends[0])
-        return widder.log_values(claim, beside)
+        return widder.log_values(claim, lambda: latest[-sign])
 
     latest = {1: np.nan, -1: np.nan}
 
@@ -123,8 +123,10 @@ def barrier_claim(
 
     if time < np.inf:
         yield from converging(summed(most=FEW_NODES))
-        gains = stepped(1, latest[-1])
-        for gain in islice(gains, 1):
-            losses = repeat(-np.inf) if latest[-1] == -np.inf else stepped(-1, gain)
-            yield from map(np.array, zip(chain([gain], gains), losses, strict=False))
+        losses = repeat(-np.inf) if latest[-1] == -np.inf else stepped(-1)
+        # A coarse gain may be thousands of e-folds too high, so a loss is set beside the latest one.
+        for latest[1] in stepped(1):
+            if (loss := next(losses, None)) is None:
+                break
+            yield np.array([latest[1], loss])
     yield from summed()

@@ -64,8 +64,8 @@ class _Plan(NamedTuple):
     high: float
 
 
-def log_values(claim: Claim, beside: float = -np.inf) -> Iterator[float]:
-    """Romberg's extrapolations on ever finer cells, or none. What is nothing `beside` a value is 0."""
+def log_values(claim: Claim, beside: Callable[[], float] = lambda: -np.inf) -> Iterator[float]:
+    """Romberg's extrapolations on ever finer cells, or none. What is nothing `beside` a value so far is 0."""
     steps, growth, last = _FIRST_STEPS, 0.0, np.nan
     row: list[float] = []
     while steps <= _MOST_STEPS and len(row) < _MOST_LEVELS:
@@ -74,7 +74,7 @@ def log_values(claim: Claim, beside: float = -np.inf) -> Iterator[float]:
         if len(nodes) * steps > _MOST_WORK:
             return
         value, error, growth = _inverted(claim, nodes, plan)
-        if max(value, last) + abs(value - last) < beside - _NOTHING or value == -np.inf:
+        if max(value, last) + abs(value - last) < beside() - _NOTHING or value == -np.inf:
             yield from [-np.inf] * 9
             return
         size = max(abs(value), 50)
