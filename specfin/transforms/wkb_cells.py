@@ -101,9 +101,9 @@ class Cells:
         if not slow > 0:
             return math.inf
         usual = _USUAL / self._time + abs(float(self._bottom))  # of |s|
-        furthest = (self._whole / self._time / slow) ** 2
-        bend = min(1, furthest) * width * width / 16
-        return (float(rest.rad()) + usual * width / slow + bend) / slow + min(1, furthest) * float(mean.rad())
+        furthest = min(1, self._whole / self._time / slow) ** 2
+        bend = furthest * width * width / 16
+        return (float(rest.rad()) + usual * width / slow + bend) / slow + furthest * float(mean.rad())
 
 
 class Row(NamedTuple):

@@ -19,6 +19,7 @@ from specfin.transforms.exit_bound import exit_bound
 from specfin.transforms.kernel import GreenKernel
 from specfin.transforms.majorant import KPlane
 from specfin.transforms.sources.source import SourceKernel
+from specfin.transforms.wkb_cells import Cells
 from tests.transforms.lines import slack_on_line
 
 R = sp.Rational
@@ -102,3 +103,9 @@ def test_steps_do_not_carry_an_exponential_far_past_its_stretch(monkeypatch):
     monkeypatch.setattr(SteppedSolutions, "carry", lambda *_: pytest.fail("it is carried"))
     model = sf.Diffusion("0.1*x", "x*(1+1/(1+x))", left=0)
     assert sf.price(model, sf.European("max(3-exp(x),0)", 4), 1, 4).certified
+
+
+def test_a_tilt_next_to_nothing_overflows_no_float():
+    with precision(KPlane.bits):
+        cells = Cells(KPlane(arb(0), 1), FREE, R("0.05"), R("0.07"))
+        assert cells._spread(arb(1e-200), arb(1e-200), arb(1)) == 0
