@@ -47,7 +47,7 @@ def test_each_regime_is_confirmed_as_it_stands(model):
     stated = model.family
     family, fault, doubts = check(stated, model._terms())
     assert (fault, doubts) == (None, ())
-    if family.right.kind == "unclassed":  # the check leaves an infinite end's class until it is needed
+    if family.right.kind == "unclassed" != stated.right.kind:  # the check leaves an infinite end for later
         family = replace(family, right=replace(family.right, kind=end_class(model, 1)))
     # `verify` tests the moments, which the check can only refute.
     assert {
